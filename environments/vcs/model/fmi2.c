@@ -1,0 +1,130 @@
+/* The FMI 2.0 Co-Simulation interface of the model in vcs.c. */
+#include <math.h>
+#include <stddef.h>
+#include <stdlib.h>
+
+#include "vcs.h"
+
+#ifdef _WIN32
+#define API __declspec(dllexport)
+#else
+#define API __attribute__((visibility("default")))
+#endif
+
+enum { OK = 0, DISCARD = 2, ERROR = 3 };
+
+typedef void (*Logger)(void *, const char *, int, const char *, const char *, ...);
+typedef struct {
+    Logger logger;
+    void *allocate, *release, *step_finished, *environment;
+} Callbacks;
+
+typedef struct {
+    Vcs plant;
+    Callbacks callbacks;
+    int initialised, stale;
+} Instance;
+
+static const struct {
+    double start;
+    enum { IS_INPUT, IS_PARAMETER, IS_RESULT } role;
+} TABLE[] = {
+#undef PARAMETER
+#undef OUTPUT
+#define INPUT(name, unit, start, description) {start, IS_INPUT},
+#define PARAMETER(name, unit, start, description) {start, IS_PARAMETER},
+#define OUTPUT(name, unit, start, description) {start, IS_RESULT},
+#undef LOCAL
+#define LOCAL OUTPUT
+#include "variables.def"
+};
+static const size_t COUNT = sizeof TABLE / sizeof *TABLE;
+
+static double *values(Instance *c) { return (double *)&c->plant.v; }
+
+static int fail(Instance *c, const char *message) {
+    if (c->callbacks.logger)
+        c->callbacks.logger(c->callbacks.environment, "vcs", ERROR, "logStatusError", message);
+    return ERROR;
+}
+
+static int advance(Instance *c, double seconds) {
+    const Variables *v = &c->plant.v;
+    if (!(v->T_amb >= 250 && v->T_amb <= 325)) return fail(c, "T_amb must be 250 to 325 K");
+    if (!(v->rh >= 0 && v->rh <= 1.1)) return fail(c, "rh must be a fraction, 0 to 1");
+    if (c->stale) vcs_settle(&c->plant);
+    c->stale = 0;
+    vcs_advance(&c->plant, seconds);
+    return isfinite(v->power + v->T_dis) ? OK : fail(c, "the state is no longer finite");
+}
+
+API const char *fmi2GetTypesPlatform(void) { return "default"; }
+API const char *fmi2GetVersion(void) { return "2.0"; }
+
+API int fmi2Reset(Instance *c) {
+    for (size_t i = 0; i < COUNT; i++) values(c)[i] = TABLE[i].start;
+    c->initialised = 0;
+    c->stale = 1;
+    return OK;
+}
+
+API void *fmi2Instantiate(const char *name, int type, const char *guid, const char *resources,
+                          const Callbacks *callbacks, int visible, int logging) {
+    Instance *c = calloc(1, sizeof *c);
+    if (!c) return NULL;
+    if (callbacks) c->callbacks = *callbacks;
+    fmi2Reset(c);
+    return c;
+}
+
+API void fmi2FreeInstance(Instance *c) { free(c); }
+
+API int fmi2ExitInitializationMode(Instance *c) {
+    c->initialised = 1;
+    return advance(c, 0);
+}
+
+API int fmi2GetReal(Instance *c, const unsigned *references, size_t n, double *out) {
+    if (c->stale && advance(c, 0) != OK) return ERROR;
+    for (size_t i = 0; i < n; i++) {
+        if (references[i] >= COUNT) return fail(c, "unknown value reference");
+        out[i] = values(c)[references[i]];
+    }
+    return OK;
+}
+
+API int fmi2SetReal(Instance *c, const unsigned *references, size_t n, const double *in) {
+    const unsigned last_settable = c->initialised ? IS_INPUT : IS_PARAMETER;
+    for (size_t i = 0; i < n; i++) {
+        if (references[i] >= COUNT || TABLE[references[i]].role > last_settable)
+            return fail(c, "only inputs can be set, and parameters before initialisation");
+        values(c)[references[i]] = in[i];
+    }
+    c->stale = !c->initialised;
+    return OK;
+}
+
+API int fmi2DoStep(Instance *c, double time, double seconds, int no_rollback) {
+    return advance(c, seconds);
+}
+
+/* The standard wants every function exported, used or not. */
+#define ANSWER(status, function, ...) API int function(Instance *c, ##__VA_ARGS__) { return status; }
+#define NO_SUCH_VARIABLES(function) \
+    ANSWER(n ? ERROR : OK, function, const unsigned *references, size_t n, void *data)
+
+ANSWER(OK, fmi2SetDebugLogging, int on, size_t n, const char **categories)
+ANSWER(OK, fmi2SetupExperiment, int a, double tolerance, double start, int b, double stop)
+ANSWER(OK, fmi2EnterInitializationMode)
+ANSWER(OK, fmi2Terminate)
+NO_SUCH_VARIABLES(fmi2GetInteger) NO_SUCH_VARIABLES(fmi2SetInteger)
+NO_SUCH_VARIABLES(fmi2GetBoolean) NO_SUCH_VARIABLES(fmi2SetBoolean)
+NO_SUCH_VARIABLES(fmi2GetString) NO_SUCH_VARIABLES(fmi2SetString)
+ANSWER(ERROR, fmi2GetFMUstate) ANSWER(ERROR, fmi2SetFMUstate) ANSWER(ERROR, fmi2FreeFMUstate)
+ANSWER(ERROR, fmi2SerializedFMUstateSize) ANSWER(ERROR, fmi2SerializeFMUstate)
+ANSWER(ERROR, fmi2DeSerializeFMUstate) ANSWER(ERROR, fmi2GetDirectionalDerivative)
+ANSWER(ERROR, fmi2SetRealInputDerivatives) ANSWER(ERROR, fmi2GetRealOutputDerivatives)
+ANSWER(ERROR, fmi2CancelStep)
+ANSWER(DISCARD, fmi2GetStatus) ANSWER(DISCARD, fmi2GetRealStatus)
+ANSWER(DISCARD, fmi2GetIntegerStatus) ANSWER(DISCARD, fmi2GetBooleanStatus)
+ANSWER(DISCARD, fmi2GetStringStatus)

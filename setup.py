@@ -1,0 +1,33 @@
+"""Compiles the built-in plant while the package is built. Metadata is in setup.cfg."""
+
+import runpy
+from pathlib import Path
+
+from setuptools import Distribution, setup
+from setuptools.command.bdist_wheel import bdist_wheel
+from setuptools.command.build_py import build_py
+
+
+class BuildWithFmu(build_py):
+    def run(self) -> None:
+        super().run()
+        root = Path("." if self.editable_mode else self.build_lib)
+        runpy.run_path("environments/vcs/build.py")["build"](root / "environments/vcs/vcs.fmu")
+
+
+class NativeDistribution(Distribution):
+    def has_ext_modules(self) -> bool:
+        return True
+
+
+class AnyPythonWheel(bdist_wheel):
+    """The FMU ties the wheel to a platform, but not to a Python version."""
+
+    def get_tag(self) -> tuple[str, str, str]:
+        return "py3", "none", super().get_tag()[2]
+
+
+setup(
+    distclass=NativeDistribution,
+    cmdclass={"build_py": BuildWithFmu, "bdist_wheel": AnyPythonWheel},
+)
