@@ -1,0 +1,149 @@
+"""Build a scenario's parts, and check them against each other before anything runs."""
+
+import hashlib
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from cosim import plugins, wiring
+from cosim.clock import Clock
+from cosim.consultant import Consultant
+from cosim.errors import InputError, collecting, suggest
+from cosim.interfaces import ContextSource, Plant
+from cosim.problem import Problem
+from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario
+from cosim.signals import Signals
+from cosim.warm_start import load_measurements
+from cosim.windows import WindowPolicy
+
+log = logging.getLogger("cosim")
+
+
+@dataclass
+class Parts:
+    """Everything a run needs, built but not started."""
+
+    scenario: Scenario
+    clock: Clock
+    problem: Problem
+    plant: Plant
+    source: ContextSource
+    feeds: list[wiring.Feed]
+    signals: Signals
+    policy: WindowPolicy
+    supervisor: Consultant
+
+    def fingerprints(self) -> dict[str, str]:
+        """Return what must stay the same for the run to be resumed."""
+        prints = {"plant": self.plant.fingerprint, "weather": self.source.fingerprint}
+        if self.supervisor.prior:
+            prints["warm start"] = digest(repr(self.supervisor.prior).encode())
+        if self.scenario.file and self.scenario.file.is_file():
+            prints["scenario file"] = digest(self.scenario.file.read_bytes())
+        return prints
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def open_plant(spec: ModelSpec) -> Plant:
+    if spec.builtin:
+        model = plugins.find("plants", spec.builtin)
+        spec = spec.replace(builtin=None, **{"python" if callable(model) else "fmu": model})
+    driver = "fmu" if spec.fmu else "python" if spec.python else "coupled"
+    plant: Plant = plugins.find("drivers", driver)(spec)
+    return plant
+
+
+def assemble(scenario: Scenario) -> Parts:
+    """Raise one InputError with every fault that can be found without running."""
+    faults = list(_timing_faults(scenario))
+    made: dict[str, Any] = {}
+    run, window, context = scenario.run, scenario.window, scenario.context
+    with collecting(faults, "plant"):
+        made["plant"] = open_plant(scenario.plant)
+    with collecting(faults, "context"):
+        kind = plugins.find("contexts", context.kind)
+        made["source"] = plugins.build(kind, "at", context, seed=run.seed, options=context.options)
+        made["source"].check(longest_duration(scenario))
+    with collecting(faults, "window.policy"):
+        kind = plugins.find("policies", window.policy)
+        made["policy"] = plugins.build(kind, "wait", window, options=window.options)
+    if "plant" in made:
+        faults += wiring.variable_faults(scenario, made["plant"].variables)
+        scenario = wiring.mark_integers(scenario, made["plant"].variables)
+        if "source" in made:
+            with collecting(faults):
+                made["feeds"] = wiring.feeds(context, made["source"], made["plant"].variables)
+    signals = Signals(scenario)
+    faults += [
+        f"window.floor: '{name}' is not the objective or a constraint; {suggest(name, signals.names)}"
+        for name in window.floor
+        if name not in (*signals.names, "objective")
+    ]
+    with collecting(faults):
+        names = [*made["source"].units] if "source" in made else []
+        made["problem"] = make_problem(scenario, [*names, *context.outputs])
+        with collecting(faults, "supervisor"):
+            made["supervisor"] = make_supervisor(scenario, made["problem"])
+    if faults:
+        raise InputError(*faults)
+    periods = window.length, window.shortest, window.longest, window.delay, context.interval
+    return Parts(scenario, Clock(run.step, *periods), signals=signals, **made)
+
+
+def make_problem(scenario: Scenario, context: list[str]) -> Problem:
+    run = scenario.run
+    windows = run.windows or DEFAULT_WINDOWS
+    if run.duration:
+        total = math.ceil(run.duration / scenario.window.length - 1e-9)
+        windows = max(total - 1 - len(scenario.also_safe), 0)
+    return Problem(
+        setpoints=scenario.setpoints,
+        constraints=scenario.constraints,
+        context=tuple(context),
+        windows=windows,
+        also_safe=scenario.also_safe,
+    )
+
+
+def make_supervisor(scenario: Scenario, problem: Problem) -> Consultant:
+    spec = scenario.supervisor
+    options = scenario.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
+    prior = load_measurements(spec.warm_start, problem) if spec.warm_start else []
+    return Consultant(spec.name, problem, scenario.run.seed, options, prior)
+
+
+def longest_duration(scenario: Scenario) -> float:
+    windows = (scenario.run.windows or DEFAULT_WINDOWS) + 1 + len(scenario.also_safe)
+    return scenario.run.duration or windows * scenario.window.longest
+
+
+def warn_of_loose_inputs(parts: Parts) -> None:
+    if loose := wiring.loose_inputs(parts.scenario, parts.plant.variables):
+        shown = ", ".join(f"{variable.name} = {variable.start}" for variable in loose[:10])
+        log.warning(
+            "unconnected plant inputs keep their start values: %s%s. Give them under "
+            "plant.inputs or context.inputs.",
+            shown,
+            f" and {len(loose) - 10} more" if len(loose) > 10 else "",
+        )
+
+
+def _timing_faults(scenario: Scenario) -> Iterator[str]:
+    step, window = scenario.run.step, scenario.window
+    if window.shortest < step:
+        yield f"window: {window.shortest:g} s is shorter than one plant step, run.step = {step:g} s"
+    if scenario.run.duration and scenario.run.duration < step:
+        yield f"run.duration: it is shorter than one plant step, run.step = {step:g} s"
+    if window.guard and all(math.isinf(cap) for cap in window_caps(scenario)):
+        yield "window.guard: no constraint has a finite budget or step_budget to guard"
+
+
+def window_caps(scenario: Scenario) -> list[float]:
+    """Return, per constraint, the largest violation that one window may have."""
+    limits = scenario.constraints.values()
+    return [limit.tolerated(min(limit.step_budget, limit.budget)) for limit in limits]

@@ -1,0 +1,53 @@
+"""What a run is doing right now, in memory that outlives a crash of the process."""
+
+import logging
+import math
+import mmap
+from collections import deque
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+STEP, TIME, CALLS, PROGRESS, _INPUTS = range(5)
+_LOG_BYTES, _LOG_LINES = 4096, 8
+
+
+class Beacon(logging.Handler):
+    """`numbers` holds the step and time that the plant is at, a count that is odd while the
+    plant has control, the run's progress and the inputs. The plant's last log lines follow."""
+
+    def __init__(self, model: str, inputs: Sequence[str], file: Path | None = None) -> None:
+        super().__init__()
+        self._arguments = model, inputs, file
+        self.slots = {name: _INPUTS + position for position, name in enumerate(inputs)}
+        size = 8 * (_INPUTS + len(inputs))
+        memory: Any = bytearray(size + _LOG_BYTES)
+        if file:
+            if not file.exists():
+                file.write_bytes(memory)
+            with file.open("r+b") as handle:
+                memory = mmap.mmap(handle.fileno(), 0)
+        self.numbers: Any = memoryview(memory)[:size].cast("d")
+        self._text = memoryview(memory)[size:]
+        self._lines: deque[str] = deque(maxlen=_LOG_LINES)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Beacon, self._arguments
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._lines.append(record.getMessage().strip()[:400])
+        self._text[:] = "\n".join(self._lines).encode()[-_LOG_BYTES:].ljust(_LOG_BYTES, b"\0")
+
+    @property
+    def in_plant(self) -> bool:
+        return bool(self.numbers[CALLS] % 2)
+
+    def describe(self, cause: str, time: float | None = None) -> str:
+        """Return the message for a failure of the plant."""
+        time = self.numbers[TIME] if time is None else time
+        when = "while starting" if math.isnan(time) else f"at t = {time:.10g} s"
+        inputs = ", ".join(f"{name} = {self.numbers[i]:.6g}" for name, i in self.slots.items())
+        lines = bytes(self._text).rstrip(b"\0").decode(errors="replace").splitlines()
+        log = "".join(f"\n    {line}" for line in lines) or " none"
+        model = self._arguments[0]
+        return f"plant '{model}' failed {when}: {cause}\n  inputs: {inputs}\n  last log lines:{log}"

@@ -1,0 +1,80 @@
+"""A supervisor, with its answers checked and its errors attributed."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from cosim import plugins
+from cosim.errors import InputError, SupervisorError, blaming
+from cosim.problem import Observation, Problem, Values
+
+
+class Consultant:
+    def __init__(
+        self,
+        reference: Any,
+        problem: Problem,
+        seed: int,
+        options: Mapping[str, Any],
+        prior: Sequence[Observation] = (),
+    ) -> None:
+        self.name = plugins.label(reference)
+        self.problem = problem
+        self.prior = prior
+        kind = plugins.find("supervisors", reference)
+        self.inner = plugins.build(kind, "ask", problem, seed=seed, options=options)
+        if not hasattr(self.inner, "tell"):
+            raise InputError(f"{self.name} has no tell() method")
+
+    def warm_up(self) -> None:
+        for observation in self.prior:
+            self.tell(observation)
+
+    def replay(self, observations: Iterable[Observation]) -> None:
+        """Bring the supervisor to where it was, by repeating its side of the conversation."""
+        for observation in observations:
+            if not (observation.initial or observation.prior):
+                self.ask(observation.context)
+            self.tell(observation)
+
+    def ask(self, context: Values) -> dict[str, float]:
+        return self._answer("ask", context)
+
+    def recommend(self, context: Values) -> dict[str, float]:
+        if not hasattr(self.inner, "recommend"):
+            raise InputError(f"supervisor '{self.name}' has no recommend() method")
+        if missing := [name for name in self.problem.context if name not in context]:
+            raise InputError(f"the context needs a value for {', '.join(missing)}")
+        return self._answer("recommend", context)
+
+    def tell(self, observation: Observation) -> None:
+        with blaming(SupervisorError, f"supervisor '{self.name}', in tell(),"):
+            self.inner.tell(copy.deepcopy(observation))
+
+    def decision(self) -> dict[str, Any]:
+        """Return the supervisor's reasons for its last answer, as plain values."""
+        reasons = getattr(self.inner, "decision", None)
+        if not isinstance(reasons, Mapping):
+            return {}
+        return {str(key): _plain(value) for key, value in reasons.items()}
+
+    def _answer(self, method: str, context: Values) -> dict[str, float]:
+        with blaming(SupervisorError, f"supervisor '{self.name}', in {method}(),"):
+            answer = getattr(self.inner, method)(dict(context))
+        if isinstance(answer, Mapping):
+            faults = self.problem.faults(answer)
+        else:
+            faults = [f"expected a dict such as {self.problem.safe}, got {answer!r}"]
+        if faults:
+            raise SupervisorError(
+                f"supervisor '{self.name}' gave an answer that cannot be applied: "
+                + "; ".join(faults)
+            )
+        return {name: float(answer[name]) for name in self.problem.setpoints}
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    return float(value) if isinstance(value, Real) else str(value)

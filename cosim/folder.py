@@ -1,0 +1,136 @@
+"""Output folders: one writer at a time, and nothing replaced unasked."""
+
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from cosim.errors import InputError, RunError
+
+FORMAT_VERSION = 1
+LOCK = ".lock"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder. The system releases the lock however the process ends."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(folder / LOCK, timeout=0.3))
+        except filelock.Timeout:
+            raise InputError(
+                f"another process is writing {folder}; wait for it, or choose another folder"
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"cannot write to {folder}: {error.strerror}; choose another folder"
+            ) from None
+        yield
+
+
+def clear(folder: Path, names: Sequence[str], overwrite: bool) -> None:
+    """Make room for `names`. Other files in the folder are left alone."""
+    present = [folder / name for name in names if (folder / name).exists()]
+    if present and not overwrite:
+        raise InputError(
+            f"{folder} already holds results ({present[0].name}); choose another folder, or "
+            "replace them with --overwrite (overwrite=True)"
+        )
+    for path in present:
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}") from None
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write a file so that a reader finds the old content or the new, never a part."""
+    draft = path.with_name(f".{path.name}.part")
+    with writing(path):
+        try:
+            with draft.open("wb") as handle:
+                handle.write(content)
+                handle.flush()
+                os.fsync(handle.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, data: dict[str, Any]) -> None:
+    """Write strict JSON: NaN becomes null, and infinity the string "inf"."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        return value
+
+    replace_file(path, json.dumps(strict(data), indent=2).encode() + b"\n")
+
+
+def read_json(path: Path, what: str) -> dict[str, Any]:
+    """Read a versioned file. `what` names the kind of folder that should hold it."""
+    try:
+        data: dict[str, Any] = json.loads(path.read_bytes())
+        version = int(data["format_version"])
+    except OSError:
+        raise InputError(f"{path.parent} is not {what}: it has no readable {path.name}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged or not ours; restore it from a copy") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade vacbo-cosim"
+        )
+    return data
+
+
+class Appender:
+    """A file that grows by whole records: a write that fails is taken back."""
+
+    def __init__(self, path: Path, keep: int) -> None:
+        self.path, self._size = path, keep
+        with writing(path):
+            self._handle = path.open("ab", buffering=0)
+            self._handle.truncate(keep)
+
+    def append(self, content: bytes) -> None:
+        with writing(self.path):
+            try:
+                rest = memoryview(content)
+                while rest:
+                    rest = rest[self._handle.write(rest) :]
+            except OSError:
+                self._handle.truncate(self._size)
+                raise
+        self._size += len(content)
+
+    def sync(self) -> None:
+        with writing(self.path):
+            os.fsync(self._handle.fileno())
+
+    def close(self) -> None:
+        self._handle.close()
+
+
+def whole_lines(path: Path) -> Iterator[bytes]:
+    """Yield a journal's lines, without one that a crash cut short."""
+    if path.exists():
+        with path.open("rb") as handle:
+            yield from (line for line in handle if line.endswith(b"}\n") and b"\0" not in line)

@@ -1,0 +1,92 @@
+"""What the framework asks of supervisors, plants and context sources."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+from cosim.problem import Observation, Values
+
+#: Plants log here; the last lines go into the message when one fails.
+plant_log = logging.getLogger("cosim.plant")
+plant_log.propagate = False
+plant_log.setLevel(logging.INFO)
+plant_log.addHandler(logging.NullHandler())
+
+Setting = bool | int | float | str
+
+
+class Supervisor(Protocol):
+    """Built as `Class(problem, *, seed, **options)`.
+
+    Two things are optional: `recommend(context)`, the best set-points known, and `decision`,
+    a flat dict that explains the last answer and is stored with its window.
+    """
+
+    def ask(self, context: Values) -> Values: ...
+
+    def tell(self, observation: Observation) -> None: ...
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    causality: str = "local"
+    type: str = "Real"
+    #: When it can be set: at any step, before initialisation only, or never.
+    settable: Literal["always", "start", "never"] = "never"
+    unit: str = ""
+    description: str = ""
+    start: Setting | None = None
+    min: float | None = None
+    max: float | None = None
+
+    @property
+    def numeric(self) -> bool:
+        return self.type not in ("String", "Binary", "Clock")
+
+    @property
+    def whole(self) -> bool:
+        return self.type in ("Boolean", "Enumeration") or "Int" in self.type
+
+
+class Plant(Protocol):
+    """A driver, built as `Class(spec)` from a ModelSpec. It raises PlantError when it fails.
+
+    Building one must be cheap and load no native code: that waits for `start`.
+    """
+
+    name: str
+    variables: Mapping[str, Variable]
+    #: Changes whenever the model does.
+    fingerprint: str
+
+    def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
+        """Initialise afresh, with `values` set first."""
+
+    def set(self, values: Values) -> None: ...
+
+    def step(self, time: float, seconds: float) -> None: ...
+
+    def read(self) -> Any:
+        """Return the recorded variables as a buffer of doubles, valid until the next call."""
+
+    def close(self) -> None:
+        """Release everything. Safe to call at any time, and twice."""
+
+
+class ContextSource(Protocol):
+    """Built as `Class(spec, *, seed, **options)` from a ContextSpec."""
+
+    #: The signals' names, each with its unit or "".
+    units: Mapping[str, str]
+    #: Whether the signals change when a window opens, rather than with time.
+    per_window: bool
+    #: Changes whenever the data does.
+    fingerprint: str
+
+    def check(self, duration: float) -> None:
+        """Raise InputError unless the source covers `duration` seconds."""
+
+    def at(self, time: float, window: int) -> dict[str, float]:
+        """Return the signals. The same arguments must give the same values."""

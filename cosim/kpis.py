@@ -1,0 +1,68 @@
+"""A run's key figures, from its window records."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from cosim.records import Exposure, WindowRecord
+
+_JOULES_PER_UNIT_SECOND = {"W": 1.0, "kW": 1e3, "MW": 1e6}
+
+
+def kpis(records: Sequence[WindowRecord], scenario: Mapping[str, Any], unit: str) -> dict[str, Any]:
+    """`scenario` is the stored one, and `unit` the objective's."""
+    seconds = sum(record.seconds for record in records)
+    integral = math.fsum(record.objective_integral for record in records)
+    read = [record for record in records if not record.failure]
+    decisions = [record.decision_time for record in records if not record.observation.initial]
+    points = [record.observation.setpoints for record in records]
+    return {
+        "windows": len(records),
+        "duration": records[-1].end if records else 0.0,
+        "mean_objective": _ratio(integral, seconds),
+        "mean_reading": _ratio(
+            math.fsum(record.objective * (record.end - record.start) for record in read),
+            sum(record.end - record.start for record in read),
+        ),
+        "objective_integral": integral,
+        "energy_kwh": integral * _JOULES_PER_UNIT_SECOND.get(unit, math.nan) / 3.6e6,
+        "constraints": {
+            name: _constraint([record.constraints[name] for record in records], limit)
+            for name, limit in scenario["constraints"].items()
+        },
+        "settled_share": _ratio(sum(record.settled for record in records), len(records)),
+        "setpoint_travel": {
+            name: sum(abs(new[name] - old[name]) for old, new in pairwise(points))
+            for name in scenario["setpoints"]
+        },
+        "decision_time": {
+            "mean": _ratio(sum(decisions), len(decisions)),
+            "max": max(decisions, default=math.nan),
+        },
+        "fallbacks": sum(bool(record.decision.get("fallback")) for record in records),
+        "guarded_windows": sum(record.observation.guarded for record in records),
+        "failed_windows": len(records) - len(read),
+        "overruns": sum(record.overruns for record in records),
+    }
+
+
+def _constraint(windows: list[Exposure], limit: Mapping[str, Any]) -> dict[str, Any]:
+    cost = sum(window.cost for window in windows)
+    step_cost = max((window.cost for window in windows), default=0.0)
+    budget, step_budget = float(limit["budget"]), float(limit["step_budget"])
+    return {
+        "max_violation": max([0.0, *(window.g for window in windows if window.g > 0)]),
+        "violation_cost": cost,
+        "budget": budget,
+        "max_step_cost": step_cost,
+        "step_budget": step_budget,
+        "within_budget": cost <= budget and step_cost <= step_budget,
+        "peak_violation": max([0.0, *(window.peak for window in windows)]),
+        "time_in_violation": sum(window.time for window in windows),
+        "integrated_violation": math.fsum(window.integral for window in windows),
+    }
+
+
+def _ratio(total: float, count: float) -> float:
+    return total / count if count else math.nan

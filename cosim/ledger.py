@@ -1,0 +1,28 @@
+"""The account of violation cost."""
+
+from collections.abc import Mapping
+
+from cosim.problem import Constraint, Values
+
+
+class Ledger:
+    def __init__(self, constraints: Mapping[str, Constraint]) -> None:
+        self.constraints = constraints
+        self.spent = dict.fromkeys(constraints, 0.0)
+
+    def charge(self, g: Values) -> dict[str, float]:
+        """Book one window's readings, and return what each cost."""
+        cost = {name: limit.charge(g[name]) for name, limit in self.constraints.items()}
+        for name, amount in cost.items():
+            self.spent[name] += amount
+        return cost
+
+    def allowance(self, share: float) -> dict[str, float]:
+        """Return what one more window may cost, once `share` of each budget is released."""
+        return {
+            name: min(
+                max((limit.budget * share if share else 0.0) - self.spent[name], 0.0),
+                limit.step_budget,
+            )
+            for name, limit in self.constraints.items()
+        }

@@ -1,0 +1,219 @@
+"""Scenarios to and from TOML and JSON."""
+
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from cosim import plugins
+from cosim.assembly import assemble
+from cosim.errors import InputError, collecting, suggest
+from cosim.scenario import Scenario
+from cosim.spec import explain
+from cosim.text import decode
+
+Table = dict[str, Any]
+
+_OPAQUE = "python_object"
+_PATHS = {"fmu", "path", "warm_start"}
+_REFERENCES = {"python", "name", "policy", "source"}
+#: Overriding one key of a group removes the others.
+_RIVALS = [("windows", "duration"), ("fmu", "builtin", "python")]
+
+
+def load_scenario(
+    scenario: str | os.PathLike[str] = "recurring",
+    *,
+    weather: str | os.PathLike[str] | None = None,
+    supervisor: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Load a TOML file or a built-in scenario.
+
+    `weather` and `supervisor` replace the scenario's own; `overrides` maps "section.key" to a
+    value. Paths are relative to the file, and those given here to the working directory.
+    """
+    file = _locate(scenario)
+    try:
+        table = tomllib.loads(decode(file.read_bytes())[0])
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write Windows paths with / or in 'single quotes'." * ("\\" in str(error))
+        raise InputError(f"{file} is not valid TOML: {error}.{hint}") from None
+    _join_dotted_names(table)
+    _anchor(table, file.parent)
+    changes = dict(overrides or {})
+    if weather is not None:
+        for key in ("values", "noise"):
+            _section(table, ["context"]).pop(key, None)
+        changes = {"context.source": "file", "context.path": os.fspath(weather)} | changes
+    if supervisor is not None:
+        changes = {"supervisor.name": supervisor} | changes
+    for key, value in sorted(changes.items(), key=lambda item: item[0] != "supervisor.name"):
+        _override(table, key, value)
+    _anchor(table, Path.cwd())
+    return _validate(table | {"file": file})
+
+
+def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def to_json(value: Any, key: str = "") -> Any:
+    """Return a scenario, or part of one, as JSON data. Python objects leave only their name."""
+    if isinstance(value, BaseModel):
+        return {name: to_json(item, name) for name, item in value if item is not None}
+    if isinstance(value, Mapping):
+        return {str(name): to_json(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json(item) for item in value]
+    if isinstance(value, Path):
+        return str(value.resolve())
+    if key in _REFERENCES and (parts := plugins.split_reference(value)):
+        return f"{parts[0].resolve()}:{parts[1]}"
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return {_OPAQUE: plugins.label(value)}
+
+
+def from_json(data: Any) -> Any:
+    """Undo `to_json`, as far as tables and lists."""
+    if isinstance(data, Mapping):
+        if _OPAQUE in data:
+            raise InputError(
+                f"the run was built in Python around '{data[_OPAQUE]}', which a run folder cannot "
+                "hold; pass the same scenario from your script, as in cosim.resume(folder, scenario)"
+            )
+        return {key: from_json(item) for key, item in data.items()}
+    if isinstance(data, list):
+        return [from_json(item) for item in data]
+    return float(data) if data in ("inf", "-inf") else data
+
+
+def agree(stored: Any, now: Any) -> bool:
+    """Compare JSON data on the keys that were stored: a later release may know more."""
+    if isinstance(stored, dict) and isinstance(now, dict):
+        return all(key in now and agree(value, now[key]) for key, value in stored.items())
+    return bool(stored == now)
+
+
+def _locate(scenario: str | os.PathLike[str]) -> Path:
+    path, builtin = Path(scenario), plugins.registered("scenarios")
+    if path.is_file():
+        return path.resolve()
+    if str(scenario) in builtin:
+        return Path(plugins.find("scenarios", str(scenario)))
+    nearby = [str(file) for file in path.parent.glob("*.toml")]
+    hint = suggest(str(scenario), [*builtin, *nearby])
+    raise InputError(f"'{scenario}' is neither a scenario file nor a built-in scenario; {hint}")
+
+
+def _join_dotted_names(table: Table) -> None:
+    """Read `[setpoints.valve.opening]` as the variable `valve.opening`."""
+
+    def entries(name: str, entry: Any) -> Table:
+        nested = isinstance(entry, dict) and entry
+        if not nested or not all(isinstance(v, dict) and k != "of" for k, v in entry.items()):
+            return {name: entry}
+        return {
+            full: leaf
+            for key, inner in entry.items()
+            for full, leaf in entries(f"{name}.{key}", inner).items()
+        }
+
+    for section in ("setpoints", "constraints"):
+        if isinstance(table.get(section), dict):
+            joined: Table = {}
+            for name, entry in table[section].items():
+                joined |= entries(name, entry)
+            table[section] = joined
+
+
+def _anchor(table: Table, folder: Path) -> None:
+    """Make relative paths absolute."""
+    sections = [table.get(name) for name in ("plant", "context", "supervisor", "window")]
+    if isinstance(sections[0], dict) and isinstance(sections[0].get("models"), dict):
+        sections += sections[0]["models"].values()
+    for section in sections:
+        for key, value in section.items() if isinstance(section, dict) else ():
+            if isinstance(value, str) and (
+                key in _PATHS or (key in _REFERENCES and plugins.split_reference(value))
+            ):
+                section[key] = str(folder / Path(value.replace("\\", "/")).expanduser())
+
+
+def _section(table: Table, path: list[str]) -> Table:
+    for depth, part in enumerate(path):
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{'.'.join(path[: depth + 1])} is a value, not a section")
+    return table
+
+
+def _override(table: Table, dotted: str, value: Any) -> None:
+    *path, key = dotted.split(".")
+    if len(path) > 2 and path[0] in ("setpoints", "constraints") and path[-1] != "of":
+        path = [path[0], ".".join(path[1:])]
+    section = _section(table, path)
+    if dotted == "supervisor.name" and value != section.get("name", "vacbo"):
+        for option in set(section) - {"warm_start"}:
+            del section[option]
+    if path in (["run"], ["plant"]):
+        for group in _RIVALS:
+            if key in group:
+                for rival in group:
+                    section.pop(rival, None)
+    section[key] = value
+
+
+def _validate(table: Table) -> Scenario:
+    try:
+        return Scenario.model_validate(table)
+    except ValidationError as error:
+        faults = explain(Scenario, error)
+    # Go on with what is sound, so that faults in names come in the same message.
+    if salvaged := _salvage(table):
+        scenario, replaced = salvaged
+        more: list[str] = []
+        with collecting(more):
+            assemble(scenario)
+        faults += [fault for fault in more if not fault.startswith(replaced)]
+    raise InputError(*faults)
+
+
+def _salvage(table: Table) -> tuple[Scenario, tuple[str, ...]] | None:
+    """Drop or replace what is at fault. Also return the keys whose values were made up."""
+    stand_ins: Table = {"setpoints": {"bounds": [0, 1], "safe": 0}, "constraints": {"max": 0}}
+    replaced: list[str] = []
+    for _ in range(100):
+        try:
+            return Scenario.model_validate(table), tuple(replaced)
+        except ValidationError as error:
+            details = error.errors()
+        detail = next((d for d in details if d["type"] == "extra_forbidden"), details[0])
+        section, *rest = map(str, detail["loc"])
+        if section in stand_ins and rest:
+            entry = table[section][rest[0]]
+            table[section][rest[0]] = dict(stand_ins[section])
+            replaced.append(f"{section}.{rest[0]}.")
+            if isinstance(entry, dict) and "of" in entry:
+                replaced.append(f"{section}.{rest[0]}:")
+        elif section == "objective":
+            table[section] = {"minimize": "?"}
+            replaced.append(section)
+        elif section in ("plant", "setpoints") and not rest:
+            return None
+        elif rest and isinstance(table[section], dict):
+            table[section].pop(rest[0], None)
+            if section == "context":
+                replaced.append(section)
+        else:
+            table.pop(section, None)
+    return None

@@ -1,0 +1,117 @@
+"""Find classes by entry point or as "file.py:Class", and build them from options."""
+
+import functools
+import hashlib
+import inspect
+import sys
+import types
+from collections.abc import Mapping
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from cosim.errors import CosimError, InputError, blame, blaming, suggest
+
+
+@functools.cache
+def registered(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=f"cosim.{group}")}
+
+
+def split_reference(reference: Any) -> tuple[Path, str] | None:
+    """Return the two halves of "file.py:Class", or None for anything else."""
+    if isinstance(reference, str):
+        file, _, name = reference.rpartition(":")
+        if file.endswith(".py"):
+            return Path(file), name
+    return None
+
+
+def find(group: str, reference: Any) -> Any:
+    """Return what a name or "file.py:Class" stands for. Objects pass through."""
+    if not isinstance(reference, str):
+        return reference
+    if parts := split_reference(reference):
+        file, name = parts
+        module = _load_file(file)
+        if not hasattr(module, name):
+            classes = [key for key, value in vars(module).items() if inspect.isclass(value)]
+            raise InputError(f"{file} defines no '{name}'; {suggest(name, classes)}")
+        return getattr(module, name)
+    if reference.endswith(".py"):
+        raise InputError(f"name the class too, as '{reference}:Class'")
+    if reference not in registered(group):
+        raise InputError(f"unknown name '{reference}'; {suggest(reference, registered(group))}")
+    with blaming(InputError, f"loading '{reference}'"):
+        return registered(group)[reference].load()
+
+
+def label(reference: Any) -> str:
+    """Return a short name for messages and tables."""
+    if isinstance(reference, str):
+        return parts[1] if (parts := split_reference(reference)) else reference
+    return str(getattr(reference, "__name__", type(reference).__name__))
+
+
+def build(made: Any, method: str, *args: Any, options: Mapping[str, Any], **fixed: Any) -> Any:
+    """Call a class or factory, after checking `options` against its signature.
+
+    An object that already has `method` is used as it is.
+    """
+    name = label(made)
+    if hasattr(made, method) and not inspect.isclass(made):
+        if options:
+            raise InputError(f"{name} is already built, so it cannot take {', '.join(options)}")
+        return made
+    if not callable(made):
+        raise InputError(f"expected a name, a class or an object with {method}(), got {made!r}")
+    check_options(made, options, skip=len(args), fixed=fixed)
+    try:
+        built = made(*args, **fixed, **options)
+    except CosimError:
+        raise
+    except Exception as cause:
+        raise blame(InputError, name, cause) from cause
+    if not hasattr(built, method):
+        raise InputError(f"{name} has no {method}() method")
+    return built
+
+
+def check_options(made: Any, options: Mapping[str, Any], skip: int, fixed: Mapping[str, Any]) -> None:
+    signature = inspect.signature(made)
+    parameters = list(signature.parameters.values())[skip:]
+    known = [parameter.name for parameter in parameters if parameter.name not in fixed]
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        unknown = [key for key in options if key not in known]
+        if unknown:
+            raise InputError(*(f"unknown option '{key}'; {suggest(key, known)}" for key in unknown))
+    try:
+        signature.bind(*[None] * skip, **fixed, **options)
+    except TypeError as error:
+        keywords = "".join(f" and {key}=" for key in fixed)
+        raise InputError(
+            f"{label(made)}{signature} cannot be called with {skip} argument(s){keywords}: {error}"
+        ) from None
+
+
+def _load_file(file: Path) -> types.ModuleType:
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    file = file.resolve()
+    name = f"_cosim_{file.stem}_{hashlib.sha256(bytes(file) + source).hexdigest()[:12]}"
+    if name not in sys.modules:
+        if str(file.parent) not in sys.path:
+            sys.path.append(str(file.parent))  # so that it can import its neighbours
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(file)
+        try:
+            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        except Exception as cause:
+            del sys.modules[name]
+            raise blame(InputError, f"loading {file.name}", cause) from cause
+        cloudpickle.register_pickle_by_value(module)
+    return sys.modules[name]

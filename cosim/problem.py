@@ -1,0 +1,179 @@
+"""What a supervisor is given: the problem at the start, and an observation per window."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from cosim import costs
+from cosim.errors import suggest
+from cosim.spec import Finite, Spec
+
+Values = Mapping[str, float]
+
+
+def _check_formula(value: Any) -> Any:
+    if isinstance(value, str) or callable(value):
+        return value
+    weights = value.values() if isinstance(value, Mapping) else []
+    if weights and all(isinstance(w, int | float) and math.isfinite(w) for w in weights):
+        return dict(value)
+    raise ValueError(
+        f"expected a variable's name or a table of weights such as {{ a = 1, b = 0.5 }}, "
+        f"got {value!r}; put quotes around names that contain a dot"
+    )
+
+
+def _check_cost(value: Any) -> Any:
+    if callable(value):
+        costs.check(value)
+    elif not isinstance(value, str) or value not in costs.NAMED:
+        raise ValueError(f"unknown cost {value!r}; {suggest(str(value), costs.NAMED)}")
+    return value
+
+
+#: A plant variable, a weighted sum of variables, or a function of the recorded variables.
+Formula = Annotated[
+    str | dict[str, float] | Callable[[Values], float], PlainValidator(_check_formula)
+]
+
+
+class SetPoint(Spec):
+    bounds: tuple[Finite, Finite]
+    safe: Finite
+    integer: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, high = self.bounds
+        if not low < high:
+            raise ValueError(f"bounds must be [low, high] with low < high, got [{low:g}, {high:g}]")
+        if not low <= self.safe <= high:
+            raise ValueError(f"safe = {self.safe:g} must lie within the bounds [{low:g}, {high:g}]")
+        if self.integer and any(value % 1 for value in (low, high, self.safe)):
+            raise ValueError("an integer set-point needs whole numbers as bounds and safe value")
+        return self
+
+    def fault(self, value: float) -> str | None:
+        """Say why `value` cannot be applied, if it cannot."""
+        low, high = self.bounds
+        if not math.isfinite(value):
+            return f"is {value}, not a finite number"
+        if not low <= value <= high:
+            return f"= {value!r} is outside its bounds [{low:g}, {high:g}]"
+        if self.integer and value % 1:
+            return f"= {value!r} is not a whole number"
+        return None
+
+
+class Objective(Spec):
+    minimize: Formula
+
+
+class Constraint(Spec):
+    """A limit on a signal, with the violation that may be spent on learning.
+
+    `budget` bounds the sum of the cost over all windows, `step_budget` the cost of one window.
+    `of` is the signal, when that is not the plant variable after which the constraint is named.
+    """
+
+    max: Finite | None = None
+    min: Finite | None = None
+    of: Formula | None = None
+    cost: Annotated[str | costs.Cost, PlainValidator(_check_cost)] = "quadratic"
+    budget: Annotated[float, Field(ge=0)] = 0.0
+    step_budget: Annotated[float, Field(ge=0)] = math.inf
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max is None and self.min is None:
+            raise ValueError("give a limit: max or min")
+        if self.max is not None and self.min is not None and self.min >= self.max:
+            raise ValueError(f"min = {self.min:g} must be below max = {self.max:g}")
+        return self
+
+    def g(self, value: Any) -> Any:
+        """Return how far `value`, a number or an array, lies past the limit; negative inside."""
+        if self.min is None:
+            return value - self.max
+        if self.max is None:
+            return self.min - value
+        return abs(value - (self.max + self.min) / 2) - (self.max - self.min) / 2
+
+    def charge(self, g: float) -> float:
+        """Return the violation cost c(max(g, 0))."""
+        cost = costs.NAMED[self.cost][0] if isinstance(self.cost, str) else self.cost
+        return float(cost(g)) if g > 0 else 0.0
+
+    def tolerated(self, allowance: float) -> float:
+        """Return the largest violation that costs no more than `allowance`."""
+        if isinstance(self.cost, str):
+            return costs.NAMED[self.cost][1](allowance)
+        return costs.invert(self.cost, allowance)
+
+
+class Problem(Spec):
+    """What to tune. `windows` is the number of decisions that the budgets must last for."""
+
+    setpoints: Annotated[dict[str, SetPoint], Field(min_length=1)]
+    constraints: dict[str, Constraint] = Field(default_factory=dict)
+    context: tuple[str, ...] = ()
+    windows: Annotated[int, Field(ge=0)] = 150
+    also_safe: list[dict[str, Finite]] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        faults = [fault for point in self.safe_points[1:] for fault in self.faults(point)]
+        if faults:
+            raise ValueError("also_safe: " + "; ".join(faults))
+        return self
+
+    @property
+    def safe(self) -> dict[str, float]:
+        return {name: setpoint.safe for name, setpoint in self.setpoints.items()}
+
+    @property
+    def safe_points(self) -> list[dict[str, float]]:
+        return [self.safe | point for point in [{}, *self.also_safe]]
+
+    def faults(self, point: Values) -> list[str]:
+        """Say what keeps `point` from being applied."""
+        faults = [
+            f"'{name}' is not a set-point; {suggest(str(name), self.setpoints)}"
+            for name in point
+            if name not in self.setpoints
+        ]
+        for name, setpoint in self.setpoints.items():
+            try:
+                fault = setpoint.fault(float(point[name])) if name in point else "is missing"
+            except (TypeError, ValueError):
+                fault = f"is {point[name]!r}, not a number"
+            if fault:
+                faults.append(f"'{name}' {fault}")
+        return faults
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What one window showed, as the sensors saw it."""
+
+    setpoints: dict[str, float]
+    context: dict[str, float]
+    objective: float
+    #: g by constraint name: how far the reading lies past the limit, negative inside it.
+    constraints: dict[str, float]
+    settled: bool = True
+    #: Likely distance from the steady value, beyond sensor noise: by "objective" and constraint.
+    uncertainty: dict[str, float] = field(default_factory=dict)
+    #: A start-up window at a safe point, which the supervisor did not ask for.
+    initial: bool = False
+    #: An earlier measurement, given as a warm start. It costs no budget.
+    prior: bool = False
+    #: The guard cut the set-points short, so the steady violation may be larger.
+    guarded: bool = False
+    #: The plant failed. The values are the worst seen so far, not measurements.
+    failed: bool = False
+    #: Share of the run that has passed, when windows vary in length.
+    progress: float | None = None

@@ -1,0 +1,274 @@
+"""The four SimPy processes of a run.
+
+At one instant: the plant arrives and is sampled, the window closes, the context updates, the
+supervisor is told and asked, inputs are set, the plant steps. The plant takes each step when it
+begins and the recorder withholds the sample until the step ends, so a step costs one event.
+"""
+
+import logging
+import math
+import time
+from collections.abc import Generator, Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+import simpy
+
+from cosim import plugins
+from cosim.assembly import Parts
+from cosim.beacon import PROGRESS
+from cosim.clock import Cue, Phase
+from cosim.errors import PlantError, RunError, blaming
+from cosim.open_window import Assessor, OpenWindow
+from cosim.pacing import Pacer
+from cosim.problem import Observation
+from cosim.recorder import Recorder
+from cosim.records import WindowRecord
+from cosim.rig import Rig
+from cosim.signals import Array
+
+Process = Generator[simpy.Event, None, None]
+log = logging.getLogger("cosim")
+
+#: The most steps that stay in memory before they are written.
+CHUNK = 4096
+
+
+class Sink(Protocol):
+    def write_trace(self, first: int, rows: Array) -> None: ...
+
+    def write_window(self, record: WindowRecord) -> None: ...
+
+
+class Simulation:
+    """One run. The windows in `past` are replayed; the steps in `crashes` fail without a try."""
+
+    def __init__(
+        self,
+        parts: Parts,
+        rig: Rig,
+        sink: Sink,
+        past: Sequence[WindowRecord] = (),
+        crashes: Mapping[int, str] | None = None,
+    ) -> None:
+        self.parts, self.rig, self.sink, self.past = parts, rig, sink, past
+        self.crashes = {r.failed_step: r.failure for r in past if r.failed_step is not None}
+        self.crashes |= crashes or {}
+        self.env, self.clock = simpy.Environment(), parts.clock
+        self.recorder, self.assessor = Recorder(parts, sink.write_trace), Assessor(parts)
+        run = parts.scenario.run
+        self.step = self.clock.ticks(run.step)
+        self.end: int | None = None
+        if run.duration:
+            self.end = math.floor(run.duration / run.step + 1e-9) * self.step
+        self.pacer = Pacer(run.realtime, run.step) if run.realtime else None
+        self.window = OpenWindow(0, 0.0, True, 1)
+        self.signals: dict[str, float] = {}
+        self.untold: Observation | None = None
+        self.finished = self.diverged = False
+        self.error: Exception | None = None
+        self.opened, self.turn, self.stop = Cue(self.env), Cue(self.env), Cue(self.env)
+
+    def run(self) -> None:
+        self.parts.supervisor.warm_up()
+        self.recorder.raw += self.rig.start(self.parts.problem.safe, self._sense(0.0))
+        true, measured = self.recorder.take(0)
+        self.assessor.begin(true[0], measured[0])
+        for process in (self.plant, self.supervisor, self.context, self.cadence):
+            self.env.process(self._reporting(process()))
+        self.env.run(until=self.stop)
+        if self.error:
+            raise self.error
+
+    def plant(self) -> Process:
+        timeout, period, raw = self.env.timeout, self.step, self.recorder.raw
+        advance, crashes, pacer = self.rig.advance, self.crashes, self.pacer
+        down = np.full(len(self.parts.signals.recorded), np.nan).tobytes()
+        step = 0
+        yield timeout(0)
+        while True:
+            if pacer:
+                self._pace()
+            try:
+                if step in crashes:
+                    raise PlantError(crashes[step])
+                raw += down if self.window.failure else advance(step)
+            except PlantError as error:
+                self._fail(error, step)
+                raw += down
+            step += 1
+            yield timeout(period)
+
+    def context(self) -> Process:
+        env, source, interval = self.env, self.parts.source, self.parts.scenario.context.interval
+        period = self.clock.ticks(interval) if interval else self.step
+        while True:
+            signals = self._sense(self.clock.seconds(int(env.now)))
+            if signals != self.signals:
+                self.window.weather_moved |= bool(self.window.setpoints)
+                self.signals = signals
+                self.rig.feed(signals)
+            yield self.opened if source.per_window else Cue(env).fire(Phase.CONTEXT, period)
+
+    def cadence(self) -> Process:
+        problem, env = self.parts.problem, self.env
+        initial = len(problem.safe_points)
+        while not self.finished:
+            yield from self._hold_open()
+            if self.pacer:
+                self._pace()
+            self._close()
+            count = self.window.index + 1
+            self.finished = env.now == self.end if self.end else count == initial + problem.windows
+            self.rig.beacon.numbers[PROGRESS] = (
+                env.now / self.end if self.end else count / (initial + problem.windows)
+            )
+            if not self.finished:
+                failed = self.window.failure
+                self.window = OpenWindow(count, self._now(), count < initial, self.recorder.taken)
+                if failed:
+                    self._restart()
+                opened, self.opened = self.opened, Cue(env)
+                opened.fire(Phase.CONTEXT)
+        self.turn.fire(Phase.DECIDE)
+
+    def supervisor(self) -> Process:
+        supervisor, scenario = self.parts.supervisor, self.parts.scenario
+        while True:
+            yield self.turn
+            self.turn, window, began = Cue(self.env), self.window, time.perf_counter()
+            if self.untold:
+                supervisor.tell(self.untold)
+            if self.finished:
+                self.stop.fire(Phase.STOP)
+                return
+            outputs = scenario.context.outputs.items()
+            window.context = self.signals | {key: self.recorder.latest[name] for key, name in outputs}
+            if window.initial:
+                window.setpoints = self.parts.problem.safe_points[window.index]
+            else:
+                window.setpoints = self._as_recorded(supervisor.ask(window.context))
+                window.decision = supervisor.decision()
+                window.decision_time = time.perf_counter() - began
+                if delay := self.clock.ticks(scenario.window.delay):
+                    applied = int(self.env.now) + delay
+                    window.held = applied // self.step + 1 - window.first
+                    late = Cue(self.env).fire(Phase.DECIDE, delay)
+                    late.callbacks.append(lambda _, window=window: self._apply(window))  # type: ignore[misc]
+                    continue
+            self._apply(window)
+
+    def _apply(self, window: OpenWindow) -> None:
+        if window.tripped is None:
+            self.rig.inputs.update(window.setpoints)
+
+    def _hold_open(self) -> Process:
+        """Let the supervisor decide, then collect samples until the window is to close."""
+        env, spec, window = self.env, self.parts.scenario.window, self.window
+        self.turn.fire(Phase.DECIDE)
+        start = int(env.now)
+        look = start + self.clock.ticks(spec.shortest)
+        latest = min(start + self.clock.ticks(spec.longest), self.end or math.inf)
+        replayed = window.index < len(self.past)
+        if replayed:
+            latest = min(latest, self.clock.ticks(self.past[window.index].end))
+        while True:
+            pause = self.step - env.now % self.step if spec.guard else CHUNK * self.step
+            yield Cue(env).fire(Phase.CLOSE, int(min(pause, look - env.now, latest - env.now)))
+            self._collect()
+            if env.now == look and not (spec.fixed or window.failure):
+                look += self.clock.ticks(self._ask_policy())
+            if env.now == latest or (env.now == look and not replayed):
+                return
+            if env.now == look:  # a replay keeps the recorded length, whatever the policy says
+                look = int(latest)
+
+    def _ask_policy(self) -> float:
+        window, spec = self.window, self.parts.scenario.window
+        if window.tripped:  # give the plant one ordinary window to recover
+            return max(window.start + spec.length - self._now(), 0.0)
+        samples = self.assessor.samples(window, self._now())
+        with blaming(RunError, f"window policy '{plugins.label(spec.policy)}'"):
+            wait = float(self.parts.policy.wait(samples))
+            if not wait >= 0:
+                raise ValueError(f"wait() must return 0 or a number of seconds, got {wait}")
+        return min(wait, spec.longest)
+
+    def _collect(self) -> None:
+        window, recorder = self.window, self.recorder
+        true, measured = recorder.take(int(self.env.now) // self.step)
+        window.true.append(true)
+        window.measured.append(measured)
+        if recorder.not_finite and not window.failure:
+            sample, cause = recorder.not_finite
+            message = self.rig.beacon.describe(cause, self.clock.seconds(sample * self.step))
+            self._fail(PlantError(message), None)
+        armed = self.parts.scenario.window.guard and window.tripped is None and len(true)
+        safe = self.parts.problem.safe
+        if armed and self.assessor.trips(measured) and window.setpoints != safe:
+            count = recorder.taken - window.first
+            if count > window.held:
+                window.tripped = count
+                self.rig.inputs.update(safe)
+
+    def _close(self) -> None:
+        varying = self.end and not self.parts.scenario.window.fixed
+        progress = self.env.now / self.end if self.end and varying else None
+        record = self.assessor.close(self.window, self._now(), progress)
+        if self.window.index < len(self.past):
+            if record.observation != self.past[self.window.index].observation:
+                self._warn_of_divergence("the plant gave other readings")
+            record = self.past[self.window.index]
+        else:
+            self.sink.write_window(record)
+        self.untold = record.observation
+
+    def _as_recorded(self, setpoints: dict[str, float]) -> dict[str, float]:
+        if self.window.index >= len(self.past):
+            return setpoints
+        recorded = self.past[self.window.index].observation.setpoints
+        if recorded != setpoints:
+            self._warn_of_divergence("the supervisor gave other set-points")
+        return recorded
+
+    def _warn_of_divergence(self, what: str) -> None:
+        if not self.diverged:
+            log.warning(
+                "%s in the replay of window %d; the recorded windows stand, but the rest may "
+                "differ from a run that was never interrupted",
+                what,
+                self.window.index,
+            )
+        self.diverged = True
+
+    def _fail(self, error: PlantError, step: int | None) -> None:
+        """End the run, or leave the plant down until the window closes."""
+        if self.parts.scenario.plant.on_failure == "stop" or self.window.initial:
+            if step is not None:
+                self._collect()  # keeps the trace, and finds a NaN that came first
+            raise error
+        self.window.failure, self.window.failed_step = str(error), step
+
+    def _restart(self) -> None:
+        row = self.rig.start(self.parts.problem.safe, self._sense(self._now()))
+        signals = self.recorder.restart(row)[0]
+        self.assessor.begin(signals, signals)
+        self.signals = self._sense(self._now())
+
+    def _pace(self) -> None:
+        if self.pacer and self.window.index >= len(self.past):
+            self.window.overruns += self.pacer.wait(self._now())
+
+    def _sense(self, seconds: float) -> dict[str, float]:
+        return self.parts.source.at(seconds, self.window.index)
+
+    def _now(self) -> float:
+        return self.clock.seconds(int(self.env.now))
+
+    def _reporting(self, process: Process) -> Process:
+        """Keep exceptions away from SimPy, which would rebuild them from their `args`."""
+        try:
+            yield from process
+        except Exception as error:
+            self.error = error
+            self.stop.fire(Phase.STOP)

@@ -1,0 +1,65 @@
+"""Turn the plant's raw samples into the trace, and into true and measured signals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cosim.assembly import Parts
+from cosim.signals import Array
+
+_NOISE_STREAM = 1
+
+
+class Recorder:
+    """The plant appends to `raw`; `take` hands over the samples that have come due."""
+
+    def __init__(self, parts: Parts, write: Callable[[int, Array], None]) -> None:
+        self.raw = bytearray()
+        #: The number of samples taken so far. Sample k belongs to time k * step.
+        self.taken = 0
+        #: The first sample, and the name, at which a signal in use was not finite.
+        self.not_finite: tuple[int, str] | None = None
+        self._signals, self._write = parts.signals, write
+        recorded, noise = parts.signals.recorded, parts.scenario.noise
+        self._row_bytes = 8 * len(recorded)
+        self._used = [recorded.index(name) for name in parts.signals.used]
+        self._noisy = [recorded.index(name) for name in noise]
+        self._levels = np.array(list(noise.values()))
+        # Drawn sample by sample, so the noise at a given time depends on the seed alone.
+        self._rng = np.random.default_rng([parts.scenario.run.seed, _NOISE_STREAM])
+        #: The latest sample of each variable, as measured.
+        self.latest: dict[str, float] = {}
+
+    def take(self, last: int) -> tuple[Array, Array]:
+        """Return the true and the measured signals, up to and including sample `last`."""
+        size = (last + 1 - self.taken) * self._row_bytes
+        rows = np.frombuffer(self.raw[:size]).reshape(-1, len(self._signals.recorded))
+        del self.raw[:size]
+        true = measured = self._signals.evaluate(rows)
+        self._check(np.hstack([rows[:, self._used], true]))
+        self._write(self.taken, np.hstack([rows, true[:, self._signals.derived]]))
+        if self._noisy:
+            noise = self._rng.standard_normal((len(rows), len(self._noisy)))
+            rows[:, self._noisy] += self._levels * noise
+            measured = self._signals.evaluate(rows)
+        if len(rows):
+            self.latest = dict(zip(self._signals.recorded, rows[-1].tolist(), strict=True))
+        self.taken = last + 1
+        return true, measured
+
+    def restart(self, row: bytes) -> Array:
+        """Take `row` as where the plant now stands, and return its signals."""
+        self.raw[:] = row * (len(self.raw) // self._row_bytes)
+        self.not_finite = None
+        values = np.frombuffer(row)
+        self.latest = dict(zip(self._signals.recorded, values.tolist(), strict=True))
+        return self._signals.evaluate(values[None])
+
+    def _check(self, values: Array) -> None:
+        bad = ~np.isfinite(values)
+        if self.taken == 0:  # many models have no meaningful output before their first step
+            bad[:1] = False
+        if self.not_finite is None and bad.any():
+            row, column = np.argwhere(bad)[0]
+            names = [*self._signals.used, *self._signals.names]
+            self.not_finite = self.taken + int(row), f"'{names[column]}' is {values[row, column]}"

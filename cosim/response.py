@@ -1,0 +1,109 @@
+"""The mathematics of a step response: when it settled, and where it is heading."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.signals import Array
+
+_BINS = 24
+#: The share of the samples, from the start, that a forecast ignores: fast modes and dead time.
+_SKIPPED = 0.35
+_FEWEST = 8
+#: When the forecast is evaluated, in multiples of the time elapsed. The last stands for infinity.
+_AHEAD = np.array([1.0, 1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 1000.0])
+
+
+def settling_time(times: Array, values: Array, final: float, tolerance: float) -> float:
+    """Return the time of the first sample after the last exit from the band; NaN if outside."""
+    outside = np.flatnonzero(np.abs(values - final) > tolerance)
+    if not outside.size:
+        return float(times[0])
+    return float(times[outside[-1] + 1]) if outside[-1] + 1 < len(times) else math.nan
+
+
+def overshoot(values: Array, before: float, final: float) -> float:
+    """Return how far the response passes its final value, as a share of the change."""
+    change = final - before
+    return max(float(((values - final) / change).max()), 0.0) if change else math.nan
+
+
+def noise_level(values: Array) -> float:
+    """Estimate the standard deviation of white noise on a smooth signal."""
+    if len(values) < _FEWEST:
+        return 0.0
+    # Third differences of white noise have 20 times its variance; 0.6745 is the median of |z|.
+    sizes = np.sort(np.abs(np.diff(values[len(values) // 4 :], 3)))
+    return float(sizes[len(sizes) // 2]) / 0.6745 / math.sqrt(20)
+
+
+class Forecast(NamedTuple):
+    final: float
+    #: The standard deviation of `final`.
+    spread: float
+    #: The furthest that the signal is still expected to move from where it is.
+    remaining: float
+
+
+def forecast(values: Array, before: float, noise: float) -> Forecast:
+    """Extrapolate evenly spaced samples of a response that began at `before`.
+
+    This averages over a few hundred first- and second-order tails, each weighted by its
+    marginal likelihood. Ringing tails are what tells the top of an overshoot from a plateau;
+    slow ones keep the spread honest when noise could hide a creep.
+    """
+    size = float(np.abs(values - before).max())
+    if len(values) < _FEWEST or size == 0:
+        last_change = abs(float(values[-1] - (values[-2] if len(values) > 1 else before)))
+        return Forecast(float(values[-1]), last_change, last_change)
+
+    per_bin = math.ceil(len(values) * (1 - _SKIPPED) / _BINS)
+    grid = _bin_centres(_BINS * per_bin) * len(values) - 1
+    bins = np.interp(grid, np.arange(len(values)), values).reshape(_BINS, per_bin).mean(axis=1)
+    level = bins.mean()
+    y = (bins - level) / size
+
+    basis, strength, ahead = _tails()  # (tails, 2, bins), (tails, 2), (tails, 2, ahead)
+    seen = basis @ y
+    unexplained = np.maximum(y @ y - (seen**2).sum(axis=1), 0)
+    # Misfit is smooth, not independent from bin to bin, so it counts for more than noise.
+    from_noise = (noise / size) ** 2 / max(len(values) * (1 - _SKIPPED) / _BINS, 1)
+    misfit = max(unexplained.min() / (_BINS - 3) - from_noise, 0)
+    variance = from_noise + 6 * misfit + 3e-4**2
+
+    # Each mode's amplitude has a standard normal prior, in units of the response's size.
+    total = strength**2 + variance
+    log_evidence = -0.5 * (unexplained / variance + (seen**2 / total + np.log(total)).sum(axis=1))
+    weights = np.exp(log_evidence - log_evidence.max())
+    weights /= weights.sum()
+    paths = np.einsum("km,kma->ka", seen * strength / total, ahead)
+    path = weights @ paths
+    within = (variance / total * ahead[:, :, -1] ** 2).sum(axis=1)
+    spread = math.sqrt(weights @ (within + (paths[:, -1] - path[-1]) ** 2) + from_noise / _BINS)
+    remaining = float(np.abs(path - path[0]).max())
+    return Forecast(float(level + size * path[-1]), size * spread, size * remaining)
+
+
+def _bin_centres(count: int) -> Array:
+    return _SKIPPED + (1 - _SKIPPED) * (np.arange(count) + 0.5) / count
+
+
+@functools.cache
+def _tails() -> tuple[Array, Array, Array]:
+    """Return the singular value decomposition of each tail's two modes, and their futures."""
+    t = np.concatenate([_bin_centres(_BINS), _AHEAD])
+    lags = np.geomspace(0.03, 8, 17)
+    modes = [(np.exp(-t / lag), 0 * t) for lag in np.geomspace(0.02, 8, 80)]
+    modes += [(np.exp(-t / a), np.exp(-t / b)) for a, b in itertools.combinations(lags, 2)]
+    modes += [
+        (np.exp(-t / lag) * np.cos(turn * t), np.exp(-t / lag) * np.sin(turn * t))
+        for lag in np.geomspace(0.1, 4, 12)
+        for turn in np.geomspace(1, 25, 18)
+    ]
+    stacked = np.array(modes)
+    stacked -= stacked[:, :, :_BINS].mean(axis=2, keepdims=True)
+    rotation, strength, basis = np.linalg.svd(stacked[:, :, :_BINS], full_matrices=False)
+    return basis, strength, rotation.transpose(0, 2, 1) @ stacked[:, :, _BINS:]

@@ -1,0 +1,96 @@
+"""A run, as read back from its folder."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim import store
+from cosim.assembly import make_problem, make_supervisor
+from cosim.consultant import Consultant
+from cosim.folder import read_json
+from cosim.kpis import kpis
+from cosim.loading import from_json
+from cosim.problem import Values
+from cosim.scenario import Scenario
+
+
+class Run:
+    """`summary` holds the key figures; the tables are DataFrames. Loading runs no user code."""
+
+    def __init__(self, folder: Path, scenario: Scenario | None = None) -> None:
+        self.folder, self._scenario = folder, scenario
+        self.summary: dict[str, Any] = read_json(folder / store.SUMMARY, "a run folder")
+        self._records = store.read_records(folder)
+        # The journal is the truth: a killed run never got to sum itself up.
+        unit = self.summary["signals"][0]["unit"]
+        self.summary |= kpis(self._records, self.summary["scenario"], unit)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.folder}: {self.status}, {len(self._records)} windows>"
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+    @functools.cached_property
+    def windows(self) -> pd.DataFrame:
+        rows = [record.row() for record in self._records]
+        return pd.DataFrame(rows, columns=None if rows else ["window", "start", "end", "objective"])
+
+    @functools.cached_property
+    def decisions(self) -> pd.DataFrame:
+        """Why each answer was given, in the supervisor's own terms."""
+        rows = [
+            record.decision | {"window": record.window, "decision_time": record.decision_time}
+            for record in self._records
+            if not record.observation.initial
+        ]
+        names = ["window", "decision_time", *(name for row in rows for name in row)]
+        return pd.DataFrame(rows, columns=list(dict.fromkeys(names)))
+
+    @functools.cached_property
+    def trace(self) -> pd.DataFrame:
+        """Every plant step. A row shows the inputs that were held during the step before it."""
+        columns = self.summary["trace"]["columns"]
+        rows = store.read_trace(self.folder, len(columns))
+        times = np.round(np.arange(len(rows)) * self.summary["trace"]["step"], 9)
+        return pd.DataFrame(rows, pd.Index(times, name="time"), columns, copy=False)
+
+    @functools.cached_property
+    def policy(self) -> pd.DataFrame | None:
+        """The recommended set-points over the contexts seen, if the supervisor gives any."""
+        path = self.folder / store.POLICY
+        if not path.exists():
+            return None
+        names = [*self.summary["context"], *self.summary["scenario"]["setpoints"]]
+        return pd.read_csv(path).set_axis(names, axis=1)
+
+    def recommend(self, context: Values | None = None) -> dict[str, float]:
+        """Return the best set-points known for `context`.
+
+        The first call builds the run's supervisor and replays its windows to it.
+        """
+        return self._supervisor.recommend(context or {})
+
+    @functools.cached_property
+    def _supervisor(self) -> Consultant:
+        scenario = self._scenario or stored_scenario(self.summary)
+        problem = make_problem(scenario, list(self.summary["context"]))
+        supervisor = make_supervisor(scenario, problem)
+        if supervisor.inner is not scenario.supervisor.name:  # an object may have learned already
+            supervisor.warm_up()
+            supervisor.replay(record.observation for record in self._records)
+        return supervisor
+
+
+def stored_scenario(summary: dict[str, Any]) -> Scenario:
+    return Scenario(**from_json(summary["scenario"]))
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open a run folder, whether the run finished or not."""
+    return Run(Path(folder))

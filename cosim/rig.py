@@ -1,0 +1,101 @@
+"""The plant as the framework drives it: started, warmed up, stepped and watched."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from cosim import wiring
+from cosim.assembly import Parts
+from cosim.beacon import CALLS, STEP, TIME, Beacon
+from cosim.errors import CosimError, PlantError
+from cosim.interfaces import plant_log
+from cosim.problem import Values
+
+
+def make_beacon(parts: Parts, file: Any = None) -> Beacon:
+    inputs = [*parts.scenario.setpoints, *parts.scenario.context.inputs]
+    return Beacon(parts.plant.name, inputs, file)
+
+
+class Rig:
+    """`inputs` collects what is to be set; it reaches the plant just before the next step."""
+
+    def __init__(self, parts: Parts, beacon: Beacon | None = None) -> None:
+        self.plant, self.beacon = parts.plant, beacon or make_beacon(parts)
+        self.inputs: dict[str, float] = {}
+        self.seconds = parts.scenario.run.step
+        self._spec, self._feeds = parts.scenario.plant, parts.feeds
+        self._recorded: Sequence[str] = parts.signals.recorded
+        self._numbers = self.beacon.numbers
+        self._steps = 0
+
+    def __enter__(self) -> "Rig":
+        plant_log.addHandler(self.beacon)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._watched(self._numbers[TIME]):
+            self.plant.close()
+        plant_log.removeHandler(self.beacon)
+
+    def feed(self, signals: Values) -> None:
+        for name, signal, scale, offset in self._feeds:
+            self.inputs[name] = scale * signals[signal] + offset
+
+    def start(self, setpoints: Values, signals: Values) -> bytes:
+        """Start or restart the plant, warm it up, and return the first sample."""
+        self.inputs.update(setpoints)
+        self.feed(signals)
+        self._note_inputs()
+        values = wiring.start_values(self._spec) | self.inputs
+        self.inputs.clear()
+        self._steps = 0
+        self._numbers[STEP] = math.nan
+        with self._watched(math.nan):
+            self.plant.close()
+            self.plant.start(self._spec.start_time, values, self._recorded)
+            row = self.plant.read()
+        for step in range(-math.ceil(self._spec.warmup / self.seconds - 1e-9), 0):
+            row = self.advance(step)
+        return bytes(row)
+
+    def advance(self, step: int) -> Any:
+        """Take the run's step number `step`, and return the sample at its end."""
+        numbers, plant, seconds = self._numbers, self.plant, self.seconds
+        numbers[STEP] = step
+        numbers[TIME] = step * seconds
+        numbers[CALLS] += 1
+        try:
+            if self.inputs:
+                self._note_inputs()
+                plant.set(self.inputs)
+                self.inputs.clear()
+            plant.step(self._spec.start_time + self._steps * seconds, seconds)
+            self._steps += 1
+            return plant.read()
+        except CosimError as error:
+            raise self._explained(error) from error.__cause__
+        finally:
+            numbers[CALLS] += 1
+
+    def _note_inputs(self) -> None:
+        numbers, slots = self._numbers, self.beacon.slots
+        for name, value in self.inputs.items():
+            numbers[slots[name]] = value
+
+    @contextmanager
+    def _watched(self, time: float) -> Iterator[None]:
+        self._numbers[TIME] = time
+        self._numbers[CALLS] += 1
+        try:
+            yield
+        except PlantError as error:
+            raise self._explained(error) from error.__cause__
+        finally:
+            self._numbers[CALLS] += 1
+
+    def _explained(self, error: CosimError) -> PlantError:
+        explained = PlantError(self.beacon.describe(str(error)))
+        explained.user_traceback = error.user_traceback
+        return explained

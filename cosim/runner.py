@@ -1,0 +1,190 @@
+"""Start a run, or carry one on, and see that its folder tells the truth at the end."""
+
+import contextlib
+import functools
+import os
+import platform
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cosim import store
+from cosim.assembly import Parts, assemble, warn_of_loose_inputs
+from cosim.beacon import Beacon
+from cosim.errors import InputError, RunError
+from cosim.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
+from cosim.loading import agree, as_scenario, to_json
+from cosim.processes import Simulation
+from cosim.representatives import representatives
+from cosim.results import Run, stored_scenario
+from cosim.rig import Rig
+from cosim.scenario import Scenario
+from cosim.text import csv_bytes, frame_bytes
+from cosim.watchdog import PlantLostError, scratch_folder, watched
+
+Progress = Callable[[float], None]
+PathLike = str | os.PathLike[str]
+
+_LIBRARIES = ("vacbo-cosim", "fmpy", "numpy", "scikit-learn", "scipy", "simpy")
+_POLICY_ROWS = 12
+
+
+def run(
+    scenario: Scenario | PathLike = "recurring",
+    out: PathLike | None = None,
+    *,
+    overwrite: bool = False,
+    report: bool = True,
+    isolate: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run a scenario into the folder `out`; without one the results stay in memory.
+
+    `isolate` runs it in a child process, so that a native crash becomes a PlantError. `progress`
+    is called with the share done. Either, or a `plant.timeout`, leaves the objects that you
+    passed in untouched. A failure raises RunError once the folder has been completed.
+    """
+    parts = assemble(as_scenario(scenario))
+    if out is None:
+        with scratch_folder() as scratch:
+            result = _start(parts, scratch, False, False, isolate, progress)
+            _ = result.trace, result.policy
+        return result
+    return _start(parts, Path(out), overwrite, report, isolate, progress)
+
+
+def resume(
+    folder: PathLike,
+    scenario: Scenario | None = None,
+    *,
+    report: bool = True,
+    isolate: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Carry on a run that did not finish, by replaying its windows first.
+
+    `scenario` is needed only if the run was built around Python objects.
+    """
+    folder = Path(folder)
+    read_json(folder / store.SUMMARY, "a run folder")
+    with locked(folder):
+        summary = read_json(folder / store.SUMMARY, "a run folder")
+        if summary["status"] == "finished":
+            return Run(folder, scenario)
+        parts = assemble(scenario or stored_scenario(summary))
+        then = summary["fingerprints"]
+        changed = [name for name, now in parts.fingerprints().items() if then.get(name, now) != now]
+        if scenario and not agree(summary["scenario"], to_json(parts.scenario)):
+            changed.append("scenario")
+        if changed:
+            raise InputError(
+                f"the {' and the '.join(changed)} changed since {folder} was started, so its "
+                "windows cannot be replayed; restore what changed, or start a new run"
+            )
+        return _complete(parts, folder, summary, report, isolate, progress)
+
+
+def _start(
+    parts: Parts, folder: Path, overwrite: bool, report: bool, isolate: bool, progress: Progress | None
+) -> Run:
+    with locked(folder):
+        clear(folder, store.FILES, overwrite)
+        warn_of_loose_inputs(parts)
+        return _complete(parts, folder, _describe(parts), report, isolate, progress)
+
+
+def _describe(parts: Parts) -> dict[str, Any]:
+    signals, context = parts.signals, parts.scenario.context
+    units = {name: parts.plant.variables[name].unit for name in signals.recorded}
+    return {
+        "format_version": FORMAT_VERSION,
+        "status": "interrupted",
+        "plant": parts.plant.name,
+        "supervisor": parts.supervisor.name,
+        "signals": [
+            {"name": name, "column": column, "unit": units.get(column, "")}
+            for name, column in zip(signals.names, signals.columns, strict=True)
+        ],
+        "context": {**parts.source.units, **{k: units[v] for k, v in context.outputs.items()}},
+        "trace": {"step": parts.scenario.run.step, "columns": signals.trace_columns, "units": units},
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "fingerprints": parts.fingerprints(),
+        "scenario": to_json(parts.scenario),
+    }
+
+
+def _complete(
+    parts: Parts,
+    folder: Path,
+    summary: dict[str, Any],
+    report: bool,
+    isolate: bool,
+    progress: Progress | None,
+) -> Run:
+    # This is what stays if the process is killed, or the disk fills.
+    write_json(folder / store.SUMMARY, summary | {"status": "interrupted", "error": None})
+    try:
+        if isolate or progress or parts.scenario.plant.timeout:
+            _simulate_apart(parts, folder, progress)
+        else:
+            _simulate(parts, folder, {}, None)
+    except BaseException as error:
+        failed = isinstance(error, Exception)
+        ending = {"status": "failed", "error": str(error)} if failed else {}
+        with contextlib.suppress(RunError):
+            _sum_up(parts, folder, ending, report and failed)
+        raise
+    return _sum_up(parts, folder, {"status": "finished"}, report)
+
+
+def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> None:
+    crashes: dict[int, str] = {}
+    while True:
+        try:
+            return watched(functools.partial(_simulate, parts, folder, crashes), parts, progress)
+        except PlantLostError as lost:
+            if parts.scenario.plant.on_failure == "stop" or lost.step is None:
+                raise
+            crashes[lost.step] = str(lost)
+
+
+def _simulate(parts: Parts, folder: Path, crashes: dict[int, str], beacon: Beacon | None) -> None:
+    past = store.read_records(folder)
+    # One BLAS thread is faster on matrices this small, and rounds alike on any number of cores.
+    with (
+        threadpool_limits(1),
+        store.RunWriter(folder, len(parts.signals.trace_columns), past) as writer,
+    ):
+        with Rig(parts, beacon) as rig:
+            Simulation(parts, rig, writer, past, crashes).run()
+        _write_policy(parts, folder)
+
+
+def _write_policy(parts: Parts, folder: Path) -> None:
+    if not hasattr(parts.supervisor.inner, "recommend"):
+        return
+    names = parts.problem.context
+    seen = [[r.observation.context[name] for name in names] for r in store.read_records(folder)]
+    rows = [
+        [*centre, *parts.supervisor.recommend(dict(zip(names, centre, strict=True))).values()]
+        for centre in representatives(np.array(seen), _POLICY_ROWS)[0].tolist()
+    ]
+    replace_file(folder / store.POLICY, csv_bytes([[*names, *parts.problem.setpoints], *rows]))
+
+
+def _sum_up(parts: Parts, folder: Path, ending: dict[str, Any], report: bool) -> Run:
+    result = Run(folder, parts.scenario)
+    result.summary |= ending
+    replace_file(folder / store.DECISIONS, frame_bytes(result.decisions))
+    if report:
+        from cosim.report.run import write_run_report
+
+        write_run_report(result)
+    last = {key: result.summary.pop(key) for key in ("versions", "fingerprints", "scenario")}
+    result.summary |= last
+    write_json(folder / store.SUMMARY, result.summary)
+    return result

@@ -1,0 +1,66 @@
+"""The base of every scenario object: immutable, typed, and strict about unknown keys."""
+
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from cosim.errors import InputError, suggest
+
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+class _Explaining(type(BaseModel)):  # type: ignore[misc]
+    """Makes a call from a script fail in the same words as a scenario file."""
+
+    def __call__(cls, *args: Any, **fields: Any) -> Any:
+        try:
+            return super().__call__(*args, **fields)
+        except ValidationError as error:
+            raise InputError(*explain(cls, error, cls.__name__)) from None
+
+
+class Spec(BaseModel, metaclass=_Explaining):
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    def replace(self, **changes: Any) -> typing.Self:
+        """Return a copy with some fields changed."""
+        given = {name: value for name, value in self if name in self.model_fields_set}
+        return type(self)(**given | dict(self.model_extra or {}) | changes)
+
+
+def explain(model: Any, error: ValidationError, *where: str) -> list[str]:
+    """Return a sentence per fault, each starting with the key at fault."""
+    details = error.errors()
+    faults = []
+    hints = {_hint(model, detail) for detail in details if detail["type"] == "extra_forbidden"}
+    for detail in details:
+        key = ".".join(str(part) for part in (*where, *detail["loc"]))
+        if detail["type"] == "extra_forbidden":
+            message = f"unknown key; {_hint(model, detail)}"
+        elif detail["type"] == "missing":
+            if f"did you mean '{detail['loc'][-1]}'?" in hints:
+                continue
+            message = "is required"
+        elif detail["type"] == "value_error":
+            message = str(detail["ctx"]["error"])
+        else:
+            expected = detail["msg"].replace("Input should be", "expected")
+            message = f"{expected}, got {detail['input']!r}"
+        faults.append(f"{key}: {message}" if key else message)
+    return faults
+
+
+def _hint(model: Any, detail: ErrorDetails) -> str:
+    *path, key = detail["loc"]
+    for part in path:
+        if isinstance(model, type) and issubclass(model, BaseModel):
+            model = model.model_fields[str(part)].annotation
+        else:
+            model = typing.get_args(model)[-1]
+    fields: Mapping[str, Any] = getattr(model, "model_fields", {})
+    return suggest(str(key), fields)

@@ -1,0 +1,82 @@
+"""The files of a run folder. docs/results.md describes the format."""
+
+import time
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.folder import Appender, replace_file, whole_lines
+from cosim.records import WindowRecord
+from cosim.signals import Array
+from cosim.text import csv_bytes
+
+SUMMARY, JOURNAL, TRACE, WINDOWS = "summary.json", "journal.jsonl", "trace.f64", "windows.csv"
+DECISIONS, POLICY, REPORT = "decisions.csv", "policy.csv", "report.html"
+FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT)
+
+_SYNC_SECONDS = 1.0
+
+
+def read_records(folder: Path) -> list[WindowRecord]:
+    records = []
+    for number, line in enumerate(whole_lines(folder / JOURNAL)):
+        try:
+            records.append(WindowRecord.from_line(line))
+            if records[-1].window != number:
+                raise ValueError
+        except (ValueError, TypeError, KeyError):
+            raise InputError(
+                f"line {number + 1} of {folder / JOURNAL} is damaged; restore the file, or delete "
+                "that line and all after it"
+            ) from None
+    return records
+
+
+def read_trace(folder: Path, columns: int) -> Array:
+    path = folder / TRACE
+    rows = path.stat().st_size // (8 * columns) if path.exists() else 0
+    if not rows:
+        return np.empty((0, columns))
+    return np.fromfile(path, "<f8", rows * columns).reshape(rows, columns)
+
+
+class RunWriter:
+    """Carries on after the windows in `past`, and drops whatever followed them.
+
+    The journal is written last: a window that it holds is whole in the trace too.
+    """
+
+    def __init__(self, folder: Path, columns: int, past: list[WindowRecord]) -> None:
+        trace = folder / TRACE
+        on_disk = trace.stat().st_size // (8 * columns) if trace.exists() else 0
+        self._rows = min(past[-1].rows, on_disk) if past else 0
+        self._trace = Appender(trace, 8 * columns * self._rows)
+        self._journal = Appender(folder / JOURNAL, sum(map(len, whole_lines(folder / JOURNAL))))
+        rows = [record.row() for record in past]
+        table = csv_bytes([*rows[:1], *(row.values() for row in rows)])
+        replace_file(folder / WINDOWS, table)
+        self._windows = Appender(folder / WINDOWS, len(table))
+        self._synced = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for file in (self._trace, self._journal, self._windows):
+            file.close()
+
+    def write_trace(self, first: int, rows: Array) -> None:
+        new = rows[max(self._rows - first, 0) :]
+        self._trace.append(new.astype("<f8").tobytes())
+        self._rows += len(new)
+
+    def write_window(self, record: WindowRecord) -> None:
+        self._journal.append(record.to_line())
+        row = record.row()
+        self._windows.append(csv_bytes([row, row.values()] if record.window == 0 else [row.values()]))
+        if time.monotonic() > self._synced + _SYNC_SECONDS:
+            self._trace.sync()
+            self._journal.sync()
+            self._synced = time.monotonic()

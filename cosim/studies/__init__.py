@@ -1,0 +1,1 @@
+"""Studies: many runs or plant experiments that answer one question."""

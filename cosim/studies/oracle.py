@@ -1,0 +1,108 @@
+"""The best feasible steady set-points for each context, found on the plant itself."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+from cosim.assembly import Parts
+from cosim.errors import PlantError
+from cosim.representatives import representatives
+from cosim.signals import Array
+from cosim.studies.bench import Bench, on_bench, planned_contexts
+from cosim.studies.parallel import Workers
+
+CONTEXTS = 12
+_SURVEY_PER_SETPOINT, _STARTS = 16, 2
+
+
+@dataclass(frozen=True)
+class Oracle:
+    #: Per context: the signals and best set-points, then the columns in `figures`.
+    points: pd.DataFrame
+    #: `share` of the run, `objective`, `safe_objective`, and whether any point is `feasible`.
+    figures: pd.DataFrame
+
+    @property
+    def gain(self) -> float:
+        """The mean objective that can be saved against holding the safe point."""
+        figures = self.figures
+        return float((figures["share"] * (figures["safe_objective"] - figures["objective"])).sum())
+
+    @property
+    def saving(self) -> float:
+        """That, as a share of the safe point's objective."""
+        safe = abs(float((self.figures["share"] * self.figures["safe_objective"]).sum()))
+        return self.gain / safe if safe else np.nan
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.concat([self.points, self.figures], axis=1)
+
+
+def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
+    """Search at up to `most` contexts that stand for the scenario's. Raises PlantError."""
+    centres, labels = representatives(planned_contexts(parts), most)
+    contexts = [dict(zip(parts.source.units, centre, strict=True)) for centre in centres.tolist()]
+    jobs = [functools.partial(on_bench, parts, functools.partial(_optimum, c)) for c in contexts]
+    found = workers.all_of(jobs, "oracle")
+    figures = pd.DataFrame([row[1] for row in found])
+    figures.insert(0, "share", np.bincount(labels, minlength=len(centres)) / len(labels))
+    points = [context | row[0] for context, row in zip(contexts, found, strict=True)]
+    return Oracle(pd.DataFrame(points), figures)
+
+
+def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float], dict[str, float]]:
+    problem = bench.parts.problem
+    low, high = np.array([setpoint.bounds for setpoint in problem.setpoints.values()]).T
+    whole = np.array([setpoint.integer for setpoint in problem.setpoints.values()])
+    tried: dict[tuple[float, ...], Array] = {}
+
+    def measure(values: Array) -> Array:
+        """Return the objective and each g."""
+        key = tuple(np.where(whole, values.round(), values).clip(low, high).tolist())
+        if key not in tried:
+            steady = bench.steady(dict(zip(problem.setpoints, key, strict=True)), context)
+            limits = problem.constraints.values()
+            tried[key] = np.r_[steady[0], [c.g(v) for c, v in zip(limits, steady[1:], strict=True)]]
+        return tried[key]
+
+    safe = measure(np.array(list(problem.safe.values())))
+
+    def in_cube(point: Array) -> Array:
+        try:
+            return measure(low + point * (high - low))
+        except PlantError:
+            return np.asarray(np.abs(np.max(list(tried.values()), axis=0)) + 1)
+
+    survey = qmc.Halton(len(low), seed=0).random(_SURVEY_PER_SETPOINT * len(low))
+    survey = np.vstack([survey, (np.array(list(problem.safe.values())) - low) / (high - low)])
+    results = np.array([in_cube(point) for point in survey])
+    scale = np.where(np.ptp(results, axis=0) > 0, np.ptp(results, axis=0), 1.0)
+    for start in sorted(range(len(survey)), key=lambda i: _rank(results[i]))[:_STARTS]:
+        _polish(lambda point: (in_cube(point) - np.r_[safe[0], 0 * safe[1:]]) / scale, survey[start])
+    best = min(tried, key=lambda key: _rank(tried[key]))
+    figures = {"objective": tried[best][0], "safe_objective": safe[0]}
+    return dict(zip(problem.setpoints, best, strict=True)), figures | {"feasible": not _rank(tried[best])[0]}
+
+
+def _rank(result: Array) -> tuple[float, float]:
+    return float(np.maximum(result[1:], 0).sum()), float(result[0])
+
+
+def _polish(function: Callable[[Array], Array], start: Array) -> None:
+    """Search without gradients, which a plant that is not quite at rest would spoil."""
+    # It aims a hair inside the limits, since the method converges on them from both sides.
+    limits = [{"type": "ineq", "fun": lambda point: -function(point)[1:] - 1e-4}]
+    minimize(
+        lambda point: function(point)[0],
+        start,
+        method="COBYQA",
+        bounds=[(0, 1)] * len(start),
+        constraints=limits if len(function(start)) > 1 else [],
+        options={"initial_tr_radius": 0.15, "final_tr_radius": 2e-3, "maxfev": 30 * len(start)},
+    )

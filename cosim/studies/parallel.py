@@ -1,0 +1,79 @@
+"""Spread a study's jobs over processes with joblib, or over a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+
+from cosim.errors import CosimError, InputError
+
+T = TypeVar("T")
+#: Called with the name of a stage and the share of it that is done.
+StudyProgress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`jobs` processes, one per core by default; or `dask`: a Client, an address or "local"."""
+
+    jobs: int | None = None
+    dask: Any = None
+    progress: StudyProgress | None = None
+
+    def each_of(self, jobs: Sequence[Callable[[], T]], stage: str) -> list[T | CosimError]:
+        """Return each job's result or its error, in order."""
+        results: list[T | CosimError] = []
+        if self.progress:
+            self.progress(stage, 0.0)
+        for result in self._results(jobs):
+            results.append(result)
+            if self.progress:
+                self.progress(stage, len(results) / len(jobs))
+        return results
+
+    def all_of(self, jobs: Sequence[Callable[[], T]], stage: str) -> list[T]:
+        """Return every job's result, or raise the first error."""
+        results = []
+        for result in self.each_of(jobs, stage):
+            if isinstance(result, CosimError):
+                raise result
+            results.append(result)
+        return results
+
+    def _results(self, jobs: Sequence[Callable[[], T]]) -> Iterator[T | CosimError]:
+        calls = (joblib.delayed(_caught)(job) for job in jobs)
+        if self.dask is not None:
+            futures = [self.dask.submit(_caught, job, pure=False) for job in jobs]
+            yield from (future.result() for future in futures)
+        else:
+            with joblib.parallel_config("loky", inner_max_num_threads=1):
+                yield from joblib.Parallel(self.jobs or -1, return_as="generator", batch_size=1)(calls)
+
+
+@contextmanager
+def open_workers(jobs: int | None, dask: Any, progress: StudyProgress | None) -> Iterator[Workers]:
+    if jobs is not None and jobs < 1 and jobs != -1:
+        raise InputError(f"jobs must be at least 1, got {jobs}")
+    if not isinstance(dask, str):
+        yield Workers(jobs, dask, progress)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('Dask is not installed; in a clone, run pip install ".[dask]"') from None
+    local = {"n_workers": jobs, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    try:
+        client = Client(**local) if dask == "local" else Client(dask, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler '{dask}': {error}") from None
+    with client:
+        yield Workers(jobs, client, progress)
+
+
+def _caught(job: Callable[[], T]) -> T | CosimError:
+    try:
+        return job()
+    except CosimError as error:
+        return error

@@ -1,0 +1,60 @@
+"""Text in and out: files as people save them, and cells that stay text in a spreadsheet."""
+
+import codecs
+import csv
+import io
+import math
+from collections.abc import Iterable
+from typing import Any
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """Return the text, with plain line ends, and the encoding it was read in."""
+    encoding = encoding or _detect(content)
+    text = content.decode(encoding, errors="replace").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0"), encoding
+
+
+def _detect(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        # The degree sign is the one non-ASCII character that carries meaning here.
+        for encoding in ("cp850", "mac-roman"):
+            if any(sign.encode(encoding) in content for sign in ("°C", "°F")):
+                return encoding
+        return "cp1252"
+    return "utf-8"
+
+
+def cell(value: Any) -> Any:
+    """Return `value` as a CSV cell that no spreadsheet takes for a formula."""
+    if isinstance(value, str):
+        risky = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
+        return f"'{value}" if risky else value
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return buffer.getvalue().encode()
+
+
+def frame_bytes(frame: Any) -> bytes:
+    """Return a DataFrame, without its index, as CSV."""
+    return csv_bytes([frame.columns, *frame.itertuples(index=False)])

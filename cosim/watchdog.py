@@ -1,0 +1,63 @@
+"""Run plant code in its own process, and say what happened if it crashes or hangs."""
+
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from cosim.assembly import Parts
+from cosim.beacon import CALLS, PROGRESS, STEP, Beacon
+from cosim.errors import PlantError
+from cosim.folder import writing
+from cosim.isolation import DiedError, isolated
+from cosim.rig import make_beacon
+
+T = TypeVar("T")
+SCRATCH_PREFIX = "cosim-"
+
+
+class PlantLostError(PlantError):
+    """The plant took its process with it. `step` is None outside the run's own steps."""
+
+    step: int | None = None
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with writing(Path(tempfile.gettempdir())):
+        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def watched(
+    function: Callable[[Beacon], T], parts: Parts, progress: Callable[[float], None] | None = None
+) -> T:
+    timeout = parts.scenario.plant.timeout
+    with scratch_folder() as scratch:
+        with writing(scratch):
+            beacon = make_beacon(parts, scratch / "beacon")
+        calls, since = 0.0, time.monotonic()
+
+        def watch() -> None:
+            nonlocal calls, since
+            if progress:
+                progress(beacon.numbers[PROGRESS])
+            if beacon.numbers[CALLS] != calls:
+                calls, since = beacon.numbers[CALLS], time.monotonic()
+            elif timeout and calls % 2 and time.monotonic() - since > timeout:
+                raise DiedError(f"it hung: no answer within plant.timeout = {timeout:g} s")
+
+        try:
+            return isolated(lambda: function(beacon), scratch, watch)
+        except DiedError as error:
+            if not beacon.in_plant:
+                raise DiedError(f"{error} outside the plant; was memory short?") from None
+            lost = PlantLostError(beacon.describe(str(error)))
+            lost.step = int(beacon.numbers[STEP]) if beacon.numbers[STEP] >= 0 else None
+            raise lost from None

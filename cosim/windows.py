@@ -1,0 +1,83 @@
+"""Window policies: when to close a window."""
+
+from typing import Protocol
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.samples import Samples
+from cosim.scenario import WindowSpec
+
+
+class WindowPolicy(Protocol):
+    """Built as `Class(window, **options)` from the WindowSpec.
+
+    It is first asked at the window's minimum length, and no longer at its maximum.
+    """
+
+    def wait(self, samples: Samples) -> float:
+        """Return the seconds until the next look, or 0 to close the window now."""
+
+
+class FixedWindows:
+    def __init__(self, window: WindowSpec) -> None:
+        self.length = window.length
+
+    def wait(self, samples: Samples) -> float:
+        return max(self.length - samples.age, 0.0)
+
+
+class AdaptiveWindows:
+    """Closes once every signal has settled or, when extrapolating, once its end is known.
+
+    `every` is the time between looks. `dead_time` is how long a signal may take to start moving;
+    by default it is learned, at the price of one window of maximum length if a signal is inert.
+    """
+
+    def __init__(
+        self, window: WindowSpec, *, every: float | None = None, dead_time: float | None = None
+    ) -> None:
+        self.every = window.length / 36 if every is None else every
+        if not self.every > 0:
+            raise InputError(f"every must be a positive number of seconds, got {every!r}")
+        self.longest = window.longest
+        self.extrapolating = window.reading == "extrapolate"
+        self._given = dead_time
+        self._dead_times: dict[int, float] = {}
+        self._last_look: tuple[float, list[float]] = (np.inf, [])
+
+    def wait(self, samples: Samples) -> float:
+        if not len(samples.times):
+            return self.every
+        age, earlier = self._last_look
+        finals = [outlook.final for outlook in samples.outlooks]
+        self._last_look = samples.age, finals
+        done = [self._responded(samples, column) for column in range(len(finals))]
+        if age >= samples.age:  # the first look into this window has nothing to agree with
+            return self.every
+        for outlook, then in zip(samples.outlooks, earlier, strict=True):
+            doubt = outlook.spread + abs(outlook.final - then)
+            # Never stake more on an extrapolation than a few widths of the band.
+            near = outlook.remaining <= 6 * outlook.tolerance and doubt <= outlook.tolerance
+            done.append(outlook.settled or (self.extrapolating and near))
+        if all(done):
+            self._last_look = np.inf, []
+            return 0.0
+        return self.every
+
+    def _responded(self, samples: Samples, column: int) -> bool:
+        """Tell a signal that has finished moving from one that has yet to begin."""
+        if not samples.moved:
+            return True
+        elapsed, outlook = samples.times[-1], samples.outlooks[column]
+        away = samples.values[:, column] - samples.before[column]
+        away = np.abs(away - samples.drift[column] * samples.times)
+        moving = np.flatnonzero(away > max(5 * outlook.noise, outlook.tolerance / 2))
+        if moving.size:
+            delay = float(samples.times[moving[0]])
+            # Small moves take longer to show, so the shortest delay seen is the dead time.
+            self._dead_times[column] = min(self._dead_times.get(column, delay), delay)
+        elif samples.age + self.every >= self.longest:
+            self._dead_times.setdefault(column, 0.0)
+        dead_time = self._given if self._given is not None else self._dead_times.get(column)
+        return dead_time is not None and bool(elapsed >= 2 * dead_time)
