@@ -1,0 +1,71 @@
+"""FMUs that bring their own solver."""
+
+import ctypes
+import functools
+
+from fmpy.fmi1 import FMICallException
+
+from cosim.errors import PlantError
+from environments.fmu.access import bare_function
+from environments.fmu.instance import DISCARD, FmuPlant
+
+#: Discards in one step before the run gives up.
+MAX_DISCARDS = 20
+_LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
+_ASKED_TO_STOP = "the FMU asked to terminate the simulation"
+
+
+class CoSimulationPlant(FmuPlant):
+    interface = "co-simulation"
+
+    def begin(self, time: float) -> None:
+        if self.version == 1:
+            self.fmu.initialize(tStart=time)
+        self._time, self._seconds = ctypes.c_double(), ctypes.c_double()
+        self._terminate = ctypes.c_bool()
+        arguments = [ctypes.c_void_p(self.fmu.component), self._time, self._seconds, 1]
+        if self.version == 3:
+            results = ctypes.c_bool(), self._terminate, ctypes.c_bool(), ctypes.c_double()
+            arguments += map(ctypes.byref, results)
+        self._do_step = functools.partial(bare_function(self.fmu, self.version, "DoStep"), *arguments)
+
+    def step(self, time: float, seconds: float) -> None:
+        self._time.value, self._seconds.value = time, seconds
+        status = self._do_step()
+        if status >= DISCARD or self._terminate.value:
+            with self.calling():
+                self._recover(status, time + seconds)
+
+    def _recover(self, status: int, end: float) -> None:
+        """Finish a discarded step: from where it got to in FMI 2, in shorter steps in FMI 3."""
+        discards = 0
+        while True:
+            if status > DISCARD:
+                raise FMICallException("doStep", status)
+            if self._terminate.value or (status == DISCARD and self._terminated()):
+                raise PlantError(_ASKED_TO_STOP)
+            time, seconds = self._time.value, self._seconds.value
+            if status != DISCARD:
+                time += seconds
+            elif (discards := discards + 1) > MAX_DISCARDS or self.version == 1:
+                raise PlantError(f"the FMU discarded the step {discards} time(s); try a shorter run.step")
+            elif self.version == 2 and (reached := self._reached(time)) > time:
+                time = reached
+            else:
+                seconds /= 2
+            if end - time <= 1e-12 * max(abs(end), 1):
+                return
+            self._time.value, self._seconds.value = time, min(seconds, end - time)
+            status = self._do_step()
+
+    def _terminated(self) -> bool:
+        try:
+            return self.version == 2 and bool(self.fmu.getBooleanStatus(_TERMINATED))
+        except FMICallException:
+            return False
+
+    def _reached(self, time: float) -> float:
+        try:
+            return float(self.fmu.getRealStatus(_LAST_SUCCESSFUL_TIME))
+        except FMICallException:
+            return time

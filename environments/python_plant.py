@@ -1,0 +1,106 @@
+"""A plain Python class as a plant."""
+
+import copy
+import inspect
+from array import array
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim import plugins
+from cosim.assembly import digest
+from cosim.errors import InputError, PlantError, blame, blaming
+from cosim.interfaces import Setting, Variable
+from cosim.problem import Values
+from cosim.scenario import ModelSpec
+
+
+class PythonPlant:
+    """Drives an object whose numeric attributes are its variables.
+
+    It needs `step(time, seconds)`. It may have `inputs` (the names that can be set; otherwise
+    all attributes can), `units` (by name), `start(time)` and `close()`.
+    """
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self.name = plugins.label(spec.python)
+        self._kind, self._parameters = plugins.find("plants", spec.python), spec.parameters
+        self._model: Any = None
+        self._recorded: Sequence[str] = ()
+        model = self._build()
+        try:
+            inspect.signature(model.step).bind(0.0, 1.0)
+        except TypeError:
+            raise InputError(f"{self.name}.step must take (self, time, seconds)") from None
+        self.variables = _variables(model)
+        source = b""
+        if reference := plugins.split_reference(spec.python):
+            source = Path(reference[0]).read_bytes()
+        else:
+            with suppress(OSError, TypeError):
+                source = inspect.getsource(type(model)).encode()
+        self.fingerprint = digest(source)
+
+    def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
+        self._model, self._recorded = self._build(), recorded
+        with blaming(PlantError, "start()"):
+            for name, value in values.items():
+                setattr(self._model, name, value)
+            if callable(getattr(self._model, "start", None)):
+                self._model.start(time)
+
+    def set(self, values: Values) -> None:
+        try:
+            for name, value in values.items():
+                setattr(self._model, name, value)
+        except Exception as cause:
+            raise blame(PlantError, "setting an input", cause) from cause
+
+    def step(self, time: float, seconds: float) -> None:
+        try:
+            self._model.step(time, seconds)
+        except Exception as cause:
+            raise blame(PlantError, "step()", cause) from cause
+
+    def read(self) -> "array[float]":
+        try:
+            return array("d", [getattr(self._model, name) for name in self._recorded])
+        except Exception as cause:
+            raise blame(PlantError, f"reading {', '.join(self._recorded)} as numbers", cause) from cause
+
+    def close(self) -> None:
+        model, self._model = self._model, None
+        if callable(getattr(model, "close", None)):
+            with blaming(PlantError, "close()"):
+                model.close()
+
+    def _build(self) -> Any:
+        kind = self._kind if callable(self._kind) else copy.deepcopy(self._kind)
+        return plugins.build(kind, "step", options=self._parameters)
+
+
+def _variables(model: Any) -> dict[str, Variable]:
+    inputs, units = getattr(model, "inputs", None), getattr(model, "units", {})
+    variables = {}
+    for name in (name for name in dir(model) if not name.startswith("_")):
+        static = inspect.getattr_static(model, name, None)
+        # A property may not work before the first step, so it is not tried.
+        value = 0.0 if isinstance(static, property) else getattr(model, name, None)
+        if isinstance(value, Real | np.bool_):
+            writable = not isinstance(static, property) or static.fset is not None
+            is_input = inputs is not None and name in inputs
+            variables[name] = Variable(
+                name,
+                causality="input" if is_input else "local" if inputs is None else "output",
+                type="Boolean" if isinstance(value, bool) else "Real",
+                settable="always" if is_input or (inputs is None and writable) else "never",
+                unit=units.get(name, ""),
+                start=float(value),
+            )
+    if missing := [name for name in inputs or () if name not in variables]:
+        raise InputError(f"give the inputs {', '.join(missing)} a number in __init__")
+    return variables

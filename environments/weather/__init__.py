@@ -1,0 +1,1 @@
+"""Weather files, read into kelvin and fractions on one time axis."""
