@@ -1,0 +1,73 @@
+"""How much violation, and how much risk, each step is allowed."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from controllers.base import is_number, require
+from cosim.errors import InputError
+from cosim.ledger import Ledger
+from cosim.problem import Observation, Problem
+
+#: The share `a` released at once; a share per step; or a function of the share of the run done.
+Schedule = float | Sequence[float] | Callable[[float], float]
+
+DEFAULT_EPSILON = 0.01
+
+
+def step_risk(epsilon: float | None, delta: float | None, steps: int) -> float:
+    """Return ε as given, or such that (1 − ε)^steps = 1 − δ."""
+    if epsilon is not None and delta is not None:
+        raise InputError("give epsilon (the risk per step) or delta (the risk per run), not both")
+    for name, risk in (("epsilon", epsilon), ("delta", delta)):
+        require(risk is None or (is_number(risk) and 0 < risk < 1), name, "between 0 and 1", risk)
+    if delta is None:
+        return epsilon or DEFAULT_EPSILON
+    return float(-np.expm1(np.log1p(-delta) / max(steps, 1)))
+
+
+class Budget:
+    """B_it = min(max(B_i S_t − spent_i, 0), B_i^max), from what the supervisor was told."""
+
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self._ledger, self._steps = Ledger(problem.constraints), max(problem.windows, 1)
+        self._share = _as_function(schedule)
+        self._done = 0.0
+        try:
+            shares = [float(self._share(t / self._steps)) for t in range(1, self._steps + 1)]
+        except (TypeError, ValueError, IndexError):
+            shares = [np.nan]
+        sound = shares == sorted(shares) and shares[0] >= 0 and abs(shares[-1] - 1) < 1e-9
+        expected = "a share from 0 to 1, or a list or function of shares that never fall and end at 1"
+        require(sound, "schedule", expected, schedule)
+
+    @property
+    def windows_left(self) -> float:
+        """At least 1, also for a supervisor that is kept on past its horizon."""
+        return max((1 - self._done) * self._steps, 1.0)
+
+    @property
+    def spent_share(self) -> float:
+        """The largest share of any budget that is gone; 1 for a budget of 0."""
+        spent, limits = self._ledger.spent, self._ledger.constraints
+        return max((spent[n] / c.budget if c.budget else 1.0 for n, c in limits.items()), default=0.0)
+
+    def book(self, observation: Observation) -> None:
+        if not (observation.prior or observation.failed):
+            self._ledger.charge(observation.constraints)
+        if observation.progress is not None:
+            self._done = observation.progress
+        elif not (observation.prior or observation.initial):
+            self._done += 1 / self._steps
+
+    def allowance(self) -> dict[str, float]:
+        return self._ledger.allowance(self._share(min(self._done + 1 / self._steps, 1.0)))
+
+
+def _as_function(schedule: Schedule) -> Callable[[float], float]:
+    if callable(schedule):
+        return schedule
+    if isinstance(schedule, int | float):
+        first = schedule if 0 <= schedule <= 1 else np.nan
+        return lambda done: first + (1 - first) * done
+    return lambda done: schedule[max(int(np.ceil(done * len(schedule) - 1e-9)) - 1, 0)]

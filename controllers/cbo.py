@@ -1,0 +1,20 @@
+"""Contextual constrained Bayesian optimisation, with no budget."""
+
+from controllers.acquisition import log_cpei, log_within, sigmas_inside
+from controllers.base import BayesianSupervisor
+from controllers.search import Search
+from controllers.surrogate import Belief
+from cosim.signals import Array
+
+
+class ConstrainedBo(BayesianSupervisor):
+    """Constrained expected improvement over the best point expected to be feasible here."""
+
+    def choose(self, search: Search, context: Array) -> Belief:
+        best = search.best(lambda b: -b.mean, sigmas_inside, self.clear)
+        self.count_admitted(search, self.clear)
+        if best is None:
+            self.decision["fallback"] = "likeliest feasible"
+            return search.best(log_within, self.clear) or self.fall_back(search)
+        proxy = self.decision["proxy"] = float(best.mean[0])
+        return search.best(lambda belief: log_cpei(belief, proxy), self.clear) or best

@@ -1,0 +1,51 @@
+"""Primal-dual contextual Bayesian optimisation (arXiv 2304.06104)."""
+
+import numpy as np
+
+from controllers.base import DEFAULT_MEMORY, BayesianSupervisor, is_number, require
+from controllers.search import Search
+from controllers.surrogate import Belief
+from cosim.problem import Problem, Values
+from cosim.signals import Array
+
+
+class PrimalDualBo(BayesianSupervisor):
+    """Minimises lcb(ℓ) + Σ λ_i lcb(g_i); λ_i then follows lcb(g_i) + slack, and stays ≥ 0.
+
+    It bounds the time-average violation only. Each function is divided by its size so far, so
+    `rate` and `slack` have no unit.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        seed: int,
+        beta: float = 1.0,
+        rate: float = 1.0,
+        slack: float = 0.02,
+        max_move: float | Values | None = None,
+        memory: int = DEFAULT_MEMORY,
+    ) -> None:
+        for name, value in (("beta", beta), ("rate", rate), ("slack", slack)):
+            require(is_number(value), name, "a number, at least 0", value)
+        super().__init__(problem, seed=seed, max_move=max_move, memory=memory)
+        self.beta, self.rate, self.slack = beta, rate, slack
+        self.duals = np.zeros(len(problem.constraints))
+
+    def choose(self, search: Search, context: Array) -> Belief:
+        scales = np.array([model.scale for model in self.surrogate.models])
+
+        def g_bound(belief: Belief) -> Array:
+            return np.asarray((belief.g_mean - self.beta * belief.g_std) / scales[1:])
+
+        def gain(belief: Belief) -> Array:
+            objective = (belief.mean - self.beta * belief.std) / scales[0]
+            return np.asarray(-objective - g_bound(belief) @ self.duals)
+
+        chosen = search.best(gain, self.clear) or self.fall_back(search)
+        self.count_admitted(search, self.clear)
+        names = self.problem.constraints
+        self.decision |= {f"{name}_dual": dual for name, dual in zip(names, self.duals, strict=True)}
+        self.duals = np.maximum(self.duals + self.rate * (g_bound(chosen)[0] + self.slack), 0)
+        return chosen
