@@ -30,7 +30,9 @@ def expected_budget_share(belief: Belief, limits: Sequence[Constraint]) -> Array
     exact for quadratic costs, and near enough for a price.
     """
     w = belief.g_mean / belief.g_std
-    squared = belief.g_std**2 * ((w**2 + 1) * ndtr(w) + w * np.exp(-(w**2) / 2) / np.sqrt(2 * np.pi))
+    squared = belief.g_std**2 * (
+        (w**2 + 1) * ndtr(w) + w * np.exp(-(w**2) / 2) / np.sqrt(2 * np.pi)
+    )
     return np.asarray(np.maximum(squared, 0) @ np.array([_price(limit) for limit in limits]))
 
 

@@ -47,7 +47,9 @@ class BayesianSupervisor:
         max_move: float | Values | None = None,
         memory: int = DEFAULT_MEMORY,
     ) -> None:
-        require(isinstance(memory, int) and memory >= 20, "memory", "a whole number from 20 up", memory)
+        require(
+            isinstance(memory, int) and memory >= 20, "memory", "a whole number from 20 up", memory
+        )
         self.problem, self.space = problem, Space(problem)
         self.signals = problem.context if self.contextual else ()
         self.surrogate = Surrogate(problem, self.space, self.make_models(), self.signals, memory)
@@ -72,7 +74,10 @@ class BayesianSupervisor:
             self.decision["fallback"] = "safe point"
             return self.problem.safe
         signals = self.surrogate.encode(context)
-        box = (self._current - self._max_move).clip(0, 1), (self._current + self._max_move).clip(0, 1)
+        box = (
+            (self._current - self._max_move).clip(0, 1),
+            (self._current + self._max_move).clip(0, 1),
+        )
         search = self._search(self.surrogate, signals, box, self._rng)
         chosen = self._expected = self.choose(search, signals)
         self.decision |= {
@@ -93,7 +98,9 @@ class BayesianSupervisor:
         self._expected = None
         self.surrogate.add(observation)
         if not observation.prior:
-            self._current = self.space.safe[0] if observation.failed or observation.guarded else point
+            self._current = (
+                self.space.safe[0] if observation.failed or observation.guarded else point
+            )
             self.recent.append(point)
 
     def review(self, expected: Belief, observation: Observation) -> None:
@@ -112,7 +119,9 @@ class BayesianSupervisor:
         surrogate, rng = copy.deepcopy(self.surrogate), np.random.default_rng(self._seed)
         search = self._search(surrogate, surrogate.encode(context), box, rng)
         level = np.log(RECOMMEND_CONFIDENCE)
-        best = search.best(lambda b: -b.mean - b.std, lambda b: log_within(b) - level, self.in_reach)
+        best = search.best(
+            lambda b: -b.mean - b.std, lambda b: log_within(b) - level, self.in_reach
+        )
         return self.space.decode((best or self.retreat(search)[0]).points[0])
 
     @property
@@ -122,7 +131,9 @@ class BayesianSupervisor:
 
     def in_reach(self, belief: Belief) -> Array:
         """A margin: negative too far from what has been tried, and near a failure."""
-        return np.minimum(self.radius - self.surrogate.distance_to_known(belief.points), self.clear(belief))
+        return np.minimum(
+            self.radius - self.surrogate.distance_to_known(belief.points), self.clear(belief)
+        )
 
     def clear(self, belief: Belief) -> Array:
         return self.surrogate.clearance(belief.points)
@@ -144,7 +155,11 @@ class BayesianSupervisor:
         self.decision["admitted"] = int(inside.sum())
 
     def _search(
-        self, surrogate: Surrogate, context: Array, box: tuple[Array, Array], rng: np.random.Generator
+        self,
+        surrogate: Surrogate,
+        context: Array,
+        box: tuple[Array, Array],
+        rng: np.random.Generator,
     ) -> Search:
         surrogate.update(context)
         tried = surrogate.memory.x[:, : self.space.size]
@@ -160,7 +175,9 @@ class BayesianSupervisor:
         if isinstance(max_move, Mapping):
             for name, value in max_move.items():
                 if name not in space.names:
-                    raise InputError(f"max_move: no set-point '{name}'; {suggest(name, space.names)}")
+                    raise InputError(
+                        f"max_move: no set-point '{name}'; {suggest(name, space.names)}"
+                    )
                 require(is_number(value) and value > 0, f"max_move.{name}", "positive", value)
             limits = np.array([max_move.get(name, np.inf) for name in space.names]) / space.span
         else:

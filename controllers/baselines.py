@@ -9,6 +9,8 @@ from cosim.problem import Observation, Problem, Values
 class Fixed:
     """Holds the safe point, or `setpoints` where those are given."""
 
+    uses_budget = False
+
     def __init__(self, problem: Problem, *, seed: int, setpoints: Values | None = None) -> None:
         self._point = problem.safe | dict(setpoints or {})
         if faults := problem.faults(self._point):
@@ -23,6 +25,8 @@ class Fixed:
 
 class Random:
     """Draws uniformly within the bounds, with no regard for the constraints."""
+
+    uses_budget = False
 
     def __init__(self, problem: Problem, *, seed: int) -> None:
         self._setpoints, self._rng = problem.setpoints, np.random.default_rng(seed)

@@ -38,7 +38,9 @@ class Budget:
         except (TypeError, ValueError, IndexError):
             shares = [np.nan]
         sound = shares == sorted(shares) and shares[0] >= 0 and abs(shares[-1] - 1) < 1e-9
-        expected = "a share from 0 to 1, or a list or function of shares that never fall and end at 1"
+        expected = (
+            "a share from 0 to 1, or a list or function of shares that never fall and end at 1"
+        )
         require(sound, "schedule", expected, schedule)
 
     @property
@@ -50,7 +52,9 @@ class Budget:
     def spent_share(self) -> float:
         """The largest share of any budget that is gone; 1 for a budget of 0."""
         spent, limits = self._ledger.spent, self._ledger.constraints
-        return max((spent[n] / c.budget if c.budget else 1.0 for n, c in limits.items()), default=0.0)
+        return max(
+            (spent[n] / c.budget if c.budget else 1.0 for n, c in limits.items()), default=0.0
+        )
 
     def book(self, observation: Observation) -> None:
         if not (observation.prior or observation.failed):

@@ -10,6 +10,8 @@ from cosim.signals import Array
 class ConstrainedBo(BayesianSupervisor):
     """Constrained expected improvement over the best point expected to be feasible here."""
 
+    uses_budget = False
+
     def choose(self, search: Search, context: Array) -> Belief:
         best = search.best(lambda b: -b.mean, sigmas_inside, self.clear)
         self.count_admitted(search, self.clear)

@@ -55,7 +55,13 @@ def log_likelihood(
 
 
 def most_probable(
-    x: Array, y: Array, counts: Array, extra: Array, centre: Array, width: Array, starts: list[Array]
+    x: Array,
+    y: Array,
+    counts: Array,
+    extra: Array,
+    centre: Array,
+    width: Array,
+    starts: list[Array],
 ) -> Array:
     """Return the theta of highest posterior density, under a normal prior on theta."""
     squares = ((x.T[:, :, None] - x.T[:, None, :]) ** 2).reshape(x.shape[1], -1)
@@ -70,7 +76,9 @@ def most_probable(
     options = {"maxiter": 30, "ftol": 1e-5, "gtol": 0.05}
     bounds = list(zip(low, high, strict=True))
     results = [
-        minimize(loss, start.clip(low, high), jac=True, bounds=bounds, method="L-BFGS-B", options=options)
+        minimize(
+            loss, start.clip(low, high), jac=True, bounds=bounds, method="L-BFGS-B", options=options
+        )
         for start in starts
     ]
     return np.asarray(min(results, key=lambda result: result.fun).x)

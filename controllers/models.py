@@ -62,7 +62,10 @@ class Model:
 
     def posterior_covariance(self, a: Array, b: Array) -> Array:
         train = self.regressor.X_train_
-        left, right = self._whiten(self.covariance(a, train)), self._whiten(self.covariance(b, train))
+        left, right = (
+            self._whiten(self.covariance(a, train)),
+            self._whiten(self.covariance(b, train)),
+        )
         return np.asarray(self.scale**2 * (self.covariance(a, b) - left.T @ right))
 
     def _whiten(self, cross: Array) -> Array:
@@ -73,7 +76,9 @@ class Model:
 
     def _condition(self, kernel: Any, x: Array, y: Array, variance: Array, **options: Any) -> None:
         options.setdefault("optimizer", None)
-        self.regressor = GaussianProcessRegressor(kernel, alpha=variance, copy_X_train=False, **options)
+        self.regressor = GaussianProcessRegressor(
+            kernel, alpha=variance, copy_X_train=False, **options
+        )
         with config_context(assume_finite=True, skip_parameter_validation=True):
             self.regressor.fit(x, (y - self.offset) / self.scale)
 
@@ -107,10 +112,14 @@ class ScalingModel(Model):
         self._theta = centre
         if size and len(y) > 1:
             scaled = (y - self.offset) / scale
-            self._theta = matern.most_probable(x, scaled, counts, extra / scale**2, centre, width, starts)
+            self._theta = matern.most_probable(
+                x, scaled, counts, extra / scale**2, centre, width, starts
+            )
         self._signal, self.length_scales = np.exp(2 * self._theta[0]), np.exp(self._theta[2:])
         self.noise = scale * float(np.exp(self._theta[1]))
-        self._kernel = ConstantKernel(self._signal, "fixed") * Matern(self.length_scales, "fixed", 2.5)
+        self._kernel = ConstantKernel(self._signal, "fixed") * Matern(
+            self.length_scales, "fixed", 2.5
+        )
 
     def fit(self, x: Array, y: Array, counts: Array, extra: Array) -> None:
         variance = (self.noise**2 / counts + extra) / self.scale**2 + matern.JITTER * self._signal
@@ -132,7 +141,9 @@ class KernelModel(Model):
     the surrogate's inputs back to those units.
     """
 
-    def __init__(self, mean: float | None, kernel: Any, noise: float, stretch: Array, shift: Array) -> None:
+    def __init__(
+        self, mean: float | None, kernel: Any, noise: float, stretch: Array, shift: Array
+    ) -> None:
         super().__init__(mean)
         self._kernel, self.noise, self._stretch, self._shift = kernel, noise, stretch, shift
 

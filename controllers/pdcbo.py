@@ -16,6 +16,8 @@ class PrimalDualBo(BayesianSupervisor):
     `rate` and `slack` have no unit.
     """
 
+    uses_budget = False
+
     def __init__(
         self,
         problem: Problem,
@@ -46,6 +48,8 @@ class PrimalDualBo(BayesianSupervisor):
         chosen = search.best(gain, self.clear) or self.fall_back(search)
         self.count_admitted(search, self.clear)
         names = self.problem.constraints
-        self.decision |= {f"{name}_dual": dual for name, dual in zip(names, self.duals, strict=True)}
+        self.decision |= {
+            f"{name}_dual": dual for name, dual in zip(names, self.duals, strict=True)
+        }
         self.duals = np.maximum(self.duals + self.rate * (g_bound(chosen)[0] + self.slack), 0)
         return chosen

@@ -18,6 +18,8 @@ class SafeBo(BayesianSupervisor):
     Confidence bounds are μ ± beta σ; the default matches the risk per step of `vacbo`.
     """
 
+    uses_budget = False
+
     def __init__(
         self,
         problem: Problem,

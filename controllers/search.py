@@ -37,7 +37,11 @@ class Search:
             spread = rng.random((GRID_POINTS, space.size))
         around = anchors[rng.integers(len(anchors), size=NEARBY_POINTS)]
         radii = np.exp(rng.uniform(np.log(0.01), np.log(0.3), (NEARBY_POINTS, 1)))
-        points = [anchors, self._low + spread * (self._high - self._low), self._scatter(around, radii)]
+        points = [
+            anchors,
+            self._low + spread * (self._high - self._low),
+            self._scatter(around, radii),
+        ]
         self.pool = self._assess(np.vstack(points))
 
     def best(self, score: Score, *margins: Score) -> Belief | None:
@@ -55,7 +59,9 @@ class Search:
         for radius in ZOOM_RADII if self._space.size < GRID_BELOW else [None]:
             if radius is None:
                 starts = np.argsort(-values)[: min(STARTS, np.count_nonzero(~np.isnan(values)))]
-                points = np.vstack([self._climb(self.pool.points[i], score, margins) for i in starts])
+                points = np.vstack(
+                    [self._climb(self.pool.points[i], score, margins) for i in starts]
+                )
             else:
                 centre = self.pool.points[[np.nanargmax(values)] * ZOOM_POINTS]
                 points = self._scatter(centre, radius)
@@ -94,4 +100,6 @@ class Search:
             constraints=[{"type": "ineq", **limits}] if margins else [],
             options={"maxiter": 15, "ftol": 1e-5},
         ).x
-        return np.asarray(start + np.array([[1], [0.99], [0.9], [0.5]]) * np.nan_to_num(end - start))
+        return np.asarray(
+            start + np.array([[1], [0.99], [0.9], [0.5]]) * np.nan_to_num(end - start)
+        )

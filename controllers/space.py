@@ -18,7 +18,9 @@ class Space:
         self.safe = np.array([self.encode(point) for point in problem.safe_points])
 
     def encode(self, setpoints: Values) -> Array:
-        return np.asarray((np.array([setpoints[name] for name in self.names]) - self.low) / self.span)
+        return np.asarray(
+            (np.array([setpoints[name] for name in self.names]) - self.low) / self.span
+        )
 
     def decode(self, point: Array) -> dict[str, float]:
         values = self.low + point * self.span

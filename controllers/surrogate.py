@@ -49,14 +49,21 @@ def scaling_models(problem: Problem) -> list[Model]:
     return [ScalingModel(None), *(ScalingModel(0.0, cap if cap < np.inf else 0.0) for cap in caps)]
 
 
-def kernel_model(space: Space, signals: int, mean: float | None, kernel: Any, noise: float) -> Model:
+def kernel_model(
+    space: Space, signals: int, mean: float | None, kernel: Any, noise: float
+) -> Model:
     stretch, shift = np.r_[space.span, np.ones(signals)], np.r_[space.low, np.zeros(signals)]
     return KernelModel(mean, kernel, noise, stretch, shift)
 
 
 class Surrogate:
     def __init__(
-        self, problem: Problem, space: Space, models: list[Model], signals: tuple[str, ...], size: int
+        self,
+        problem: Problem,
+        space: Space,
+        models: list[Model],
+        signals: tuple[str, ...],
+        size: int,
     ) -> None:
         self.space, self.models, self.signals, self.size = space, models, signals, size
         self.names = ["objective", *problem.constraints]
@@ -153,4 +160,6 @@ class Surrogate:
         if not len(self.failures):
             return np.ones(len(points))
         known = np.vstack([self.memory.x[:, : self.space.size], self.space.safe])
-        return np.asarray(cdist(points, self.failures).min(axis=1) - 2 * cdist(points, known).min(axis=1))
+        return np.asarray(
+            cdist(points, self.failures).min(axis=1) - 2 * cdist(points, known).min(axis=1)
+        )

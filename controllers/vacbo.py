@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 
 from controllers import acquisition as acquisitions
-from controllers.acquisition import Acquisition, expected_budget_share, log_cpei, log_within, sigmas_inside
+from controllers.acquisition import (
+    Acquisition,
+    expected_budget_share,
+    log_cpei,
+    log_within,
+    sigmas_inside,
+)
 from controllers.base import DEFAULT_MEMORY, BayesianSupervisor, is_number, require
 from controllers.budget import Budget, Schedule, step_risk
 from controllers.kernels import make_kernel
@@ -118,7 +124,9 @@ class Vacbo(BayesianSupervisor):
         recent = np.array(self.recent) if len(self.recent) == self.recent.maxlen else None
         if recent is None or self.budget.windows_left < len(recent):
             return None
-        resting = (np.abs(recent - best.round()).max(axis=0) < stride / 4) & (seen >= self._probe_due)
+        resting = (np.abs(recent - best.round()).max(axis=0) < stride / 4) & (
+            seen >= self._probe_due
+        )
         for axis in np.flatnonzero(resting)[:1].tolist():
             self._probe_due[axis] = seen + len(recent) // 2
             probe = search.best(

@@ -121,7 +121,9 @@ class Assessor:
                 objective=float(told[0]),
                 constraints=dict(zip(self.limits, told[1:].tolist(), strict=True)),
                 settled=settled,
-                uncertainty=dict(zip(["objective", *self.limits], uncertainty.tolist(), strict=True)),
+                uncertainty=dict(
+                    zip(["objective", *self.limits], uncertainty.tolist(), strict=True)
+                ),
                 initial=window.initial,
                 guarded=window.tripped is not None,
                 failed=bool(window.failure),

@@ -79,7 +79,9 @@ def build(made: Any, method: str, *args: Any, options: Mapping[str, Any], **fixe
     return built
 
 
-def check_options(made: Any, options: Mapping[str, Any], skip: int, fixed: Mapping[str, Any]) -> None:
+def check_options(
+    made: Any, options: Mapping[str, Any], skip: int, fixed: Mapping[str, Any]
+) -> None:
     signature = inspect.signature(made)
     parameters = list(signature.parameters.values())[skip:]
     known = [parameter.name for parameter in parameters if parameter.name not in fixed]

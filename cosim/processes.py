@@ -143,7 +143,9 @@ class Simulation:
                 self.stop.fire(Phase.STOP)
                 return
             outputs = scenario.context.outputs.items()
-            window.context = self.signals | {key: self.recorder.latest[name] for key, name in outputs}
+            window.context = self.signals | {
+                key: self.recorder.latest[name] for key, name in outputs
+            }
             if window.initial:
                 window.setpoints = self.parts.problem.safe_points[window.index]
             else:

@@ -24,13 +24,13 @@ class Run:
     def __init__(self, folder: Path, scenario: Scenario | None = None) -> None:
         self.folder, self._scenario = folder, scenario
         self.summary: dict[str, Any] = read_json(folder / store.SUMMARY, "a run folder")
-        self._records = store.read_records(folder)
+        self.records = store.read_records(folder)
         # The journal is the truth: a killed run never got to sum itself up.
         unit = self.summary["signals"][0]["unit"]
-        self.summary |= kpis(self._records, self.summary["scenario"], unit)
+        self.summary |= kpis(self.records, self.summary["scenario"], unit)
 
     def __repr__(self) -> str:
-        return f"<Run {self.folder}: {self.status}, {len(self._records)} windows>"
+        return f"<Run {self.folder}: {self.status}, {len(self.records)} windows>"
 
     @property
     def status(self) -> str:
@@ -38,7 +38,7 @@ class Run:
 
     @functools.cached_property
     def windows(self) -> pd.DataFrame:
-        rows = [record.row() for record in self._records]
+        rows = [record.row() for record in self.records]
         return pd.DataFrame(rows, columns=None if rows else ["window", "start", "end", "objective"])
 
     @functools.cached_property
@@ -46,7 +46,7 @@ class Run:
         """Why each answer was given, in the supervisor's own terms."""
         rows = [
             record.decision | {"window": record.window, "decision_time": record.decision_time}
-            for record in self._records
+            for record in self.records
             if not record.observation.initial
         ]
         names = ["window", "decision_time", *(name for row in rows for name in row)]
@@ -83,7 +83,7 @@ class Run:
         supervisor = make_supervisor(scenario, problem)
         if supervisor.inner is not scenario.supervisor.name:  # an object may have learned already
             supervisor.warm_up()
-            supervisor.replay(record.observation for record in self._records)
+            supervisor.replay(record.observation for record in self.records)
         return supervisor
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import os
 import platform
 from collections.abc import Callable
@@ -57,6 +58,17 @@ def run(
     return _start(parts, Path(out), overwrite, report, isolate, progress)
 
 
+def run_quietly(scenario: Scenario, folder: Path) -> Run:
+    """Run as one of many: in its own process, with no report, and no warnings said again."""
+    log = logging.getLogger("cosim")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        return run(scenario, folder, report=False, isolate=True)
+    finally:
+        log.setLevel(level)
+
+
 def resume(
     folder: PathLike,
     scenario: Scenario | None = None,
@@ -89,15 +101,20 @@ def resume(
 
 
 def _start(
-    parts: Parts, folder: Path, overwrite: bool, report: bool, isolate: bool, progress: Progress | None
+    parts: Parts,
+    folder: Path,
+    overwrite: bool,
+    report: bool,
+    isolate: bool,
+    progress: Progress | None,
 ) -> Run:
     with locked(folder):
         clear(folder, store.FILES, overwrite)
         warn_of_loose_inputs(parts)
-        return _complete(parts, folder, _describe(parts), report, isolate, progress)
+        return _complete(parts, folder, describe(parts), report, isolate, progress)
 
 
-def _describe(parts: Parts) -> dict[str, Any]:
+def describe(parts: Parts) -> dict[str, Any]:
     signals, context = parts.signals, parts.scenario.context
     units = {name: parts.plant.variables[name].unit for name in signals.recorded}
     return {
@@ -110,7 +127,11 @@ def _describe(parts: Parts) -> dict[str, Any]:
             for name, column in zip(signals.names, signals.columns, strict=True)
         ],
         "context": {**parts.source.units, **{k: units[v] for k, v in context.outputs.items()}},
-        "trace": {"step": parts.scenario.run.step, "columns": signals.trace_columns, "units": units},
+        "trace": {
+            "step": parts.scenario.run.step,
+            "columns": signals.trace_columns,
+            "units": units,
+        },
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         "fingerprints": parts.fingerprints(),
         "scenario": to_json(parts.scenario),

@@ -217,7 +217,9 @@ class Scenario(Spec):
         """Return a copy under another supervisor. The old one's options stay with the old one."""
         old = self.supervisor
         kept = (old.model_extra or {}) if name == old.name else {}
-        return self.replace(supervisor={"name": name, "warm_start": old.warm_start} | kept | options)
+        return self.replace(
+            supervisor={"name": name, "warm_start": old.warm_start} | kept | options
+        )
 
     def with_seed(self, seed: int) -> Self:
         return self.replace(run=self.run.replace(seed=seed))

@@ -36,7 +36,9 @@ class Signals:
             )
         )
         self._index = {name: column for column, name in enumerate(self.recorded)}
-        self.derived = [i for i, formula in enumerate(self._formulas) if not isinstance(formula, str)]
+        self.derived = [
+            i for i, formula in enumerate(self._formulas) if not isinstance(formula, str)
+        ]
         #: The trace column of each signal.
         self.columns = [
             formula if isinstance(formula, str) else _unused(name, self.recorded)
@@ -64,7 +66,9 @@ class Signals:
             return float(function(dict(zip(self.recorded, row, strict=True))))
         except Exception as cause:
             hint = " (list what it reads under plant.record)" * isinstance(cause, KeyError)
-            raise blame(RunError, f"the function for '{self.names[column]}'{hint}", cause) from cause
+            raise blame(
+                RunError, f"the function for '{self.names[column]}'{hint}", cause
+            ) from cause
 
 
 def _unused(name: str, taken: list[str]) -> str:

@@ -75,7 +75,9 @@ class RunWriter:
     def write_window(self, record: WindowRecord) -> None:
         self._journal.append(record.to_line())
         row = record.row()
-        self._windows.append(csv_bytes([row, row.values()] if record.window == 0 else [row.values()]))
+        self._windows.append(
+            csv_bytes([row, row.values()] if record.window == 0 else [row.values()])
+        )
         if time.monotonic() > self._synced + _SYNC_SECONDS:
             self._trace.sync()
             self._journal.sync()

@@ -19,7 +19,22 @@ MAX_BYTES = 500 * 2**20
 _SNIFFED_LINES = 400
 _SEPARATORS = (";", "\t", ",", "|")
 _NUMERIC = re.compile(r"[-+−(]?[.,]?\d")
-_MISSING = {"", "-", "--", "---", "*", "?", "m", "na", "n/a", "n.a.", "nan", "null", "none", "missing"}
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "---",
+    "*",
+    "?",
+    "m",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "missing",
+}
 #: A number, perhaps followed by a unit or by one of NOAA's quality flags.
 _CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)(?:[°º]?[CFK]|%|s|V|\*)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -60,8 +75,12 @@ class Table:
         group = "," if decimal == "." else "."
         for code, number in found.items():
             whole = number.split(decimal)[0]
-            if number.count(decimal) > 1 or (group in number and not _GROUPED[group].fullmatch(whole)):
-                problem = f"does not fit the decimal mark '{decimal}' of the other cells; correct it"
+            if number.count(decimal) > 1 or (
+                group in number and not _GROUPED[group].fullmatch(whole)
+            ):
+                problem = (
+                    f"does not fit the decimal mark '{decimal}' of the other cells; correct it"
+                )
                 raise InputError(self._fault(column, distinct[code], problem))
             values[code] = float(number.replace(group, "").replace(decimal, "."))
         return values[codes]
@@ -216,7 +235,9 @@ def _workbook_rows(path: Path, content: bytes, sheet: str | None) -> tuple[list[
     except InputError:
         raise
     except Exception:
-        raise InputError(f"{path.name} is an archive, but not a sound xlsx; unpack it first") from None
+        raise InputError(
+            f"{path.name} is an archive, but not a sound xlsx; unpack it first"
+        ) from None
     if sheet is None:
         tables = [name for name, rows in sheets.items() if sum(map(_is_data, rows[:50])) > 1]
         if len(tables) > 1:
@@ -230,7 +251,11 @@ def _workbook_rows(path: Path, content: bytes, sheet: str | None) -> tuple[list[
 def _cell_text(cell: object) -> str:
     value, shown = getattr(cell, "value", None), getattr(cell, "number_format", None) or ""
     if isinstance(value, int | float):
-        return f"{_plain(round(100 * value, 12))}%" if "%" in shown and '"%' not in shown else _plain(value)
+        return (
+            f"{_plain(round(100 * value, 12))}%"
+            if "%" in shown and '"%' not in shown
+            else _plain(value)
+        )
     return "" if value is None else str(value)
 
 

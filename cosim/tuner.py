@@ -53,7 +53,9 @@ class Tuner:
             self._events = Appender(folder / _EVENTS, sum(map(len, lines)))
             stack.callback(self._events.close)
             if fresh:
-                for observation in load_measurements(Path(warm_start), problem) if warm_start else ():
+                for observation in (
+                    load_measurements(Path(warm_start), problem) if warm_start else ()
+                ):
                     self._record({"tell": dataclasses.asdict(observation)})
                 write_json(folder / _SETTINGS, {"format_version": FORMAT_VERSION} | settings)
             else:
@@ -84,7 +86,9 @@ class Tuner:
         self._record({"ask": [setpoints, signals], "decision": self._supervisor.decision()})
         return dict(setpoints)
 
-    def tell(self, objective: float, readings: Values | None = None, *, settled: bool = True) -> None:
+    def tell(
+        self, objective: float, readings: Values | None = None, *, settled: bool = True
+    ) -> None:
         """Report the objective and each constrained signal as measured, in the limit's unit."""
         if self._asked is None:
             raise InputError("there is no open question: call ask() before tell()")

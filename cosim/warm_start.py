@@ -19,7 +19,9 @@ def load_measurements(path: Path, problem: Problem) -> list[Observation]:
     rows = _from_run(path) if path.is_dir() else _from_table(path, problem)
     if not rows:
         raise InputError(f"warm_start: {path} holds no complete measurement")
-    _require(path, problem, [*rows[0].setpoints, *rows[0].context, *rows[0].constraints, "objective"])
+    _require(
+        path, problem, [*rows[0].setpoints, *rows[0].context, *rows[0].constraints, "objective"]
+    )
     return [
         dataclasses.replace(
             row,
@@ -63,9 +65,17 @@ def _from_run(folder: Path) -> list[Observation]:
 
 def _from_table(path: Path, problem: Problem) -> list[Observation]:
     table = read_table(path)
-    wanted = {name.lower(): name for name in [*problem.setpoints, *problem.context, *problem.constraints, "objective"]}
-    names = [name if name in wanted.values() else wanted.get(name.lower(), name) for name in table.names]
+    wanted = {
+        name.lower(): name
+        for name in [*problem.setpoints, *problem.context, *problem.constraints, "objective"]
+    }
+    names = [
+        name if name in wanted.values() else wanted.get(name.lower(), name) for name in table.names
+    ]
     needed = _require(path, problem, names)
     values = np.column_stack([table.numbers(names.index(name)) for name in needed])
-    rows = [dict(zip(needed, row, strict=True)) for row in values[np.isfinite(values).all(axis=1)].tolist()]
+    rows = [
+        dict(zip(needed, row, strict=True))
+        for row in values[np.isfinite(values).all(axis=1)].tolist()
+    ]
     return [Observation(row, row, row["objective"], row) for row in rows]

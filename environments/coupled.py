@@ -51,7 +51,9 @@ class CoupledPlant:
         if faults:
             raise InputError(*faults)
         self.name = " + ".join(self._members)
-        self.fingerprint = digest("".join(m.plant.fingerprint for m in self._members.values()).encode())
+        self.fingerprint = digest(
+            "".join(m.plant.fingerprint for m in self._members.values()).encode()
+        )
         self._latest: dict[str, float] = {}
         self._recorded: Sequence[str] = ()
         self._origin = 0.0
@@ -69,7 +71,9 @@ class CoupledPlant:
 
     def _connect(self, target: str, source: str) -> None:
         uses = (target, "set"), (source, "read")
-        if faults := [f for name, use in uses if (f := wiring.name_fault(name, self.variables, use))]:
+        if faults := [
+            f for name, use in uses if (f := wiring.name_fault(name, self.variables, use))
+        ]:
             raise InputError(*faults)
         have, want = self.variables[source].unit, self.variables[target].unit
         convertible = units.canonical(have) and units.canonical(want)
@@ -115,7 +119,9 @@ class CoupledPlant:
                     raise _named(member, error) from error.__cause__
             if calm:
                 return
-        plant_log.warning("the initial values did not converge: the connections form an algebraic loop")
+        plant_log.warning(
+            "the initial values did not converge: the connections form an algebraic loop"
+        )
 
     def set(self, values: Values) -> None:
         for full, value in values.items():
@@ -127,7 +133,9 @@ class CoupledPlant:
         for order, member in enumerate(self._members.values()):
             own = member.spec.step or seconds
             last = math.floor((time + seconds - self._origin) / own + 1e-6)
-            due += [(round((k + 1) * own, 10), order, own, member) for k in range(member.steps, last)]
+            due += [
+                (round((k + 1) * own, 10), order, own, member) for k in range(member.steps, last)
+            ]
         for _, _, own, member in sorted(due, key=lambda entry: entry[:2]):
             try:
                 if inputs := member.pending | self._linked(member):
@@ -159,7 +167,9 @@ class CoupledPlant:
 
 
 def _same(new: Values, old: Values) -> bool:
-    return new.keys() == old.keys() and all(math.isclose(new[k], old[k], abs_tol=1e-12) for k in new)
+    return new.keys() == old.keys() and all(
+        math.isclose(new[k], old[k], abs_tol=1e-12) for k in new
+    )
 
 
 def _named(member: _Member, error: PlantError) -> PlantError:

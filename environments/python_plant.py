@@ -70,7 +70,9 @@ class PythonPlant:
         try:
             return array("d", [getattr(self._model, name) for name in self._recorded])
         except Exception as cause:
-            raise blame(PlantError, f"reading {', '.join(self._recorded)} as numbers", cause) from cause
+            raise blame(
+                PlantError, f"reading {', '.join(self._recorded)} as numbers", cause
+            ) from cause
 
     def close(self) -> None:
         model, self._model = self._model, None

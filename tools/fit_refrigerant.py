@@ -29,7 +29,9 @@ def saturated(key: str, t_sat: Array, quality: int) -> Array:
 
 
 def declare(name: str, meaning: str, coefficients: Array, error: float) -> str:
-    numbers = textwrap.indent(textwrap.fill(", ".join(f"{c:.10e}" for c in coefficients), 92), "    ")
+    numbers = textwrap.indent(
+        textwrap.fill(", ".join(f"{c:.10e}" for c in coefficients), 92), "    "
+    )
     return (
         f"/* {meaning}; worst error {error:.2g} */\n"
         f"static const double {name}[] = {{\n{numbers}\n}};\n"

@@ -36,7 +36,9 @@ class Bench:
         rig, signals = self._rig, self.parts.signals
         last, self._last = self._last, None  # so that a failure is followed by a restart
         if last is None:
-            last = signals.evaluate(np.frombuffer(rig.start(self.parts.problem.safe, context))[None])
+            last = signals.evaluate(
+                np.frombuffer(rig.start(self.parts.problem.safe, context))[None]
+            )
         rig.feed(context)
         rig.inputs.update(setpoints)
         values, steady = last, False

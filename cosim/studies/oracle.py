@@ -84,10 +84,14 @@ def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float],
     results = np.array([in_cube(point) for point in survey])
     scale = np.where(np.ptp(results, axis=0) > 0, np.ptp(results, axis=0), 1.0)
     for start in sorted(range(len(survey)), key=lambda i: _rank(results[i]))[:_STARTS]:
-        _polish(lambda point: (in_cube(point) - np.r_[safe[0], 0 * safe[1:]]) / scale, survey[start])
+        _polish(
+            lambda point: (in_cube(point) - np.r_[safe[0], 0 * safe[1:]]) / scale, survey[start]
+        )
     best = min(tried, key=lambda key: _rank(tried[key]))
     figures = {"objective": tried[best][0], "safe_objective": safe[0]}
-    return dict(zip(problem.setpoints, best, strict=True)), figures | {"feasible": not _rank(tried[best])[0]}
+    return dict(zip(problem.setpoints, best, strict=True)), figures | {
+        "feasible": not _rank(tried[best])[0]
+    }
 
 
 def _rank(result: Array) -> tuple[float, float]:

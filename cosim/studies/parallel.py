@@ -49,7 +49,9 @@ class Workers:
             yield from (future.result() for future in futures)
         else:
             with joblib.parallel_config("loky", inner_max_num_threads=1):
-                yield from joblib.Parallel(self.jobs or -1, return_as="generator", batch_size=1)(calls)
+                yield from joblib.Parallel(self.jobs or -1, return_as="generator", batch_size=1)(
+                    calls
+                )
 
 
 @contextmanager
@@ -63,7 +65,12 @@ def open_workers(jobs: int | None, dask: Any, progress: StudyProgress | None) ->
         from distributed import Client
     except ImportError:
         raise InputError('Dask is not installed; in a clone, run pip install ".[dask]"') from None
-    local = {"n_workers": jobs, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    local = {
+        "n_workers": jobs,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     try:
         client = Client(**local) if dask == "local" else Client(dask, timeout=10)
     except (OSError, ValueError) as error:

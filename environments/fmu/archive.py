@@ -77,7 +77,11 @@ def compiler() -> list[str] | None:
 
 def source_sets(model: Any, identifier: str) -> list[Any]:
     builds = [b for b in model.buildConfigurations if b.modelIdentifier == identifier]
-    return list((builds or model.buildConfigurations)[0].sourceFileSets) if model.buildConfigurations else []
+    return (
+        list((builds or model.buildConfigurations)[0].sourceFileSets)
+        if model.buildConfigurations
+        else []
+    )
 
 
 def compile_sources(model: Any, identifier: str, folder: Path, library: Path) -> None:

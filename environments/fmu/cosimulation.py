@@ -27,7 +27,9 @@ class CoSimulationPlant(FmuPlant):
         if self.version == 3:
             results = ctypes.c_bool(), self._terminate, ctypes.c_bool(), ctypes.c_double()
             arguments += map(ctypes.byref, results)
-        self._do_step = functools.partial(bare_function(self.fmu, self.version, "DoStep"), *arguments)
+        self._do_step = functools.partial(
+            bare_function(self.fmu, self.version, "DoStep"), *arguments
+        )
 
     def step(self, time: float, seconds: float) -> None:
         self._time.value, self._seconds.value = time, seconds
@@ -48,7 +50,9 @@ class CoSimulationPlant(FmuPlant):
             if status != DISCARD:
                 time += seconds
             elif (discards := discards + 1) > MAX_DISCARDS or self.version == 1:
-                raise PlantError(f"the FMU discarded the step {discards} time(s); try a shorter run.step")
+                raise PlantError(
+                    f"the FMU discarded the step {discards} time(s); try a shorter run.step"
+                )
             elif self.version == 2 and (reached := self._reached(time)) > time:
                 time = reached
             else:

@@ -109,7 +109,9 @@ class FmuDescription:
             if self.fingerprint not in _warned:
                 _warned.add(self.fingerprint)
                 first = str(getattr(invalid, "problems", [invalid])[0])[:200]
-                log.warning("%s fails FMPy's validation, but may run well: %s", self.path.name, first)
+                log.warning(
+                    "%s fails FMPy's validation, but may run well: %s", self.path.name, first
+                )
             return model
 
     def _add(self, variable: Any) -> None:
@@ -147,7 +149,9 @@ class FmuDescription:
     def _causality(self, variable: Any) -> str:
         if self.version == 1 and variable.variability == "parameter":
             return "parameter"
-        return "local" if variable.causality in (None, "internal", "none") else str(variable.causality)
+        return (
+            "local" if variable.causality in (None, "internal", "none") else str(variable.causality)
+        )
 
     def _settable(self, variable: Any) -> Literal["always", "start", "never"]:
         causality, variability = self._causality(variable), variable.variability

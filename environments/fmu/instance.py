@@ -25,7 +25,9 @@ DISCARD, ERROR, FATAL = 2, 3, 4
 def _log(*arguments: Any) -> None:
     """Take a message from any FMU. One function serves all, as FMPy's proxy keeps only one."""
     status, message = arguments[-3], arguments[-1] or b""
-    plant_log.log(logging.WARNING if status else logging.INFO, "%s", message.decode(errors="replace"))
+    plant_log.log(
+        logging.WARNING if status else logging.INFO, "%s", message.decode(errors="replace")
+    )
 
 
 class FmuPlant:

@@ -31,7 +31,9 @@ class ModelExchangePlant(FmuPlant):
             self._note(fmu.initialize(), 3)
         else:
             self._settle_event()
-        nominals = "getNominalContinuousStates" if self.version == 1 else "getNominalsOfContinuousStates"
+        nominals = (
+            "getNominalContinuousStates" if self.version == 1 else "getNominalsOfContinuousStates"
+        )
         rates = "getContinuousStateDerivatives" if self.version == 3 else "getDerivatives"
         self._solver = CVodeSolver(
             nx=model.numberOfContinuousStates,
@@ -103,7 +105,11 @@ class ModelExchangePlant(FmuPlant):
             if self.version == 1:
                 again = not self._note(self.fmu.eventUpdate(), 3)
             else:
-                update = self.fmu.newDiscreteStates if self.version == 2 else self.fmu.updateDiscreteStates
+                update = (
+                    self.fmu.newDiscreteStates
+                    if self.version == 2
+                    else self.fmu.updateDiscreteStates
+                )
                 again = self._note(update(), 1)
             if not again:
                 if self.version > 1:

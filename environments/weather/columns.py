@@ -32,7 +32,9 @@ _PATTERNS = {
         f"(?!.*({_OTHER})).*(dew|taupunkt).*",
     ],
 }
-_UNIT_SUFFIX = re.compile(r"[ _/,](?:in )?(\W?[°º]? ?[cfk]|deg_? ?[cf]|celsius|fahrenheit|kelvin|%|pct|percent)$|(°[cf]|%)$")
+_UNIT_SUFFIX = re.compile(
+    r"[ _/,](?:in )?(\W?[°º]? ?[cfk]|deg_? ?[cf]|celsius|fahrenheit|kelvin|%|pct|percent)$|(°[cf]|%)$"
+)
 _MARKERS = (-99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -99999, 9999, 99999, 999999)
 _KELVIN = (178.0, 340.0)
 

@@ -43,7 +43,9 @@ class Weather:
         measured = np.flatnonzero(self.frame[signal].notna())
         at = self.seconds[measured]
         lengths = np.diff(at)
-        absent = (np.diff(measured) > 1) | (lengths > min(1.5 * self.interval, self.longest_bridged))
+        absent = (np.diff(measured) > 1) | (
+            lengths > min(1.5 * self.interval, self.longest_bridged)
+        )
         return np.column_stack([at[:-1][absent], at[1:][absent]])
 
     def bridged(self) -> pd.DataFrame:
@@ -70,7 +72,9 @@ class Weather:
 
     def describe(self) -> dict[str, str]:
         first, last = (self.clock(at) for at in self.seconds[[0, -1]])
-        facts = self.facts | {"Rows": f"{len(self.frame):,}, every {self.interval / 60:g} min, {first} to {last}"}
+        facts = self.facts | {
+            "Rows": f"{len(self.frame):,}, every {self.interval / 60:g} min, {first} to {last}"
+        }
         for signal in map(str, self.frame):
             values, lengths = self.frame[signal], np.diff(self.gaps(signal)).ravel()
             long = int((lengths > self.longest_bridged).sum())

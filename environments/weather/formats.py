@@ -31,7 +31,13 @@ _EPW = {
 _EPW_TIME = ["year", "month", "day", "hour", "minute"]
 _CLOCK = "time|uhrzeit|zeit|hour|hr|heure|hora|timeofday|hhmm|stunde"
 _STAMP = "(?!.*(zone|backup|change))(.*(date|datum|time|zeit|stamp).*|t|ts|dt|valid|day|tag|epoch|seconds)"
-_PARTS = ["year|yr|jahr|yyyy", "month|mo|monat|mon", "day|dy|tag|dd", "hour|hr|stunde|hh", "minute|min"]
+_PARTS = [
+    "year|yr|jahr|yyyy",
+    "month|mo|monat|mon",
+    "day|dy|tag|dd",
+    "hour|hr|stunde|hh",
+    "minute|min",
+]
 
 
 @dataclass
@@ -66,7 +72,9 @@ def _fixed_zone(cells: list[str], position: int, unit: int = 3600) -> tzinfo | N
         return None
 
 
-def _positional(path: Path, rows: list[list[str]], form: str, names: list[str], units: list[str]) -> Table:
+def _positional(
+    path: Path, rows: list[list[str]], form: str, names: list[str], units: list[str]
+) -> Table:
     data = {
         line: (row + [""] * len(names))[: len(names)]
         for line, row in enumerate(rows, 1)
@@ -74,7 +82,9 @@ def _positional(path: Path, rows: list[list[str]], form: str, names: list[str], 
     }
     if not data:
         raise InputError("it holds no rows of data")
-    return Table(path, names, pd.DataFrame(list(data.values()), list(data), dtype=object), [], units, form)
+    return Table(
+        path, names, pd.DataFrame(list(data.values()), list(data), dtype=object), [], units, form
+    )
 
 
 def _epw(path: Path, rows: list[list[str]], form: str) -> Sheet:
@@ -106,10 +116,17 @@ def _within_a_year(wall: pd.DatetimeIndex) -> bool:
 def _modelica(path: Path, rows: list[list[str]], form: str) -> Sheet:
     """Read a table of seconds. Weather tables have EPW's fields, and describe them in comments."""
     lines = [" ".join(row) for row in rows]
-    cells = [[] if line.lstrip().startswith("#") else re.split(r"[\s,;]+", line.strip()) for line in lines]
+    cells = [
+        [] if line.lstrip().startswith("#") else re.split(r"[\s,;]+", line.strip())
+        for line in lines
+    ]
     width = max(len(row) for row in cells if not row or not row[0][:1].isalpha())
-    described = dict(m.groups() for line in lines[:200] if (m := re.match(r"#\s*C(\d+)\s+(.*)", line)))
-    standard = width >= 4 and (width >= 29 or "dry" in described.get("2", "").lower()) or not described
+    described = dict(
+        m.groups() for line in lines[:200] if (m := re.match(r"#\s*C(\d+)\s+(.*)", line))
+    )
+    standard = (
+        (width >= 4 and (width >= 29 or "dry" in described.get("2", "").lower())) or not described
+    )
     names, units = ["time"], [""]
     for column in range(2, width + 1):
         words = described.get(str(column), f"C{column}")
@@ -134,7 +151,10 @@ def _table(table: Table, options: WeatherOptions) -> Sheet:
         days = times.from_text(table.text(0), "mdy").wall
         clock = times.from_text("2001-01-01 " + table.text(1), None).wall
         wall = _one_year(days, (clock - pd.Timestamp(2001, 1, 1)).total_seconds().to_numpy())
-        table.names = ["irradiance (W/m2)" if name == "ghi" else full for name, full in zip(bare, table.names, strict=True)]
+        table.names = [
+            "irradiance (W/m2)" if name == "ghi" else full
+            for name, full in zip(bare, table.names, strict=True)
+        ]
         return Sheet("TMY3", table, Times(wall), _fixed_zone(above[-1] if above else [], 3), True)
 
     if "reporttype" in bare:  # NOAA's summaries of the day and of the month
@@ -149,12 +169,19 @@ def _table(table: Table, options: WeatherOptions) -> Sheet:
         station = table.text(bare.index("station")).iloc[0] if "station" in bare else ""
         sheet.kind = "NOAA LCD"
         sheet.temperature_unit = "degC" if station[:1].isalpha() else "degF" if station else ""
-    elif any("utc" in name.lower() for name, b in zip(table.names, bare, strict=True) if re.fullmatch(_STAMP, b)):
+    elif any(
+        "utc" in name.lower()
+        for name, b in zip(table.names, bare, strict=True)
+        if re.fullmatch(_STAMP, b)
+    ):
         sheet.zone = UTC
     for header, values in zip(above, above[1:], strict=False):
         if "utc_offset_seconds" in (keys := [cell.lower() for cell in header]):
             # Its times keep that one offset throughout, whatever the named zone does.
-            sheet.kind, sheet.zone = "Open-Meteo", _fixed_zone(values, keys.index("utc_offset_seconds"), 1)
+            sheet.kind, sheet.zone = (
+                "Open-Meteo",
+                _fixed_zone(values, keys.index("utc_offset_seconds"), 1),
+            )
     if is_stitched(sheet.times.wall.dropna()):
         sheet.times, sheet.typical = sheet.times._replace(wall=fold_years(sheet.times.wall)), True
     return sheet
@@ -186,8 +213,13 @@ def _find_times(table: Table, bare: list[str], options: WeatherOptions) -> Times
     if not looks_like(column, dated):
         return times.from_numbers(table.numbers(column), table.names[column])
     text = table.text(column)
-    if not looks_like(column, r".*(?!00:00)\d\d?:\d\d(?<!00:00)|\d{10}") or text.nunique() < len(text) / 2:
+    if (
+        not looks_like(column, r".*(?!00:00)\d\d?:\d\d(?<!00:00)|\d{10}")
+        or text.nunique() < len(text) / 2
+    ):
         clocks = [i for i in range(len(bare)) if looks_like(i, r"\d\d?:\d\d")] or matching(_CLOCK)
         if clocks := [i for i in clocks if i != column]:
-            text = text.str.replace(r"[ T]00:00(:00)?$", "", regex=True) + " " + table.text(clocks[0])
+            text = (
+                text.str.replace(r"[ T]00:00(:00)?$", "", regex=True) + " " + table.text(clocks[0])
+            )
     return times.from_text(text, options.date_order)

@@ -64,16 +64,20 @@ def _drop_rows_without_time(sheet: Sheet) -> Times:
     valid = np.asarray(times.wall.notna())
     for line, row in table.cells[~valid].iterrows():
         cells = [cell.strip() for cell in row]
-        if cells[0][:1].isdigit() and sum(map(bool, cells)) > 1 or not valid.any():
+        if (cells[0][:1].isdigit() and sum(map(bool, cells)) > 1) or not valid.any():
             raise InputError(
                 f"line {line} has no readable time ({', '.join(cells[:4])}); "
                 "write it like 2019-07-02 13:30, or remove the line"
             )
     table.cells = table.cells[valid]
-    return Times(times.wall[valid], None if times.offsets is None else times.offsets[valid], times.note)
+    return Times(
+        times.wall[valid], None if times.offsets is None else times.offsets[valid], times.note
+    )
 
 
-def _column(sheet: Sheet, options: WeatherOptions, signal: str, facts: dict[str, str]) -> tuple[Array, str]:
+def _column(
+    sheet: Sheet, options: WeatherOptions, signal: str, facts: dict[str, str]
+) -> tuple[Array, str]:
     """Return a signal's values and its stated unit; all NaN if no column has it."""
     table = sheet.table
     column = columns.find_column(table, signal, options.columns)
@@ -98,7 +102,9 @@ def _climate(
                 units.conversion(stated, base)  # raises
             unit, humidity_unit = ("", humidity_unit) if base == "K" else (unit, "")
     measured = raw[(raw > 0) & (raw <= 110)]
-    if not humidity_unit or (units.canonical(humidity_unit) == "1" and "humidity" not in options.file_units):
+    if not humidity_unit or (
+        units.canonical(humidity_unit) == "1" and "humidity" not in options.file_units
+    ):
         humidity_unit = "%" if measured.size and np.median(measured) > 1.1 else "fraction"
     elif measured.size > 1 and measured.max() <= 1 and units.canonical(humidity_unit) == "%":
         if "humidity" not in options.file_units and np.ptp(measured):
@@ -127,10 +133,14 @@ def _climate(
     derived = columns.humidity_from(temperature, dew_point)
     known = humidity[np.isfinite(humidity)]
     if np.isfinite(derived).any():
-        flat = known.size > 1 and np.ptp(known) == 0 and np.nanmax(np.abs(derived - known[0])) > 0.05
+        flat = (
+            known.size > 1 and np.ptp(known) == 0 and np.nanmax(np.abs(derived - known[0])) > 0.05
+        )
         if flat or not known.size:
             humidity = derived
-            facts["humidity"] = "from the dew point" + ", as the humidity column is a filler" * ("humidity" in facts)
+            facts["humidity"] = "from the dew point" + ", as the humidity column is a filler" * (
+                "humidity" in facts
+            )
         else:
             # Desert air that the dew point does not bear out is a dropout too.
             humidity[(humidity < 0.1) & np.isfinite(dew) & ~(derived < 0.2)] = np.nan

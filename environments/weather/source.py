@@ -92,7 +92,11 @@ class WeatherSource:
             complete = weather.frame[list(self.units)].notna().all(axis=1).to_numpy()
             return float(weather.seconds[complete.argmax()])
         first = weather.times[0]
-        if weather.typical and re.match(r"\d\d-\d\d(\D|$)", text) and not re.match(r"\d\d-\d\d-", text):
+        if (
+            weather.typical
+            and re.match(r"\d\d-\d\d(\D|$)", text)
+            and not re.match(r"\d\d-\d\d-", text)
+        ):
             text = f"{first.year}-{text}"
         try:
             time = pd.to_datetime(text, format="ISO8601")
@@ -113,13 +117,15 @@ class WeatherSource:
 
 def _from_file(spec: ContextSpec) -> Weather:
     if spec.path is None:
-        raise InputError(f"a weather file is needed: give --weather FILE, or context.path. {spec.origin}".strip())
+        raise InputError(
+            f"a weather file is needed: give --weather FILE, or context.path. {spec.origin}".strip()
+        )
     weather = read_weather(spec.path, spec, [*spec.signals, *spec.inputs.values()])
     if len(weather.frame) < 2:
         raise InputError(f"{spec.path.name} has a single time, and interpolation needs two")
     if weather.facts.get("temperature", "").endswith("assumed"):
         logging.getLogger("cosim").warning(
-            '%s states no unit, so its temperature is taken as °C; to confirm or change that, give '
+            "%s states no unit, so its temperature is taken as °C; to confirm or change that, give "
             'context.file_units = { temperature = "degC" }',
             spec.path.name,
         )
@@ -134,14 +140,20 @@ def _from_frame(spec: ContextSpec) -> Weather:
     index = frame.index
     if not isinstance(index, pd.DatetimeIndex):
         try:
-            elapsed = index if isinstance(index, pd.TimedeltaIndex) else pd.to_timedelta(index.astype(float), unit="s")
+            elapsed = (
+                index
+                if isinstance(index, pd.TimedeltaIndex)
+                else pd.to_timedelta(index.astype(float), unit="s")
+            )
         except (TypeError, ValueError):
             raise InputError("the frame's index must hold times or seconds") from None
         index = pd.DatetimeIndex(pd.Timestamp(TYPICAL_YEAR, 1, 1) + elapsed)
     known = index.tz is not None
     if not known:
         index, known, _ = place(Times(index), parse_zone(spec.timezone) if spec.timezone else None)
-    numbers = frame.select_dtypes(["number", "bool"]).astype(float).rename(columns=str).set_axis(index)
+    numbers = (
+        frame.select_dtypes(["number", "bool"]).astype(float).rename(columns=str).set_axis(index)
+    )
     numbers = numbers.dropna(axis=1, how="all").groupby(level=0).mean()
     for name, typical in numbers.median().items():
         if (name == "temperature" and typical < 150) or (name == "humidity" and typical > 1.1):

@@ -62,7 +62,9 @@ def from_parts(year: object, month: object, day: object, seconds: object = 0) ->
     """Seconds are added to midnight, so hour 24 is the next day's start."""
     parts = pd.DataFrame({"year": year, "month": month, "day": day})
     days = pd.to_datetime(parts, errors="coerce")
-    return pd.DatetimeIndex(days + pd.to_timedelta(np.asarray(seconds, float) + np.zeros(len(days)), unit="s"))
+    return pd.DatetimeIndex(
+        days + pd.to_timedelta(np.asarray(seconds, float) + np.zeros(len(days)), unit="s")
+    )
 
 
 def from_numbers(values: np.ndarray, name: str) -> Times:
@@ -71,12 +73,17 @@ def from_numbers(values: np.ndarray, name: str) -> Times:
         unit = 1e3 if middle > 3e11 else 1.0
         wall = pd.to_datetime(values / unit, unit="s")
         return Times(pd.DatetimeIndex(wall), np.zeros(len(values)), "Unix time")
-    if 20_000 < np.nanmin(values) < np.nanmax(values) < 80_000 and np.nanmedian(np.diff(values)) < 1:
+    if (
+        20_000 < np.nanmin(values) < np.nanmax(values) < 80_000
+        and np.nanmedian(np.diff(values)) < 1
+    ):
         wall = pd.Timestamp("1899-12-30") + pd.to_timedelta((values * 86400).round(), unit="s")
         return Times(pd.DatetimeIndex(wall), note="spreadsheet day numbers")
     seconds = 3600 if re.search(r"\b(h|hours?)\b", name.lower()) else 1
     wall = pd.Timestamp(TYPICAL_YEAR, 1, 1) + pd.to_timedelta(values * seconds, unit="s")
-    return Times(pd.DatetimeIndex(wall), note=f"{'hours' if seconds > 1 else 'seconds'} from 1 January")
+    return Times(
+        pd.DatetimeIndex(wall), note=f"{'hours' if seconds > 1 else 'seconds'} from 1 January"
+    )
 
 
 def from_text(cells: "pd.Series[str]", order: str | None) -> Times:
@@ -89,7 +96,9 @@ def from_text(cells: "pd.Series[str]", order: str | None) -> Times:
         text = (text + ":" + clock[5] + compact[6]).fillna("")
     zones, offsets = text.str.extract(_ZONE)["zone"], None
     if zones.notna().any():
-        offsets = zones.map({zone: _offset(zone) for zone in zones.dropna().unique()}).to_numpy(float)
+        offsets = zones.map({zone: _offset(zone) for zone in zones.dropna().unique()}).to_numpy(
+            float
+        )
         text = text.str.replace(_ZONE, r"\g<rest>", regex=True)
     parts = text.str.extract(_STAMP)
     wall, note = _numeric_dates(parts, order) if parts["a"].notna().any() else (None, "")
@@ -99,7 +108,9 @@ def from_text(cells: "pd.Series[str]", order: str | None) -> Times:
     if worded.any():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            result[worded] = pd.to_datetime(text[worded], format="mixed", errors="coerce", dayfirst=True)
+            result[worded] = pd.to_datetime(
+                text[worded], format="mixed", errors="coerce", dayfirst=True
+            )
     return Times(pd.DatetimeIndex(result), offsets, note)
 
 
@@ -134,7 +145,9 @@ def _infer_order(readings: dict[str, pd.DatetimeIndex], dotted: bool) -> str | N
     # Readings within a day that run on into the next day, not into the next month.
     steps = {o: np.diff(t.dropna().unique().sort_values()) for o, t in readings.items()}
     day = np.timedelta64(1, "D")
-    unbroken = [o for o, gaps in steps.items() if len(gaps) and gaps.min() < day and gaps.max() <= day]
+    unbroken = [
+        o for o, gaps in steps.items() if len(gaps) and gaps.min() < day and gaps.max() <= day
+    ]
     if len(unbroken) == 1:
         return unbroken[0]
     return "dmy" if dotted else None  # no country writes month.day.year

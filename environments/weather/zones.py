@@ -11,7 +11,13 @@ from cosim.errors import InputError
 from environments.weather.times import TYPICAL_YEAR, Times, from_parts
 
 #: One zone for each widespread rule of when the clocks change.
-_RULES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
+_RULES = (
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Helsinki",
+    "America/New_York",
+    "Australia/Sydney",
+)
 _HOUR = pd.Timedelta(hours=1)
 
 

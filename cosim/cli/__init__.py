@@ -1,0 +1,41 @@
+"""The `cosim` command. Heavy imports wait until the arguments have been read."""
+
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from cosim.cli.arguments import make_parser
+from cosim.errors import CosimError, InputError
+
+FAILED, BAD_INPUT = 1, 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    logging.basicConfig(format="warning: %(message)s")
+    stopped_by = signal.SIGINT
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        nonlocal stopped_by
+        stopped_by = signal.Signals(number)
+        raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        from cosim.cli import commands
+
+        return int(getattr(commands, arguments.command)(arguments) or 0)
+    except CosimError as error:
+        notes = getattr(error, "__notes__", [])
+        print(f"{error.user_traceback}error: {error}", *notes, sep="\n", file=sys.stderr)
+
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt as interrupt:
+        print("interrupted", *getattr(interrupt, "__notes__", []), sep="\n", file=sys.stderr)
+        return 128 + stopped_by
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 0
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,174 @@
+"""The commands' arguments."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cosim",
+        description="Find set-points that use less energy, within a budget of constraint violation.",
+        epilog="Exit status: 0 on success, 2 for bad input, 1 for a failed run.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    _scenario(command("run", "run one scenario"))
+
+    sub = _study(command("compare", "compare supervisors over budgets and seeds"))
+    sub.add_argument(
+        "--supervisors",
+        **_list(str),
+        metavar="NAME",
+        help="default: the scenario's, vacbo, vacbo-paper, safe-bo, cbo",
+    )
+    sub.add_argument("--budgets", **_list(float), metavar="B", help="default: 0 10 20")
+    sub.add_argument(
+        "--no-oracle",
+        dest="oracle",
+        action="store_false",
+        help="skip the search for the best steady set-points",
+    )
+
+    sub = _study(command("settling", "find out how long a window should be"))
+    sub.add_argument("--moves", type=int, metavar="N", help="moves per context (default: 16)")
+    sub.add_argument("--contexts", type=int, metavar="N", help="contexts to survey (default: 3)")
+    sub.add_argument(
+        "--band", type=float, help="settling band, as a share of the change (default: 0.05)"
+    )
+    sub.add_argument(
+        "--floor", **_pairs(), metavar="SIGNAL=VALUE", help="the band's least half-width"
+    )
+    sub.add_argument(
+        "--longest",
+        type=float,
+        metavar="SECONDS",
+        help="how long to watch a move (default: 20 windows)",
+    )
+    sub.add_argument(
+        "--lengths",
+        **_list(float),
+        metavar="SECONDS",
+        help="default: 1/6 to 10/3 of the scenario's",
+    )
+    sub.add_argument(
+        "--no-sweep", dest="sweep", action="store_false", help="do the step survey only"
+    )
+    sub.add_argument(
+        "--no-adaptive", dest="adaptive", action="store_false", help="sweep fixed windows only"
+    )
+
+    command("resume", "carry on a run that did not finish").add_argument(
+        "folder", type=Path, metavar="DIR"
+    )
+    command("report", "draw the report of a run or a study again").add_argument(
+        "folder", type=Path, metavar="DIR"
+    )
+
+    sub = command("inspect", "list an FMU's variables and abilities")
+    sub.add_argument("fmu", metavar="FMU", help="a file, or a built-in plant such as vcs")
+    sub.add_argument(
+        "--filter",
+        metavar="TEXT",
+        help="show variables whose name or description has TEXT; * is a wildcard",
+    )
+    sub.add_argument("--all", action="store_true", help="show every variable, however many")
+
+    sub = command("init", "write a commented scenario for an FMU")
+    sub.add_argument("fmu", metavar="FMU", help="a file, or a built-in plant such as vcs")
+    _output(sub, "TOML", "default: the FMU's name with .toml; - prints it")
+
+    sub = command("weather", "say what a weather file holds, and convert it")
+    sub.add_argument("file", type=Path, metavar="FILE")
+    _output(sub, "CSV", "write time, temperature (K) and humidity (fraction)")
+    sub.add_argument(
+        "--column",
+        dest="columns",
+        **_pairs(),
+        metavar="SIGNAL=NAME",
+        help="the column of time, temperature, humidity, dew_point or a further signal",
+    )
+    sub.add_argument(
+        "--unit",
+        dest="file_units",
+        **_pairs(),
+        metavar="SIGNAL=UNIT",
+        help="K, degC, degF, %% or fraction",
+    )
+    sub.add_argument("--timezone", help="of times that state none, such as Europe/Zurich or +01:00")
+    sub.add_argument("--date-order", choices=["dmy", "mdy"])
+    sub.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
+    )
+    sub.add_argument("--encoding")
+    sub.add_argument("--sheet", help="of an xlsx file")
+    sub.add_argument(
+        "--max-gap",
+        type=float,
+        metavar="SECONDS",
+        help="the longest gap to interpolate (default: 3 h)",
+    )
+    return parser
+
+
+def _scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        default="recurring",
+        metavar="SCENARIO",
+        help="a TOML file, recurring (the default) or zurich",
+    )
+    _output(parser, "DIR", "default: a new folder under runs/")
+    parser.add_argument(
+        "--supervisor", metavar="NAME", help="a name such as vacbo or fixed, or file.py:Class"
+    )
+    parser.add_argument("--seed", type=int, metavar="N")
+    parser.add_argument("--weather", metavar="FILE", help="take the context from this weather file")
+    parser.add_argument(
+        "--set", **_pairs(), metavar="section.key=value", help="change any key of the scenario"
+    )
+
+
+def _study(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    _scenario(parser)
+    parser.add_argument(
+        "--seeds", type=int, metavar="N", help="how many, counting up from the seed (default: 3)"
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
+    parser.add_argument("--dask", metavar="ADDRESS", help="use this Dask scheduler, or 'local'")
+    return parser
+
+
+def _output(parser: argparse.ArgumentParser, metavar: str, purpose: str) -> None:
+    parser.add_argument("--out", type=Path, metavar=metavar, help=purpose)
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
+
+
+def _pairs() -> dict[str, Any]:
+    def pair(text: str) -> tuple[str, str]:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise argparse.ArgumentTypeError(f"expected key=value, got '{text}'")
+        return key.strip(), value.strip()
+
+    return {"type": pair, "action": "append", "default": []}
+
+
+class _Flatten(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        earlier = getattr(namespace, self.dest) or []
+        setattr(namespace, self.dest, earlier + [item for group in values for item in group])
+
+
+def _list(kind: type) -> dict[str, Any]:
+    """Items may be separated by spaces or by commas."""
+
+    def items(text: str) -> list[Any]:
+        return [kind(item) for item in text.split(",") if item]
+
+    items.__name__ = kind.__name__  # argparse names the type in its message
+    return {"type": items, "nargs": "+", "action": _Flatten}

@@ -1,0 +1,201 @@
+"""What each command does."""
+
+import functools
+import itertools
+import shlex
+import sys
+import tomllib
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cosim import plugins, runner, store
+from cosim.cli import fmus
+from cosim.cli.terminal import progress_bars, show
+from cosim.errors import InputError, RunError
+from cosim.folder import replace_file
+from cosim.loading import load_scenario
+from cosim.report.figures import run_figures
+from cosim.results import Run, load_run
+from cosim.scenario import Scenario, WeatherOptions
+from cosim.studies import study as studies
+from cosim.text import frame_bytes
+
+
+def run(arguments: Namespace) -> None:
+    scenario, out = _scenario(arguments), _out(arguments)
+    with _resumable(out), progress_bars() as progress:
+        result = runner.run(
+            scenario,
+            out,
+            overwrite=arguments.overwrite,
+            progress=functools.partial(progress, "running"),
+        )
+    _show_run(result)
+
+
+def resume(arguments: Namespace) -> None:
+    folder = arguments.folder
+    if (folder / studies.SUMMARY).exists():
+        raise InputError(
+            f"{folder} is a study; resume its runs one by one, from {folder / studies.RUNS}"
+        )
+    with _resumable(folder), progress_bars() as progress:
+        result = runner.resume(folder, progress=functools.partial(progress, "resuming"))
+    _show_run(result)
+
+
+def compare(arguments: Namespace) -> int:
+    from cosim.report.comparison import comparison_lead, comparison_rows
+    from cosim.studies.comparison import compare
+
+    study = _study(compare, arguments, "supervisors", "budgets", "oracle")
+    show(comparison_rows(study))
+    print(comparison_lead(study))
+    return _conclude(study)
+
+
+def settling(arguments: Namespace) -> int:
+    from cosim.report.timing import FAIRNESS, survey_rows, sweep_rows
+    from cosim.studies.timing import settling
+
+    arguments.set += [(f"window.floor.{name}", value) for name, value in arguments.floor]
+    if arguments.band is not None:
+        arguments.set.append(("window.band", str(arguments.band)))
+    study = _study(
+        settling, arguments, "moves", "contexts", "longest", "lengths", "sweep", "adaptive"
+    )
+    show(survey_rows(study))
+    if "sweep" in study.tables:
+        show(sweep_rows(study))
+        print(FAIRNESS, end="\n\n")
+    print(study.summary["reason"])
+    return _conclude(study)
+
+
+def report(arguments: Namespace) -> None:
+    from cosim.report.comparison import write_comparison_report
+    from cosim.report.run import write_run_report
+    from cosim.report.timing import write_timing_report
+
+    if (arguments.folder / studies.SUMMARY).exists():
+        study = studies.Study(arguments.folder)
+        if "failures" not in study.summary:
+            raise InputError(
+                f"the study in {study.folder} did not reach its end; start it again with --overwrite, "
+                f"or draw one of the runs in {study.folder / studies.RUNS}"
+            )
+        path = (
+            write_comparison_report if study.summary["kind"] == "compare" else write_timing_report
+        )(study)
+    else:
+        path = write_run_report(load_run(arguments.folder))
+    print(f"Report: {path}")
+
+
+def inspect(arguments: Namespace) -> None:
+    description = fmus.describe(arguments.fmu)
+    show([list(pair) for pair in description.facts().items()], header=False)
+    rows, remark = fmus.variable_rows(description.variables, arguments.filter, arguments.all)
+    show(rows)
+    print(remark)
+
+
+def init(arguments: Namespace) -> None:
+    description = fmus.describe(arguments.fmu)
+    out = arguments.out or Path(f"{description.path.stem}.toml")
+    text = fmus.starting_scenario(description, arguments.fmu, out.parent)
+    if str(out) == "-":
+        print(text, end="")
+    else:
+        _write(out, text.encode(), arguments.overwrite)
+        print(f"Wrote {out}. Edit it, then: cosim run {shlex.quote(str(out))}")
+    if refusal := description.refusal():
+        print(f"warning: {refusal}", file=sys.stderr)
+
+
+def weather(arguments: Namespace) -> None:
+    given = {key: getattr(arguments, key) for key in WeatherOptions.model_fields}
+    options = WeatherOptions(**given | {key: dict(given[key]) for key in ("columns", "file_units")})
+    data = plugins.find("tools", "read_weather")(arguments.file, options)
+    show([list(pair) for pair in data.describe().items()], header=False)
+    if arguments.out:
+        if arguments.out.exists() and arguments.out.samefile(arguments.file):
+            raise InputError("--out names the weather file itself; choose another name")
+        _write(arguments.out, frame_bytes(data.table()), arguments.overwrite)
+        print(f"Wrote {arguments.out}: temperature in K, humidity as a fraction.")
+
+
+def _scenario(arguments: Namespace) -> Scenario:
+    overrides = {key: _toml_value(text) for key, text in arguments.set}
+    if arguments.seed is not None:
+        overrides["run.seed"] = arguments.seed
+    return load_scenario(
+        arguments.scenario,
+        weather=arguments.weather,
+        supervisor=arguments.supervisor,
+        overrides=overrides,
+    )
+
+
+def _toml_value(text: str) -> Any:
+    """Read a value as TOML would; a bare word is a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def _out(arguments: Namespace) -> Path:
+    stem = Path(arguments.scenario).stem + (
+        "" if arguments.command == "run" else f"-{arguments.command}"
+    )
+    fresh = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
+    return arguments.out or next(path for path in fresh if not path.exists())
+
+
+def _write(path: Path, content: bytes, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another name with --out, or add --overwrite")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, content)
+    except (OSError, RunError) as error:
+        raise InputError(f"{error}; choose another place with --out") from None
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (RunError, KeyboardInterrupt) as error:
+        if (folder / store.JOURNAL).exists():
+            error.add_note(
+                f"Finished windows are kept. To carry on: cosim resume {shlex.quote(str(folder))}"
+            )
+        raise
+
+
+def _show_run(result: Run) -> None:
+    print(f"{result.summary['supervisor']} on {result.summary['plant']}: {result.status}\n")
+    show(run_figures(result.summary)[1:], header=False)
+    print(f"Report: {result.folder / store.REPORT}")
+
+
+def _study(function: Any, arguments: Namespace, *keys: str) -> studies.Study:
+    given = {key: getattr(arguments, key) for key in (*keys, "seeds", "jobs", "dask", "overwrite")}
+    options = {key: value for key, value in given.items() if value is not None}
+    with progress_bars() as progress:
+        study: studies.Study = function(
+            _scenario(arguments), _out(arguments), progress=progress, **options
+        )
+    return study
+
+
+def _conclude(study: studies.Study) -> int:
+    print(f"Report: {study.folder / store.REPORT}")
+    for failure in study.summary["failures"]:
+        print(f"error: {failure}", file=sys.stderr)
+    return int(bool(study.summary["failures"]))

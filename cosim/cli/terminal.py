@@ -1,0 +1,68 @@
+"""Tables and progress bars. Names from files are never read as markup."""
+
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+_REFRESH_SECONDS = 0.1
+
+
+def show(rows: Sequence[Sequence[str]], header: bool = True) -> None:
+    table = Table(
+        box=box.SIMPLE_HEAD if header else None, show_header=header, show_edge=False, pad_edge=False
+    )
+    cells = [[Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cell)) for cell in row] for row in rows]
+    for title in cells[0]:
+        table.add_column(title, overflow="fold")
+    for row in cells[header:]:
+        table.add_row(*row)
+    console = Console()
+    if not console.is_terminal:  # in a file or a pipe, a row stays on one line
+        console = Console(width=1000)
+    with console.capture() as capture:
+        console.print(table)
+    text = "\n".join(line.rstrip() for line in capture.get().splitlines())
+    print(text.encode(console.encoding, "replace").decode(console.encoding), end="\n\n")
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, float], None]]:
+    """Yield a function of a stage's name and the share of it done.
+
+    It draws when called, not from a thread, so that runs can be forked.
+    """
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    bars = Progress(
+        *columns,
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=not console.is_terminal,
+    )
+    tasks, drawn = {}, 0.0
+
+    def update(stage: str, share: float) -> None:
+        nonlocal drawn
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage, total=1.0)
+        if share == 1 or time.monotonic() > drawn + _REFRESH_SECONDS:
+            bars.update(tasks[stage], completed=share, refresh=True)
+            drawn = time.monotonic()
+
+    with bars:
+        yield update

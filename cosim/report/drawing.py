@@ -1,0 +1,74 @@
+"""What all plots share."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from cosim.signals import Array
+
+BLUE, PALE, RED, GREY = "#1565a8", "#9cc3e4", "#c0392b", "#7b8794"
+#: Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000", "#8c6d31"]
+_STYLE: Any = {
+    "text.parse_math": False,  # a name with $ in it is text
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cosim",
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#edf0f2",
+    "legend.frameon": False,
+}
+_BUCKETS = 1200
+
+
+def picture(
+    draw: Callable[[Any], None], rows: int = 1, columns: int = 1, height: float = 2.3, **shared: Any
+) -> str:
+    """Call `draw` with a (rows, columns) array of axes, and return the figure as base64 SVG."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings its own fonts
+        figure = Figure((10.3, 0.4 + rows * height), layout="constrained")
+        draw(figure.subplots(rows, columns, squeeze=False, **shared))
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def legend_above(axes: Any) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    axes.figure.legend(handles, labels, loc="outside upper left", ncols=min(len(labels), 6) or 1)
+
+
+def thinned(times: Any, values: Any) -> tuple[Array, Array]:
+    """Keep the lowest and highest sample of each stretch, so that no peak is lost."""
+    times, values = np.asarray(times, float), np.asarray(values, float)
+    width = -(-len(values) // _BUCKETS)
+    if width <= 2:
+        return times, values
+    padded = np.pad(values, (0, -len(values) % width), "edge").reshape(-1, width)
+    ends = [np.where(np.isnan(padded), np.inf, sign * padded).argmin(axis=1) for sign in (1, -1)]
+    kept = np.unique((np.array(ends) + width * np.arange(len(padded))).clip(max=len(values) - 1))
+    return times[kept], values[kept]
+
+
+def time_unit(duration: float) -> tuple[float, str]:
+    units = [(86400.0, "d"), (3600.0, "h"), (60.0, "min")]
+    seconds, name = next((unit for unit in units if duration >= 3 * unit[0]), (1.0, "s"))
+    return seconds, f"time ({name})"
+
+
+def draw_limits(axes: Any, limit: dict[str, Any]) -> None:
+    for i, side in enumerate(side for side in ("max", "min") if side in limit):
+        axes.axhline(
+            limit[side], color=RED, linewidth=1, linestyle="--", label=None if i else "limit"
+        )

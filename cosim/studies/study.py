@@ -1,0 +1,108 @@
+"""A study's folder: study.json, some tables, and a folder per run."""
+
+import functools
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from cosim import store
+from cosim.assembly import Parts, warn_of_loose_inputs
+from cosim.errors import InputError
+from cosim.folder import clear, locked, read_json, replace_file, write_json
+from cosim.runner import describe
+from cosim.text import frame_bytes
+
+SUMMARY, RUNS = "study.json", "runs"
+_TABLES = ("table", "runs", "oracle", "steps", "responses", "sweep")
+
+
+class Study:
+    """`summary` is study.json, and `tables` maps each CSV file's stem to a DataFrame."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self.summary = read_json(self.folder / SUMMARY, "a study's folder")
+
+    @functools.cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        paths = {name: self.folder / f"{name}.csv" for name in _TABLES}
+        return {
+            name: pd.read_csv(path, keep_default_na=False, na_values=[""])
+            for name, path in paths.items()
+            if path.exists()
+        }
+
+    def write_table(self, name: str, frame: pd.DataFrame) -> None:
+        replace_file(self.folder / f"{name}.csv", frame_bytes(frame))
+
+    def finish(self, failures: list[str], **figures: Any) -> None:
+        status = "failed" if failures else "finished"
+        self.summary |= {"status": status, "failures": failures} | figures
+        write_json(self.folder / SUMMARY, self.summary)
+
+
+@contextmanager
+def new_study(folder: Path, kind: str, parts: Parts, overwrite: bool) -> Iterator[Study]:
+    with locked(folder):
+        if (folder / RUNS).exists() and not (folder / SUMMARY).exists():
+            raise InputError(
+                f"{folder} has a '{RUNS}' folder that is no study's; choose another folder"
+            )
+        if (folder / store.SUMMARY).exists():
+            raise InputError(f"{folder} holds a single run; choose another folder")
+        clear(
+            folder, [RUNS, store.REPORT, *(f"{name}.csv" for name in _TABLES), SUMMARY], overwrite
+        )
+        warn_of_loose_inputs(parts)
+        write_json(folder / SUMMARY, {"kind": kind} | describe(parts))
+        yield Study(folder)
+
+
+def run_folder(*words: object) -> str:
+    return f"{RUNS}/" + re.sub(r"[^\w.+-]+", "_", "-".join(map(str, words)))
+
+
+def seed_list(seeds: int | Any, first: int) -> list[int]:
+    """A count starts from the scenario's seed."""
+    chosen = (
+        list(range(first, first + seeds)) if isinstance(seeds, int) else list(dict.fromkeys(seeds))
+    )
+    if not chosen:
+        raise InputError("a study needs at least one seed")
+    return chosen
+
+
+def run_row(summary: Mapping[str, Any]) -> dict[str, Any]:
+    keys = (
+        "max_violation",
+        "violation_cost",
+        "max_step_cost",
+        "peak_violation",
+        "integrated_violation",
+    )
+    row = {
+        key: summary[key] for key in ("mean_objective", "energy_kwh", "settled_share", "windows")
+    }
+    return row | {
+        f"{name}_{key}": c[key] for name, c in summary["constraints"].items() for key in keys
+    }
+
+
+def means_with_intervals(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Average over seeds. NAME_ci is the half-width of Student's 95 % interval."""
+    done = runs[runs["status"] == "finished"].drop(columns=["seed", "status", "folder", "error"])
+    keys = runs[by].drop_duplicates()
+    groups = done.astype(dict.fromkeys(done.columns.difference(by), float)).groupby(by, sort=False)
+    halves = groups.sem() * stdtrit(np.maximum(groups.count() - 1, 1), 0.975)
+    table = pd.concat(
+        [groups.size().rename("runs"), groups.mean(), halves.add_suffix("_ci")], axis=1
+    )
+    table = keys.merge(table.reset_index(), on=by, how="left")
+    return table.assign(runs=table["runs"].fillna(0).astype(int))

@@ -1,0 +1,141 @@
+"""The step survey: how long each signal takes to settle after a move."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim import response
+from cosim.assembly import Parts
+from cosim.errors import CosimError
+from cosim.representatives import representatives
+from cosim.signals import Array
+from cosim.studies.bench import Bench, on_bench, planned_contexts
+from cosim.studies.parallel import Workers
+
+#: Moves span these shares of the set-points' ranges.
+SMALLEST, LARGEST = 0.05, 1.0
+#: The default floor of the band, as a share of the signal's range over the survey.
+FLOOR_SHARE = 0.001
+_SURVEY_STREAM = 3
+_STORED_SAMPLES = 150
+
+
+@dataclass(frozen=True)
+class Move:
+    before: dict[str, float]
+    after: dict[str, float]
+    context: dict[str, float]
+    #: The largest change of any set-point, as a share of its range.
+    size: float
+
+
+def plan_moves(parts: Parts, count: int, contexts: int) -> list[Move]:
+    rng = np.random.default_rng([parts.scenario.run.seed, _SURVEY_STREAM])
+    setpoints = parts.problem.setpoints
+    low, high = np.array([setpoint.bounds for setpoint in setpoints.values()]).T
+    whole, span = np.array([setpoint.integer for setpoint in setpoints.values()]), high - low
+    pairs = []
+    for size in np.geomspace(LARGEST, SMALLEST, count):
+        direction = rng.uniform(-1, 1, len(low))
+        change = span * size * direction / np.abs(direction).max()
+        change = np.where(whole, np.sign(change) * np.ceil(np.abs(change) - 1e-9), change)
+        start = low + np.maximum(-change, 0) + rng.random(len(low)) * (span - np.abs(change))
+        start = np.where(whole, start.round(), start)
+        ends = [
+            dict(zip(setpoints, x.clip(low, high).tolist(), strict=True))
+            for x in (start, start + change)
+        ]
+        pairs.append((*ends, float(np.abs(change / span).max())))
+    centres = representatives(planned_contexts(parts), contexts)[0].tolist()
+    weathers = [dict(zip(parts.source.units, centre, strict=True)) for centre in centres]
+    return [
+        Move(before, after, context, size) for context in weathers for before, after, size in pairs
+    ]
+
+
+def survey(
+    parts: Parts,
+    moves: Sequence[Move],
+    lengths: Sequence[float],
+    longest: float | None,
+    workers: Workers,
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Return a row per move and signal, the responses in brief, and what failed."""
+    jobs = [
+        functools.partial(on_bench, parts, functools.partial(_respond, move), longest)
+        for move in moves
+    ]
+    outcomes = workers.each_of(jobs, "step survey")
+    failures = [f"move {i}: {o}" for i, o in enumerate(outcomes) if isinstance(o, CosimError)]
+    responses = {i: o for i, o in enumerate(outcomes) if not isinstance(o, CosimError)}
+    if not responses:
+        assert isinstance(outcomes[0], CosimError)
+        raise outcomes[0]
+    scenario, names = parts.scenario, parts.signals.names
+    spans = np.ptp([values[end] for values in responses.values() for end in (0, -1)], axis=0)
+    rows, curves = [], []
+    for column, name in enumerate(names):
+        given = scenario.window.floor.get(
+            name, None if column else scenario.window.floor.get("objective")
+        )
+        floor = (
+            max(FLOOR_SHARE * spans[column], 2 * scenario.noise.get(name, 0.0))
+            if given is None
+            else given
+        )
+        for number, values in responses.items() if name not in names[:column] else ():
+            move, y = moves[number], values[:, column]
+            times = scenario.run.step * np.arange(len(y))
+            row = {"move": number, "signal": name, "size": move.size}
+            row |= step_figures(times, y, scenario.window.band, floor)
+            row |= {f"error_{w:g}s": abs(np.interp(w, times, y) - y[-1]) for w in lengths}
+            for prefix, group in (
+                ("from", move.before),
+                ("to", move.after),
+                ("context", move.context),
+            ):
+                row |= {f"{prefix}_{key}": value for key, value in group.items()}
+            rows.append(row)
+            kept = np.unique(np.geomspace(1, len(y), _STORED_SAMPLES).round().astype(int) - 1)
+            curves.append(
+                pd.DataFrame(
+                    {"move": number, "signal": name, "time": times[kept], "value": y[kept]}
+                )
+            )
+    return pd.DataFrame(rows).sort_values("move", kind="stable"), pd.concat(curves), failures
+
+
+def step_figures(times: Array, values: Array, band: float, floor: float) -> dict[str, Any]:
+    """Judge a response whose first sample is from before the move.
+
+    It has settled only if it stayed in its band for the whole second half of the experiment.
+    """
+    before, final = float(values[0]), float(values[-1])
+    tolerance = max(band * abs(final - before), floor, 1e-9 * abs(final))
+    entered = response.settling_time(times, values, final, tolerance)
+    settled = entered <= times[-1] / 2
+    moved = abs(final - before) > tolerance
+    return {
+        "settled": bool(settled),
+        "settling_time": entered if settled else math.nan,
+        "overshoot": response.overshoot(values, before, final) if settled and moved else math.nan,
+        "before": before,
+        "final": final,
+        "band": tolerance,
+        "watched": float(times[-1]),
+    }
+
+
+def slowest_per_move(steps: pd.DataFrame) -> Array:
+    """Return each move's settling time over all signals; infinite where one never settled."""
+    return np.asarray(steps["settling_time"].fillna(np.inf).groupby(steps["move"]).max())
+
+
+def _respond(move: Move, bench: Bench) -> Array:
+    bench.hold(move.before, move.context, patient=True)
+    return bench.hold(move.after, move.context, patient=True)[0]

@@ -1,0 +1,135 @@
+"""The timing study: a step survey, a window sweep, and a recommended length."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.assembly import assemble
+from cosim.errors import CosimError, InputError, collecting
+from cosim.loading import as_scenario
+from cosim.scenario import Scenario
+from cosim.studies import sweep as sweeping
+from cosim.studies.oracle import find_oracle
+from cosim.studies.parallel import StudyProgress, open_workers
+from cosim.studies.study import Study, means_with_intervals, new_study, seed_list
+from cosim.studies.survey import plan_moves, slowest_per_move, survey
+
+#: The default lengths, as multiples of the scenario's: 30 to 600 s for 180 s.
+MULTIPLES = (1 / 6, 1 / 3, 1 / 2, 2 / 3, 1, 5 / 3, 10 / 3)
+#: A length is long enough if this share of windows, or of surveyed moves, settles in it.
+ENOUGH = 0.8
+
+
+def settling(
+    scenario: Scenario | str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    moves: int = 16,
+    contexts: int = 3,
+    longest: float | None = None,
+    sweep: bool = True,
+    lengths: Sequence[float] | None = None,
+    adaptive: bool = True,
+    seeds: int | Sequence[int] = 3,
+    jobs: int | None = None,
+    dask: Any = None,
+    overwrite: bool = False,
+    progress: StudyProgress | None = None,
+) -> Study:
+    """Study how long a window should be. The band and its floor come from `scenario.window`.
+
+    Each of `moves` is tried under each of `contexts`, and watched for at most `longest` seconds.
+    The result's `summary` has `recommended_length` and `reason`.
+    """
+    from cosim.report.timing import write_timing_report
+
+    parts = assemble(as_scenario(scenario))
+    step, window = parts.scenario.run.step, parts.scenario.window
+    if lengths is None:
+        lengths = [step * round(multiple * window.length / step) for multiple in MULTIPLES]
+        lengths = [length for length in lengths if length > window.delay]
+    lengths = sorted({round(float(length), 9) for length in lengths})
+    numbers = {
+        "moves": moves,
+        "contexts": contexts,
+        "longest": 1 if longest is None else longest,
+        "lengths": min(lengths, default=0),
+    }
+    faults = [
+        f"{name} must be positive, got {n:g}" for name, n in numbers.items() if not 0 < n < math.inf
+    ]
+    cases = sweeping.variants(parts, lengths, adaptive) if sweep and not faults else {}
+    for label, case in cases.items():
+        with collecting(faults, f"windows of {label}"):
+            assemble(case)
+    if faults:
+        raise InputError(*faults)
+    chosen = seed_list(seeds, parts.scenario.run.seed)
+
+    with (
+        open_workers(jobs, dask, progress) as workers,
+        new_study(Path(out), "settling", parts, overwrite) as study,
+    ):
+        steps, responses, failures = survey(
+            parts, plan_moves(parts, moves, contexts), lengths, longest, workers
+        )
+        study.write_table("steps", steps)
+        study.write_table("responses", responses)
+        table = None
+        try:
+            if cases:
+                oracle = find_oracle(parts, workers)
+                study.write_table("oracle", oracle.table)
+                runs = sweeping.sweep(
+                    cases, chosen, oracle, sweeping.SMOOTHING * window.length, study.folder, workers
+                )
+                failures += [f"{row.folder}: {row.error}" for row in runs.itertuples() if row.error]
+                table = means_with_intervals(runs, ["window", "fixed"])
+                study.write_table("runs", runs)
+                study.write_table("sweep", table)
+        except CosimError as error:
+            failures.append(f"window sweep: {error}")
+        length, reason = recommend(steps, table, step)
+        study.finish(failures, lengths=lengths, recommended_length=length, reason=reason)
+        write_timing_report(study)
+    return study
+
+
+def recommend(
+    steps: pd.DataFrame, table: pd.DataFrame | None, step: float
+) -> tuple[float | None, str]:
+    times = slowest_per_move(steps)
+    covering = max(float(np.quantile(times, ENOUGH, method="inverted_cdf")), step)
+    if math.isinf(covering):
+        restless = ", ".join(steps.loc[~steps["settled"], "signal"].unique())
+        return None, (
+            f"No length can be recommended: in {100 * np.isinf(times).mean():.0f} % of the moves, {restless} never "
+            f"settled in the {steps['watched'].max():g} s watched. Watch for longer (--longest), raise "
+            'window.floor, or average over the window with window.reading = "mean".'
+        )
+    surveyed = f"{100 * ENOUGH:.0f} % of the surveyed moves settle within {covering:g} s."
+    fixed = table[table["fixed"] & (table["runs"] > 0)] if table is not None else pd.DataFrame()
+    if fixed.empty:
+        return covering, f"Use windows of {covering:g} s: {surveyed}"
+    sound = fixed[(fixed["unsettled_share"] <= 1 - ENOUGH) & (fixed["within_budget"] == 1)]
+    if sound.empty:
+        return covering, (
+            f"Use windows of at least {covering:g} s: {surveyed} No length in the sweep both kept the "
+            f"budget in every run and let {100 * ENOUGH:.0f} % of its windows settle."
+        )
+    best = sound.loc[sound["mean_objective"].idxmin()]
+    # A difference inside the best one's confidence interval is no reason for a longer window.
+    close = sound["mean_objective"] <= best["mean_objective"] + np.nan_to_num(
+        best["mean_objective_ci"]
+    )
+    pick = sound[close].iloc[0]
+    return float(pick["length"]), (
+        f"Use windows of {pick['length']:g} s. Of the lengths that kept the budget in every run and let "
+        f"{100 * ENOUGH:.0f} % of their windows settle, none saves clearly more ({100 * pick['saving']:.1f} %, with "
+        f"{100 * (1 - pick['unsettled_share']):.0f} % settled). {surveyed}"
+    )
