@@ -8,17 +8,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-STEP, TIME, CALLS, PROGRESS, _INPUTS = range(5)
+STEP, CALLS, PROGRESS, _INPUTS = range(4)
 _LOG_BYTES, _LOG_LINES = 4096, 8
 
 
 class Beacon(logging.Handler):
-    """`numbers` holds the step and time that the plant is at, a count that is odd while the
+    """`numbers` holds the step that the plant is at, a count that is odd while the
     plant has control, the run's progress and the inputs. The plant's last log lines follow."""
 
-    def __init__(self, model: str, inputs: Sequence[str], file: Path | None = None) -> None:
+    def __init__(
+        self, model: str, inputs: Sequence[str], seconds: float, file: Path | None = None
+    ) -> None:
         super().__init__()
-        self._arguments = model, inputs, file
+        self._arguments = model, inputs, seconds, file
         self.slots = {name: _INPUTS + position for position, name in enumerate(inputs)}
         size = 8 * (_INPUTS + len(inputs))
         memory: Any = bytearray(size + _LOG_BYTES)
@@ -44,8 +46,8 @@ class Beacon(logging.Handler):
 
     def describe(self, cause: str, time: float | None = None) -> str:
         """Return the message for a failure of the plant."""
-        time = self.numbers[TIME] if time is None else time
-        when = "while starting" if math.isnan(time) else f"at t = {time:.10g} s"
+        time = self.numbers[STEP] * self._arguments[2] if time is None else time
+        when = "while starting or stopping" if math.isnan(time) else f"at t = {time:.10g} s"
         inputs = ", ".join(f"{name} = {self.numbers[i]:.6g}" for name, i in self.slots.items())
         lines = bytes(self._text).rstrip(b"\0").decode(errors="replace").splitlines()
         log = "".join(f"\n    {line}" for line in lines) or " none"

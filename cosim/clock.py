@@ -1,5 +1,6 @@
 """The integer clock, and the order of things that happen at one instant."""
 
+import functools
 import math
 from enum import IntEnum
 from fractions import Fraction
@@ -18,12 +19,14 @@ class Clock:
 
     def ticks(self, seconds: float) -> int:
         """Return the first tick at or after `seconds`."""
-        return math.ceil(_exact(seconds) * self._denominator / self._numerator)
+        exact = _exact(seconds)
+        return -(-exact.numerator * self._denominator // (exact.denominator * self._numerator))
 
     def seconds(self, ticks: int) -> float:
         return ticks * self._numerator / self._denominator
 
 
+@functools.lru_cache(256)
 def _exact(seconds: float) -> Fraction:
     """Return the fraction that was meant: 1/10 for 0.1, and 3/10 for 0.1 + 0.2."""
     return Fraction(seconds).limit_denominator(10**6 if seconds >= 1e-3 else 10**12)

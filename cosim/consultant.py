@@ -1,6 +1,5 @@
 """A supervisor, with its answers checked and its errors attributed."""
 
-import copy
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -49,8 +48,11 @@ class Consultant:
         return self._answer("recommend", context)
 
     def tell(self, observation: Observation) -> None:
+        own: dict[str, Any] = {
+            k: v.copy() if type(v) is dict else v for k, v in vars(observation).items()
+        }
         with blaming(SupervisorError, f"supervisor '{self.name}', in tell(),"):
-            self.inner.tell(copy.deepcopy(observation))
+            self.inner.tell(Observation(**own))
 
     def decision(self) -> dict[str, Any]:
         """Return the supervisor's reasons for its last answer, as plain values."""

@@ -43,7 +43,7 @@ class Assessor:
     def __init__(self, parts: Parts) -> None:
         scenario, names = parts.scenario, parts.signals.names
         self.spec, self.limits, self.step = scenario.window, scenario.constraints, scenario.run.step
-        self.ledger = Ledger(self.limits)
+        self.ledger, self._noisy = Ledger(self.limits), bool(scenario.noise)
         self._caps = np.array(window_caps(scenario))
         floors = self.spec.floor
         keys = [names[0] if names[0] in floors else "objective", *names[1:]]
@@ -93,7 +93,7 @@ class Assessor:
             told, uncertainty, settled = self._stand_in(), np.zeros(true.shape[1]), False
         else:
             seen = self.samples(window, now)
-            actual = seen if np.array_equal(true, measured) else self.samples(window, now, True)
+            actual = self.samples(window, now, true=True) if self._noisy else seen
             method = "last" if window.tripped else self.spec.reading
             # An extrapolation never happened, so the ledger takes what did.
             reading = actual.reading("last" if method == "extrapolate" else method)

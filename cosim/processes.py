@@ -1,8 +1,8 @@
 """The four SimPy processes of a run.
 
 At one instant: the plant arrives and is sampled, the window closes, the context updates, the
-supervisor is told and asked, inputs are set, the plant steps. The plant takes each step when it
-begins and the recorder withholds the sample until the step ends, so a step costs one event.
+supervisor is told and asked, inputs are set, the plant steps. The plant works ahead to the next
+event, and the recorder withholds each sample until its time has come.
 """
 
 import logging
@@ -81,23 +81,33 @@ class Simulation:
             raise self.error
 
     def plant(self) -> Process:
-        timeout, period, raw = self.env.timeout, self.step, self.recorder.raw
-        advance, crashes, pacer = self.rig.advance, self.crashes, self.pacer
+        env, period, raw = self.env, self.step, self.recorder.raw
+        timeout, peek, advance = env.timeout, env.peek, self.rig.advance
         down = np.full(len(self.parts.signals.recorded), np.nan).tobytes()
+        one_by_one = self.pacer or self.crashes
         step = 0
         yield timeout(0)
         while True:
-            if pacer:
-                self._pace()
+            # Nothing can change before the next event, so all steps that begin earlier go at once.
+            count = 1 if one_by_one else max(-((step * period - int(peek())) // period), 1)
+            size = len(raw)
             try:
-                if step in crashes:
-                    raise PlantError(crashes[step])
-                raw += down if self.window.failure else advance(step)
+                if one_by_one:
+                    self._pace()
+                    if step in self.crashes:
+                        raise PlantError(self.crashes[step])
+                if self.window.failure:
+                    raw += down * count
+                else:
+                    advance(step, count, raw)
             except PlantError as error:
+                taken = (len(raw) - size) // len(down)
+                yield timeout(taken * period)
+                step, count = step + taken, 1
                 self._fail(error, step)
                 raw += down
-            step += 1
-            yield timeout(period)
+            step += count
+            yield timeout(count * period)
 
     def context(self) -> Process:
         env, source, interval = self.env, self.parts.source, self.parts.scenario.context.interval

@@ -36,8 +36,10 @@ class Recorder:
         rows = np.frombuffer(self.raw[:size]).reshape(-1, len(self._signals.recorded))
         del self.raw[:size]
         true = measured = self._signals.evaluate(rows)
-        self._check(np.hstack([rows[:, self._used], true]))
-        self._write(self.taken, np.hstack([rows, true[:, self._signals.derived]]))
+        if not (np.isfinite(rows).all() and np.isfinite(true).all()):
+            self._check(np.hstack([rows[:, self._used], true]))
+        derived = self._signals.derived
+        self._write(self.taken, np.hstack([rows, true[:, derived]]) if derived else rows)
         if self._noisy:
             noise = self._rng.standard_normal((len(rows), len(self._noisy)))
             rows[:, self._noisy] += self._levels * noise

@@ -48,7 +48,7 @@ class WindowRecord:
 
     @classmethod
     def from_line(cls, line: bytes) -> "WindowRecord":
-        fields = json.loads(line)
+        fields = json.loads(line.decode())
         fields["observation"] = Observation(**fields["observation"])
         fields["constraints"] = {k: Exposure(**v) for k, v in fields["constraints"].items()}
         return cls(**fields)

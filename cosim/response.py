@@ -36,7 +36,8 @@ def noise_level(values: Array) -> float:
     if len(values) < _FEWEST:
         return 0.0
     # Third differences of white noise have 20 times its variance; 0.6745 is the median of |z|.
-    sizes = np.sort(np.abs(np.diff(values[len(values) // 4 :], 3)))
+    y = values[len(values) // 4 :]
+    sizes = np.sort(np.abs(y[3:] - y[:-3] - 3 * (y[2:-1] - y[1:-2])))
     return float(sizes[len(sizes) // 2]) / 0.6745 / math.sqrt(20)
 
 
@@ -60,15 +61,15 @@ def forecast(values: Array, before: float, noise: float) -> Forecast:
         last_change = abs(float(values[-1] - (values[-2] if len(values) > 1 else before)))
         return Forecast(float(values[-1]), last_change, last_change)
 
-    per_bin = math.ceil(len(values) * (1 - _SKIPPED) / _BINS)
-    grid = _bin_centres(_BINS * per_bin) * len(values) - 1
-    bins = np.interp(grid, np.arange(len(values)), values).reshape(_BINS, per_bin).mean(axis=1)
-    level = bins.mean()
+    grid, positions = _sampling(len(values))
+    bins = np.interp(grid, positions, values).reshape(_BINS, -1).sum(axis=1) * (_BINS / len(grid))
+    level = bins.sum() / _BINS
     y = (bins - level) / size
 
-    basis, strength, ahead = _tails()  # (tails, 2, bins), (tails, 2), (tails, 2, ahead)
-    seen = basis @ y
-    unexplained = np.maximum(y @ y - (seen**2).sum(axis=1), 0)
+    basis, strength, ahead = _tails()  # (2 * tails, bins), (2, tails), (2 * tails, ahead)
+    seen = (basis @ y).reshape(2, -1)
+    squares = seen * seen
+    unexplained = np.maximum(y @ y - squares[0] - squares[1], 0)
     # Misfit is smooth, not independent from bin to bin, so it counts for more than noise.
     from_noise = (noise / size) ** 2 / max(len(values) * (1 - _SKIPPED) / _BINS, 1)
     misfit = max(unexplained.min() / (_BINS - 3) - from_noise, 0)
@@ -76,15 +77,24 @@ def forecast(values: Array, before: float, noise: float) -> Forecast:
 
     # Each mode's amplitude has a standard normal prior, in units of the response's size.
     total = strength**2 + variance
-    log_evidence = -0.5 * (unexplained / variance + (seen**2 / total + np.log(total)).sum(axis=1))
+    misses = squares / total + np.log(total)
+    log_evidence = -0.5 * (unexplained / variance + misses[0] + misses[1])
     weights = np.exp(log_evidence - log_evidence.max())
     weights /= weights.sum()
-    paths = np.einsum("km,kma->ka", seen * strength / total, ahead)
-    path = weights @ paths
-    within = (variance / total * ahead[:, :, -1] ** 2).sum(axis=1)
-    spread = math.sqrt(weights @ (within + (paths[:, -1] - path[-1]) ** 2) + from_noise / _BINS)
+    amplitudes, ends = seen * strength / total, ahead[:, -1].reshape(2, -1)
+    path = (weights * amplitudes).ravel() @ ahead
+    finals, within = amplitudes * ends, variance / total * ends * ends
+    between = (finals[0] + finals[1] - path[-1]) ** 2
+    spread = math.sqrt(weights @ (within[0] + within[1] + between) + from_noise / _BINS)
     remaining = float(np.abs(path - path[0]).max())
     return Forecast(float(level + size * path[-1]), size * spread, size * remaining)
+
+
+@functools.lru_cache(256)
+def _sampling(count: int) -> tuple[Array, Array]:
+    """Return where to interpolate `count` samples, so that every bin averages equally many."""
+    per_bin = math.ceil(count * (1 - _SKIPPED) / _BINS)
+    return _bin_centres(_BINS * per_bin) * count - 1, np.arange(count, dtype=float)
 
 
 def _bin_centres(count: int) -> Array:
@@ -106,4 +116,5 @@ def _tails() -> tuple[Array, Array, Array]:
     stacked = np.array(modes)
     stacked -= stacked[:, :, :_BINS].mean(axis=2, keepdims=True)
     rotation, strength, basis = np.linalg.svd(stacked[:, :, :_BINS], full_matrices=False)
-    return basis, strength, rotation.transpose(0, 2, 1) @ stacked[:, :, _BINS:]
+    futures = rotation.transpose(0, 2, 1) @ stacked[:, :, _BINS:]
+    return np.vstack(basis.swapaxes(0, 1)), strength.T.copy(), np.vstack(futures.swapaxes(0, 1))

@@ -3,19 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
 
 from cosim import wiring
 from cosim.assembly import Parts
-from cosim.beacon import CALLS, STEP, TIME, Beacon
+from cosim.beacon import CALLS, STEP, Beacon
 from cosim.errors import CosimError, PlantError
 from cosim.interfaces import plant_log
 from cosim.problem import Values
 
 
-def make_beacon(parts: Parts, file: Any = None) -> Beacon:
+def make_beacon(parts: Parts, file: Path | None = None) -> Beacon:
     inputs = [*parts.scenario.setpoints, *parts.scenario.context.inputs]
-    return Beacon(parts.plant.name, inputs, file)
+    return Beacon(parts.plant.name, inputs, parts.scenario.run.step, file)
 
 
 class Rig:
@@ -27,7 +27,7 @@ class Rig:
         self.seconds = parts.scenario.run.step
         self._spec, self._feeds = parts.scenario.plant, parts.feeds
         self._recorded: Sequence[str] = parts.signals.recorded
-        self._numbers = self.beacon.numbers
+        self._numbers, self._origin = self.beacon.numbers, self._spec.start_time
         self._steps = 0
 
     def __enter__(self) -> "Rig":
@@ -35,7 +35,7 @@ class Rig:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._watched(self._numbers[TIME]):
+        with self._watched():
             self.plant.close()
         plant_log.removeHandler(self.beacon)
 
@@ -51,33 +51,35 @@ class Rig:
         values = wiring.start_values(self._spec) | self.inputs
         self.inputs.clear()
         self._steps = 0
-        self._numbers[STEP] = math.nan
-        with self._watched(math.nan):
+        with self._watched():
             self.plant.close()
-            self.plant.start(self._spec.start_time, values, self._recorded)
-            row = self.plant.read()
+            self.plant.start(self._origin, values, self._recorded)
+            rows = bytearray(self.plant.read())
         for step in range(-math.ceil(self._spec.warmup / self.seconds - 1e-9), 0):
-            row = self.advance(step)
-        return bytes(row)
+            rows.clear()
+            self.advance(step, 1, rows)
+        return bytes(rows)
 
-    def advance(self, step: int) -> Any:
-        """Take the run's step number `step`, and return the sample at its end."""
+    def advance(self, first: int, count: int, rows: bytearray) -> None:
+        """Take `count` steps from the run's step number `first`, adding each sample to `rows`."""
         numbers, plant, seconds = self._numbers, self.plant, self.seconds
-        numbers[STEP] = step
-        numbers[TIME] = step * seconds
+        step, read, shift, origin = plant.step, plant.read, self._steps - first, self._origin
+        numbers[STEP] = first
         numbers[CALLS] += 1
         try:
             if self.inputs:
                 self._note_inputs()
                 plant.set(self.inputs)
                 self.inputs.clear()
-            plant.step(self._spec.start_time + self._steps * seconds, seconds)
-            self._steps += 1
-            return plant.read()
+            for number in range(first, first + count):
+                numbers[STEP] = number
+                step(origin + (number + shift) * seconds, seconds)
+                rows += read()
         except CosimError as error:
             raise self._explained(error) from error.__cause__
         finally:
             numbers[CALLS] += 1
+        self._steps += count
 
     def _note_inputs(self) -> None:
         numbers, slots = self._numbers, self.beacon.slots
@@ -85,8 +87,8 @@ class Rig:
             numbers[slots[name]] = value
 
     @contextmanager
-    def _watched(self, time: float) -> Iterator[None]:
-        self._numbers[TIME] = time
+    def _watched(self) -> Iterator[None]:
+        self._numbers[STEP] = math.nan
         self._numbers[CALLS] += 1
         try:
             yield

@@ -58,9 +58,8 @@ class Samples:
         noise = response.noise_level(values)
         ahead = response.forecast(values, before, noise)
         # Take out no more drift than is there now: the weather may have turned.
-        drift = float(self.drift[column])
-        drift = float(np.clip(_slope(self.times, values, 0.75, 1), *sorted([0, 1.5 * drift])))
-        if drift:
+        if drift := float(self.drift[column]):
+            drift = sorted([0.0, _slope(self.times, values, 0.75, 1), 1.5 * drift])[1]
             behind = self.times - self.times[-1]
             start = before + drift * self.times[-1]
             level = response.forecast(values - drift * behind, start, noise)
@@ -82,12 +81,15 @@ class Samples:
     def reading(self, method: str) -> Array:
         if method == "extrapolate":
             return np.array([outlook.final for outlook in self.outlooks])
-        count = {"last": 1, "tail": math.ceil(TAIL_SHARE * len(self.times)), "mean": 0}[method]
+        if method == "last":
+            return np.array(self.values[-1])
+        count = math.ceil(TAIL_SHARE * len(self.times)) if method == "tail" else len(self.times)
         return np.asarray(self.values[-count:].mean(axis=0))
 
     def uncertainty(self, method: str) -> Array:
         """Return how far each reading may be from the value that it stands for."""
-        if method == "mean":  # the average over a batch is itself the quantity wanted
+        # The average over a batch is itself the quantity wanted.
+        if method == "mean" or all(outlook.settled for outlook in self.outlooks):
             return np.zeros(len(self.before))
         return np.array(
             [

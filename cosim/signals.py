@@ -29,12 +29,8 @@ class Signals:
         self.used = [name for formula in self._formulas for name in formula_variables(formula)]
         self.used += scenario.context.outputs.values()
         #: What is read from the plant at every step.
-        self.recorded = list(
-            dict.fromkeys(
-                [*scenario.setpoints, *scenario.context.inputs, *self.used]
-                + [*scenario.plant.record, *scenario.noise]  # fmt: skip
-            )
-        )
+        inputs, extra = [*scenario.setpoints, *scenario.context.inputs], scenario.plant.record
+        self.recorded = list(dict.fromkeys([*inputs, *self.used, *extra, *scenario.noise]))
         self._index = {name: column for column, name in enumerate(self.recorded)}
         self.derived = [
             i for i, formula in enumerate(self._formulas) if not isinstance(formula, str)

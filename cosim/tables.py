@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 from collections import Counter
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ _MISSING = {
     "missing",
 }
 #: A number, perhaps followed by a unit or by one of NOAA's quality flags.
-_CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)(?:[°º]?[CFK]|%|s|V|\*)?")
+_CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)(?:[°o]?[CFK]|%|s|V|\*)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -64,8 +65,12 @@ class Table:
         codes, distinct = pd.factorize(text)
         found: dict[int, str] = {}
         for code, cell in enumerate(distinct):
-            bare = re.sub(r"[\s'’]", "", cell).replace("−", "-").replace("–", "-")
-            bare = re.sub(r"^\((.*)\)$", r"-\1", bare)
+            bare = (
+                re.sub(r"[\s'\u2019]", "", unicodedata.normalize("NFKC", cell))
+                .replace("−", "-")
+                .replace("–", "-")
+            )
+            bare = re.sub(r"^\((\d.*)\)$|^([\d.,]+)-$", r"-\1\2", bare)
             if match := _CELL.fullmatch(bare):
                 found[code] = match[1]
             elif bare.lower() not in _MISSING and not bare.startswith("#"):
@@ -203,7 +208,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _is_units(row: list[str]) -> bool:
-    marks = ("°c", "°f", "%", "k", "c", "f", "degc", "deg c", "degf", "w", "kw")
+    marks = ("-", "°c", "°f", "%", "k", "c", "f", "degc", "deg c", "degf", "w", "kw")
     return any(cell.strip(" []()").lower() in marks for cell in row)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from cosim.assembly import Parts
-from cosim.beacon import CALLS, PROGRESS, STEP, Beacon
+from cosim.beacon import PROGRESS, STEP, Beacon
 from cosim.errors import PlantError
 from cosim.folder import writing
 from cosim.isolation import DiedError, isolated
@@ -42,15 +42,15 @@ def watched(
     with scratch_folder() as scratch:
         with writing(scratch):
             beacon = make_beacon(parts, scratch / "beacon")
-        calls, since = 0.0, time.monotonic()
+        last, since = b"", time.monotonic()
 
         def watch() -> None:
-            nonlocal calls, since
+            nonlocal last, since
             if progress:
                 progress(beacon.numbers[PROGRESS])
-            if beacon.numbers[CALLS] != calls:
-                calls, since = beacon.numbers[CALLS], time.monotonic()
-            elif timeout and calls % 2 and time.monotonic() - since > timeout:
+            if (now := beacon.numbers.tobytes()) != last:
+                last, since = now, time.monotonic()
+            elif timeout and beacon.in_plant and time.monotonic() - since > timeout:
                 raise DiedError(f"it hung: no answer within plant.timeout = {timeout:g} s")
 
         try:

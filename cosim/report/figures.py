@@ -9,9 +9,11 @@ from cosim.report.page import Rows, number, percent
 
 def run_figures(summary: Mapping[str, Any]) -> Rows:
     objective, *signals = summary["signals"]
+    seconds = summary["duration"]
+    duration = number(seconds / 3600, "h") if seconds >= 3600 else number(seconds, "s")
     rows = [
         ["Figure", "Value"],
-        ["Windows", f"{summary['windows']:,} in {summary['duration'] / 3600:.3g} h"],
+        ["Windows", f"{summary['windows']:,} in {duration}"],
     ]
     rows.append([f"Mean {objective['name']}", number(summary["mean_objective"], objective["unit"])])
     if not math.isnan(summary["energy_kwh"]):

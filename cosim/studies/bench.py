@@ -44,8 +44,7 @@ class Bench:
         values, steady = last, False
         while not steady and len(values) <= self._most:
             done, raw = len(values) - 1, bytearray()
-            for step in range(done, min(max(done + done // 2, self._least), self._most)):
-                raw += rig.advance(step)
+            rig.advance(done, min(max(done + done // 2, self._least), self._most) - done, raw)
             more = signals.evaluate(np.frombuffer(raw).reshape(-1, len(signals.recorded)))
             if not np.isfinite(more).all():
                 raise PlantError(rig.beacon.describe("the objective or a constraint is not finite"))

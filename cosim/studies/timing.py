@@ -112,7 +112,7 @@ def recommend(
             f"settled in the {steps['watched'].max():g} s watched. Watch for longer (--longest), raise "
             'window.floor, or average over the window with window.reading = "mean".'
         )
-    surveyed = f"{100 * ENOUGH:.0f} % of the surveyed moves settle within {covering:g} s."
+    surveyed = f"{100 * ENOUGH:.0f} % of the surveyed moves, which cover the whole box, settle within {covering:g} s."
     fixed = table[table["fixed"] & (table["runs"] > 0)] if table is not None else pd.DataFrame()
     if fixed.empty:
         return covering, f"Use windows of {covering:g} s: {surveyed}"

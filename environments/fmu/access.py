@@ -19,6 +19,11 @@ def bare_function(fmu: Any, version: int, name: str) -> Any:
     return fmu.dll[symbol]
 
 
+def handle(fmu: Any) -> Any:
+    """Return the instance pointer as an argument that needs no further conversion."""
+    return ctypes.c_void_p.from_param(fmu.component)
+
+
 class Access:
     """Scalar doubles take one bare call; other types and array elements go through FMPy."""
 
@@ -29,13 +34,16 @@ class Access:
         self._arrays: dict[int, list[Any]] = {}
         self._writers: dict[tuple[str, ...], Callable[[Mapping[str, Any]], None]] = {}
 
-    def reader(self, names: Sequence[str]) -> Callable[[], Any]:
+    def reader(
+        self, names: Sequence[str], failure: Callable[[Exception], Exception]
+    ) -> Callable[[], Any]:
+        """Return a function that fills and returns one buffer, or raises what `failure` gives."""
         if self._plain(names):
             call, buffer = self._prepare("Get", names)
 
             def read_doubles() -> Any:
                 if (status := call()) > _WARNING:
-                    raise FMICallException(f"reading {', '.join(names)}", status)
+                    raise failure(FMICallException(f"reading {', '.join(names)}", status))
                 return buffer
 
             return read_doubles
@@ -49,11 +57,14 @@ class Access:
         def read_mixed() -> Any:
             for (kind, array), members in groups.items():
                 get = getattr(self._fmu, f"get{kind}")
-                if array is None:
-                    values = get([at.reference for _, at in members])
-                else:
-                    whole = get([array], members[0][1].size)
-                    values = [whole[at.index] for _, at in members]
+                try:
+                    if array is None:
+                        values = get([at.reference for _, at in members])
+                    else:
+                        whole = get([array], members[0][1].size)
+                        values = [whole[at.index] for _, at in members]
+                except FMICallException as error:
+                    raise failure(error) from None
                 for (column, at), value in zip(members, values, strict=True):
                     row[column] = -value if at.negated else value
             return row
@@ -107,10 +118,10 @@ class Access:
         return all(at.kind == self._double and at.size == 1 and not at.negated for at in addresses)
 
     def _prepare(self, verb: str, names: Sequence[str]) -> tuple[Callable[[], int], Any]:
-        count = ctypes.c_size_t(len(names))
+        count = ctypes.c_size_t.from_param(len(names))
         references = (ctypes.c_uint * len(names))(*(self._addresses[n].reference for n in names))
         buffer = (ctypes.c_double * len(names))()
-        arguments = [ctypes.c_void_p(self._fmu.component), references, count, buffer]
+        arguments = [handle(self._fmu), ctypes.byref(references), count, ctypes.byref(buffer)]
         arguments += [count] * (self._version == 3)
         function = bare_function(self._fmu, self._version, verb + self._double)
         return functools.partial(function, *arguments), buffer

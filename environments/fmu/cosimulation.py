@@ -6,7 +6,7 @@ import functools
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import PlantError
-from environments.fmu.access import bare_function
+from environments.fmu.access import bare_function, handle
 from environments.fmu.instance import DISCARD, FmuPlant
 
 #: Discards in one step before the run gives up.
@@ -23,7 +23,7 @@ class CoSimulationPlant(FmuPlant):
             self.fmu.initialize(tStart=time)
         self._time, self._seconds = ctypes.c_double(), ctypes.c_double()
         self._terminate = ctypes.c_bool()
-        arguments = [ctypes.c_void_p(self.fmu.component), self._time, self._seconds, 1]
+        arguments = [handle(self.fmu), self._time, self._seconds, 1]
         if self.version == 3:
             results = ctypes.c_bool(), self._terminate, ctypes.c_bool(), ctypes.c_double()
             arguments += map(ctypes.byref, results)

@@ -34,9 +34,12 @@ class FmuPlant:
     """Each start unpacks a fresh copy, so even a once-per-process FMU can start again."""
 
     interface: str
+    read: Callable[[], Any]
 
     def __init__(self, description: FmuDescription, spec: ModelSpec) -> None:
-        self.description, self.tolerance = description, spec.tolerance
+        self.description = description
+        experiment = description.model.defaultExperiment
+        self.tolerance = spec.tolerance or float(getattr(experiment, "tolerance", 0) or 0) or None
         self.name = spec.fmu.name if spec.fmu else description.model.modelName
         self.variables, self.fingerprint = description.variables, description.fingerprint
         self.version = description.version
@@ -49,7 +52,7 @@ class FmuPlant:
         self._folder, self._worst = Path(tempfile.mkdtemp(prefix="fmu-")), 0
         self._instantiate(self._folder)
         self.access = Access(self.fmu, self.description)
-        self._read: Callable[[], Any] = self.access.reader(recorded)
+        self.read = self.access.reader(recorded, self.failure)
         inputs = {k: v for k, v in values.items() if self.variables[k].causality == "input"}
         with self.calling():
             self.access.write({k: v for k, v in values.items() if k not in inputs})
@@ -72,12 +75,6 @@ class FmuPlant:
     def set(self, values: Values) -> None:
         try:
             self.access.write(values)
-        except FMICallException as error:
-            raise self.failure(error) from None
-
-    def read(self) -> Any:
-        try:
-            return self._read()
         except FMICallException as error:
             raise self.failure(error) from None
 

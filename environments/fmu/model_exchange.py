@@ -31,9 +31,6 @@ class ModelExchangePlant(FmuPlant):
             self._note(fmu.initialize(), 3)
         else:
             self._settle_event()
-        nominals = (
-            "getNominalContinuousStates" if self.version == 1 else "getNominalsOfContinuousStates"
-        )
         rates = "getContinuousStateDerivatives" if self.version == 3 else "getDerivatives"
         self._solver = CVodeSolver(
             nx=model.numberOfContinuousStates,
@@ -42,7 +39,7 @@ class ModelExchangePlant(FmuPlant):
             set_x=self._deferring(fmu.setContinuousStates),
             get_dx=self._deferring(getattr(fmu, rates)),
             get_z=self._deferring(fmu.getEventIndicators),
-            get_nominals=getattr(fmu, nominals),
+            get_nominals=self._nominals,
             set_time=self._deferring(fmu.setTime),
             input=SimpleNamespace(apply=lambda time: None),
             startTime=time,
@@ -80,6 +77,14 @@ class ModelExchangePlant(FmuPlant):
             if self._raised:
                 raise self._raised
         return bool(roots.any()), reached
+
+    def _nominals(self, values: Any, count: int) -> None:
+        name = (
+            "getNominalContinuousStates" if self.version == 1 else "getNominalsOfContinuousStates"
+        )
+        getattr(self.fmu, name)(values, count)
+        for i in range(count):  # some Dymola FMUs give 0, which CVode refuses
+            values[i] = abs(values[i]) or 1.0
 
     def _completed(self) -> bool:
         """Tell the FMU that a step is accepted, and return whether it wants an event."""

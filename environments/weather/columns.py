@@ -83,7 +83,7 @@ def find_column(table: Table, signal: str, chosen: Mapping[str, str]) -> int | N
 def stated_unit(table: Table, column: int) -> str:
     """Return the unit given in a row of units, in the column's name or after its values."""
     in_cells = table.text(column).head(50).str.extract(r"\d\s*([°º]?[CFK]|%)$")[0].dropna()
-    found = [table.units[column].strip(" []()"), split_name(table.names[column])[1], *in_cells[:1]]
+    found = [table.units[column].strip(" []()-"), split_name(table.names[column])[1], *in_cells[:1]]
     return next(filter(None, [*map(units.canonical, found), *found]), "")
 
 

@@ -125,8 +125,8 @@ def _modelica(path: Path, rows: list[list[str]], form: str) -> Sheet:
         m.groups() for line in lines[:200] if (m := re.match(r"#\s*C(\d+)\s+(.*)", line))
     )
     standard = (
-        (width >= 4 and (width >= 29 or "dry" in described.get("2", "").lower())) or not described
-    )
+        width >= 4 and (width >= 29 or "dry" in described.get("2", "").lower())
+    ) or not described
     names, units = ["time"], [""]
     for column in range(2, width + 1):
         words = described.get(str(column), f"C{column}")
@@ -210,16 +210,27 @@ def _find_times(table: Table, bare: list[str], options: WeatherOptions) -> Times
                 'no column holds the time; name it with columns = { time = "NAME" } (--column time=NAME)'
             )
         column = found[0]
-    if not looks_like(column, dated):
-        return times.from_numbers(table.numbers(column), table.names[column])
     text = table.text(column)
-    if (
-        not looks_like(column, r".*(?!00:00)\d\d?:\d\d(?<!00:00)|\d{10}")
-        or text.nunique() < len(text) / 2
-    ):
-        clocks = [i for i in range(len(bare)) if looks_like(i, r"\d\d?:\d\d")] or matching(_CLOCK)
-        if clocks := [i for i in clocks if i != column]:
-            text = (
-                text.str.replace(r"[ T]00:00(:00)?$", "", regex=True) + " " + table.text(clocks[0])
-            )
+    if not looks_like(column, dated):
+        counted = times.from_numbers(table.numbers(column), table.names[column])
+        if counted.note != times.DAY_NUMBERS:
+            return counted
+        text = pd.Series(counted.wall.strftime("%Y-%m-%d %H:%M:%S"), text.index).fillna("")
+    if not text.str.contains(r"[1-9]\d?:\d\d|\d{10}").any():  # dates, with their times elsewhere
+        clocks = [i for i in range(len(bare)) if i != column and looks_like(i, r"\d\d?:\d\d")]
+        if clocks := clocks or [i for i in matching(_CLOCK) if i != column]:
+            dates = text.str.replace(r"[ T]00:00(:00)?$", "", regex=True)
+            text = dates + " " + _clock_text(table.text(clocks[0]))
     return times.from_text(text, options.date_order)
+
+
+def _clock_text(cells: "pd.Series[str]") -> "pd.Series[str]":
+    """Spell out times of day that are given as a spreadsheet's share of a day, or as HHMM."""
+    values = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
+    if 0 < values.max() < 1:
+        seconds = (values * 86400).round()
+    elif values.max() > 24 and (values.dropna() % 1 == 0).all():
+        seconds = 3600 * (values // 100) + 60 * (values % 100)
+    else:
+        return cells
+    return seconds.map(lambda s: f"{s // 3600:.0f}:{s // 60 % 60:02.0f}:{s % 60:02.0f}")

@@ -13,6 +13,7 @@ from cosim.errors import InputError
 
 #: The year that a typical year, or a table of plain seconds, is placed in. It has 365 days.
 TYPICAL_YEAR = 2001
+DAY_NUMBERS = "spreadsheet day numbers"
 _ABBREVIATIONS = {
     **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2},
     **{"eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
@@ -68,17 +69,17 @@ def from_parts(year: object, month: object, day: object, seconds: object = 0) ->
 
 
 def from_numbers(values: np.ndarray, name: str) -> Times:
+    if np.isnan(values).all():
+        raise InputError(f"the time column '{name}' is empty")
     middle = np.nanmedian(values)
+    steps = np.nanmedian(np.diff(np.sort(values))) if len(values) > 1 else 0
     if middle > 3e8:
         unit = 1e3 if middle > 3e11 else 1.0
         wall = pd.to_datetime(values / unit, unit="s")
         return Times(pd.DatetimeIndex(wall), np.zeros(len(values)), "Unix time")
-    if (
-        20_000 < np.nanmin(values) < np.nanmax(values) < 80_000
-        and np.nanmedian(np.diff(values)) < 1
-    ):
+    if 20_000 < np.nanmin(values) < np.nanmax(values) < 80_000 and steps < 1:
         wall = pd.Timestamp("1899-12-30") + pd.to_timedelta((values * 86400).round(), unit="s")
-        return Times(pd.DatetimeIndex(wall), note="spreadsheet day numbers")
+        return Times(pd.DatetimeIndex(wall), note=DAY_NUMBERS)
     seconds = 3600 if re.search(r"\b(h|hours?)\b", name.lower()) else 1
     wall = pd.Timestamp(TYPICAL_YEAR, 1, 1) + pd.to_timedelta(values * seconds, unit="s")
     return Times(

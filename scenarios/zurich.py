@@ -1,0 +1,16 @@
+"""VACBO against fixed set-points over a summer day in Zurich.
+
+Usage: python scenarios/zurich.py WEATHER_FILE
+"""
+
+import sys
+
+import cosim
+
+scenario = cosim.load_scenario("zurich", weather=sys.argv[1] if sys.argv[1:] else None)
+fixed = cosim.run(scenario.with_supervisor("fixed"))
+tuned = cosim.run(scenario, "runs/zurich", overwrite=True)
+
+print(f"{tuned.summary['energy_kwh']:.2f} kWh against {fixed.summary['energy_kwh']:.2f} kWh")
+print(f"Worst violation: {tuned.summary['constraints']['T_dis']['max_violation']:.2f} K")
+print("Report: runs/zurich/report.html")
