@@ -82,6 +82,7 @@ class Assessor:
             band=self.spec.band,
             floor=np.where(np.isnan(self._floor), FLOOR_SHARE * span, self._floor),
             drift=self._drift * window.weather_moved,
+            limits=list(self.limits.values()),
         )
 
     def close(self, window: OpenWindow, now: float, progress: float | None) -> WindowRecord:

@@ -58,7 +58,8 @@ def forecast(values: Array, before: float, noise: float) -> Forecast:
     """
     size = float(np.abs(values - before).max())
     if len(values) < _FEWEST or size == 0:
-        last_change = abs(float(values[-1] - (values[-2] if len(values) > 1 else before)))
+        # A window of one step is taken at its word: that is how a static plant is run.
+        last_change = float(np.ptp(values[-2:]))
         return Forecast(float(values[-1]), last_change, last_change)
 
     grid, positions = _sampling(len(values))

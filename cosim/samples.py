@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cosim import response
+from cosim.problem import Constraint
 from cosim.signals import Array
 
 #: The default floor of the settling band, as a share of the signal's range so far in the run.
@@ -48,6 +50,8 @@ class Samples:
     floor: Array
     #: Each signal's change per second that the weather accounts for.
     drift: Array
+    #: The constraints, in the order of their signals.
+    limits: Sequence[Constraint] = ()
 
     @functools.cached_property
     def outlooks(self) -> list[Outlook]:

@@ -9,6 +9,11 @@ from cosim.samples import Samples
 from cosim.scenario import WindowSpec
 
 
+#: In half-widths of the band: how far an extrapolation may reach, and how far inside its limit
+#: every constraint must end for one to be used.
+FURTHEST, CLEAR_OF_LIMIT = 6, 4
+
+
 class WindowPolicy(Protocol):
     """Built as `Class(window, **options)` from the WindowSpec.
 
@@ -55,11 +60,15 @@ class AdaptiveWindows:
         done = [self._responded(samples, column) for column in range(len(finals))]
         if age >= samples.age:  # the first look into this window has nothing to agree with
             return self.every
+        # Close to a limit, an error of one band is a violation, so there it waits for the real thing.
+        extrapolating = self.extrapolating and all(
+            limit.g(outlook.final) < -CLEAR_OF_LIMIT * outlook.tolerance
+            for limit, outlook in zip(samples.limits, samples.outlooks[1:], strict=True)
+        )
         for outlook, then in zip(samples.outlooks, earlier, strict=True):
             doubt = outlook.spread + abs(outlook.final - then)
-            # Never stake more on an extrapolation than a few widths of the band.
-            near = outlook.remaining <= 6 * outlook.tolerance and doubt <= outlook.tolerance
-            done.append(outlook.settled or (self.extrapolating and near))
+            near = outlook.remaining <= FURTHEST * outlook.tolerance and doubt <= outlook.tolerance
+            done.append(outlook.settled or (extrapolating and near))
         if all(done):
             self._last_look = np.inf, []
             return 0.0
