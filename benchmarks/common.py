@@ -14,7 +14,9 @@ FIRST_SEED = 100
 
 def arguments(purpose: str | None, parts: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=purpose)
-    parser.add_argument("--weather", type=Path, help="the Zurich file; without it, Zurich is left out")
+    parser.add_argument(
+        "--weather", type=Path, help="the Zurich file; without it, Zurich is left out"
+    )
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

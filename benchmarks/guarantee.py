@@ -22,7 +22,9 @@ def budgets_hold(supervisor: str, delta: float, seed: int, steps: int = STEPS) -
             break
     limit = cosim.Constraint(max=0, budget=2, step_budget=1)
     box = cosim.SetPoint(bounds=(0, 1), safe=0.5)
-    problem = cosim.Problem(setpoints={"a": box, "b": box}, constraints={"g": limit}, context=("z",), windows=steps)
+    problem = cosim.Problem(
+        setpoints={"a": box, "b": box}, constraints={"g": limit}, context=("z",), windows=steps
+    )
     kernel = ConstantKernel(VARIANCE, "fixed") * RBF(LENGTHS, "fixed")
     options = {"objective_kernel": kernel, "constraint_kernel": kernel, "noise": 0.01}
     tuner = find("supervisors", supervisor)(problem, seed=seed, delta=delta, **options)
@@ -42,5 +44,7 @@ def rows(draws: int = 200) -> list[list[str]]:
     for supervisor in ("vacbo", "vacbo-paper"):
         for delta in (0.05, 0.2):
             jobs = (joblib.delayed(budgets_hold)(supervisor, delta, 100 + i) for i in range(draws))
-            table.append([supervisor, f"{delta}", f"{100 * np.mean(joblib.Parallel(-1)(jobs)):.1f} %"])
+            table.append(
+                [supervisor, f"{delta}", f"{100 * np.mean(joblib.Parallel(-1)(jobs)):.1f} %"]
+            )
     return table

@@ -20,7 +20,7 @@ from fmpy.fmi2 import FMU2Slave
 
 import cosim
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 import lag_fmu
 
 RECORDED, REFERENCES = ["u", "y", "sum"], [0, 3, 10]
@@ -133,7 +133,7 @@ def microseconds(simulate: Callable[[Path, int], float], fmu: Path, steps: int) 
         )
         return time.perf_counter() - began
 
-    short, long = (min(seconds(count) for _ in range(3)) for count in (900, 900 + steps))
+    short, long = (min(seconds(count) for _ in range(5)) for count in (900, 900 + steps))
     return 1e6 * (long - short) / steps
 
 

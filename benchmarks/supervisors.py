@@ -21,19 +21,39 @@ BEYOND_THE_RIDGE = 0.6
 def rows(study: Study) -> list[list[str]]:
     runs = study.tables["runs"]
     worst = runs.filter(like="_max_violation").max(axis=1)
-    table = [["Supervisor", "Saving (%)", "Of oracle", "Budgets kept", "Worst violation: median, max", "Under 0.5"]]
+    table = [
+        [
+            "Supervisor",
+            "Saving (%)",
+            "Of oracle",
+            "Budgets kept",
+            "Worst violation: median, max",
+            "Under 0.5",
+        ]
+    ]
     for _, row in study.tables["table"].iloc[1:].iterrows():
         own = worst[runs["supervisor"] == row["supervisor"]]
         shares = [percent(row[key]) for key in ("oracle_share", "within_budget")]
         spread = f"{own.median():.2f}, {own.max():.2f}"
-        table.append([row["supervisor"], mean_of(row, "saving", 100, 3), *shares, spread, percent((own < 0.5).mean())])
+        table.append(
+            [
+                row["supervisor"],
+                mean_of(row, "saving", 100, 3),
+                *shares,
+                spread,
+                percent((own < 0.5).mean()),
+            ]
+        )
     return table
 
 
 def crossings(study: Study) -> list[list[str]]:
     table = [["Supervisor", "Runs that end beyond the ridge"]]
     for name, runs in study.tables["runs"].groupby("supervisor", sort=False):
-        ends = [cosim.load_run(study.folder / folder).windows["x"].tail(20).median() for folder in runs["folder"]]
+        ends = [
+            cosim.load_run(study.folder / folder).windows["x"].tail(20).median()
+            for folder in runs["folder"]
+        ]
         table.append([str(name), f"{sum(end > BEYOND_THE_RIDGE for end in ends)} of {len(ends)}"])
     return table
 
@@ -42,10 +62,16 @@ if __name__ == "__main__":
     given = common.arguments(__doc__, ["plant", "others", "guarantee", "optuna"])
     compare = functools.partial(cosim.compare, budgets=[10], seeds=given.seeds, overwrite=True)
     builtin = common.builtin_scenarios(given.weather)
-    cases = [("plant", builtin, FIELD), ("others", PROBLEMS, ["vacbo", "safe-bo", "cbo"]), ("optuna", builtin | PROBLEMS, [OPTUNA])]
+    cases = [
+        ("plant", builtin, FIELD),
+        ("others", PROBLEMS, ["vacbo", "safe-bo", "cbo"]),
+        ("optuna", builtin | PROBLEMS, [OPTUNA]),
+    ]
     for part, scenarios, field in cases:
         for name, scenario in scenarios.items() if part in given.only else ():
-            study = compare(scenario, given.out / f"{part}-{name.replace(' ', '-')}", supervisors=field)
+            study = compare(
+                scenario, given.out / f"{part}-{name.replace(' ', '-')}", supervisors=field
+            )
             title = f"{name}: the oracle saves {percent(study.summary['oracle_saving'], 1)}"
             common.markdown(title, rows(study))
             if name == "separate regions":

@@ -95,7 +95,9 @@ class Surrogate:
         doubt = np.array([observation.uncertainty.get(name, 0.0) for name in self.names])
         if not (observation.settled or observation.uncertainty) and self._previous is not None:
             doubt = 0.25 * np.abs(y - self._previous)
-        doubt[1:] = np.where(y[1:] > 0, np.minimum(doubt[1:], y[1:] / 3), doubt[1:])  # it did happen
+        doubt[1:] = np.where(
+            y[1:] > 0, np.minimum(doubt[1:], y[1:] / 3), doubt[1:]
+        )  # it did happen
         self.memory.add(np.r_[point, context], y, doubt**2)
         self._low, self._high = np.minimum(self._low, context), np.maximum(self._high, context)
         self._previous, self._fitted = y, False

@@ -13,6 +13,7 @@ _BINS = 24
 #: The share of the samples, from the start, that a forecast ignores: fast modes and dead time.
 _SKIPPED = 0.35
 _FEWEST = 8
+_SLOW_PENALTY = 2.0
 #: When the forecast is evaluated, in multiples of the time elapsed. The last stands for infinity.
 _AHEAD = np.array([1.0, 1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 1000.0])
 
@@ -67,7 +68,9 @@ def forecast(values: Array, before: float, noise: float) -> Forecast:
     level = bins.sum() / _BINS
     y = (bins - level) / size
 
-    basis, strength, ahead = _tails()  # (2 * tails, bins), (2, tails), (2 * tails, ahead)
+    basis, strength, ahead, log_prior = (
+        _tails()
+    )  # (2 * tails, bins), (2, tails), (2 * tails, ahead)
     seen = (basis @ y).reshape(2, -1)
     squares = seen * seen
     unexplained = np.maximum(y @ y - squares[0] - squares[1], 0)
@@ -79,7 +82,7 @@ def forecast(values: Array, before: float, noise: float) -> Forecast:
     # Each mode's amplitude has a standard normal prior, in units of the response's size.
     total = strength**2 + variance
     misses = squares / total + np.log(total)
-    log_evidence = -0.5 * (unexplained / variance + misses[0] + misses[1])
+    log_evidence = log_prior - 0.5 * (unexplained / variance + misses[0] + misses[1])
     weights = np.exp(log_evidence - log_evidence.max())
     weights /= weights.sum()
     amplitudes, ends = seen * strength / total, ahead[:, -1].reshape(2, -1)
@@ -103,19 +106,32 @@ def _bin_centres(count: int) -> Array:
 
 
 @functools.cache
-def _tails() -> tuple[Array, Array, Array]:
-    """Return the singular value decomposition of each tail's two modes, and their futures."""
+def _tails() -> tuple[Array, Array, Array, Array]:
+    """Return the singular value decomposition of each tail's two modes, their futures, and the
+    tail's log prior."""
     t = np.concatenate([_bin_centres(_BINS), _AHEAD])
     lags = np.geomspace(0.03, 8, 17)
     modes = [(np.exp(-t / lag), 0 * t) for lag in np.geomspace(0.02, 8, 80)]
     modes += [(np.exp(-t / a), np.exp(-t / b)) for a, b in itertools.combinations(lags, 2)]
+    modes += [
+        (np.exp(-t / lag), np.exp(-t / slow))
+        for lag in np.geomspace(0.05, 0.6, 40)
+        for slow in (2, 8)
+    ]
     modes += [
         (np.exp(-t / lag) * np.cos(turn * t), np.exp(-t / lag) * np.sin(turn * t))
         for lag in np.geomspace(0.1, 4, 12)
         for turn in np.geomspace(1, 25, 18)
     ]
     stacked = np.array(modes)
+    # Noise can always hide a slow creep, so one needs a little evidence before it holds a window open.
+    log_prior = -_SLOW_PENALTY * np.abs(stacked[:, :, -2]).max(axis=1) ** 0.25
     stacked -= stacked[:, :, :_BINS].mean(axis=2, keepdims=True)
     rotation, strength, basis = np.linalg.svd(stacked[:, :, :_BINS], full_matrices=False)
     futures = rotation.transpose(0, 2, 1) @ stacked[:, :, _BINS:]
-    return np.vstack(basis.swapaxes(0, 1)), strength.T.copy(), np.vstack(futures.swapaxes(0, 1))
+    return (
+        np.vstack(basis.swapaxes(0, 1)),
+        strength.T.copy(),
+        np.vstack(futures.swapaxes(0, 1)),
+        log_prior,
+    )

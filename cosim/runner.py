@@ -86,7 +86,7 @@ def resume(
     with locked(folder):
         summary = read_json(folder / store.SUMMARY, "a run folder")
         if summary["status"] == "finished":
-            return Run(folder, scenario)
+            return _sum_up(Run(folder, scenario), {}, report)
         parts = assemble(scenario or stored_scenario(summary))
         then = summary["fingerprints"]
         changed = [name for name, now in parts.fingerprints().items() if then.get(name, now) != now]
@@ -157,9 +157,9 @@ def _complete(
         failed = isinstance(error, Exception)
         ending = {"status": "failed", "error": str(error)} if failed else {}
         with contextlib.suppress(RunError):
-            _sum_up(parts, folder, ending, report and failed)
+            _sum_up(Run(folder, parts.scenario), ending, report and failed)
         raise
-    return _sum_up(parts, folder, {"status": "finished"}, report)
+    return _sum_up(Run(folder, parts.scenario), {"status": "finished"}, report)
 
 
 def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> None:
@@ -197,15 +197,14 @@ def _write_policy(parts: Parts, folder: Path) -> None:
     replace_file(folder / store.POLICY, csv_bytes([[*names, *parts.problem.setpoints], *rows]))
 
 
-def _sum_up(parts: Parts, folder: Path, ending: dict[str, Any], report: bool) -> Run:
-    result = Run(folder, parts.scenario)
-    result.summary |= ending
-    replace_file(folder / store.DECISIONS, frame_bytes(result.decisions))
+def _sum_up(result: Run, ending: dict[str, Any], report: bool) -> Run:
+    """Write the summary first: it matters most, and the disk may be nearly full."""
+    last = {key: result.summary.pop(key) for key in ("versions", "fingerprints", "scenario")}
+    result.summary |= ending | last
+    write_json(result.folder / store.SUMMARY, result.summary)
+    replace_file(result.folder / store.DECISIONS, frame_bytes(result.decisions))
     if report:
-        from cosim.report.run import write_run_report
+        from cosim.report.run import write_run_report  # loads Matplotlib
 
         write_run_report(result)
-    last = {key: result.summary.pop(key) for key in ("versions", "fingerprints", "scenario")}
-    result.summary |= last
-    write_json(folder / store.SUMMARY, result.summary)
     return result

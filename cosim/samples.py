@@ -61,16 +61,19 @@ class Samples:
         values, before = self.values[:, column], float(self.before[column])
         noise = response.noise_level(values)
         ahead = response.forecast(values, before, noise)
-        # Take out no more drift than is there now: the weather may have turned.
-        if drift := float(self.drift[column]):
-            drift = sorted([0.0, _slope(self.times, values, 0.75, 1), 1.5 * drift])[1]
+        drifts = []
+        if earlier := float(self.drift[column]):
+            # The drift as it was, or the part of it that is still there: the weather may have turned.
+            drifts = [earlier, sorted([0.0, _slope(self.times, values, 0.75, 1), 1.5 * earlier])[1]]
+        start = before
+        for drift in drifts:
             behind = self.times - self.times[-1]
-            start = before + drift * self.times[-1]
-            level = response.forecast(values - drift * behind, start, noise)
+            shifted = before + drift * self.times[-1]
+            level = response.forecast(values - drift * behind, shifted, noise)
             if level.remaining + level.spread < ahead.remaining + ahead.spread:
-                ahead, before = level, start
+                ahead, start = level, shifted
         floor = max(self.floor[column], 2 * noise, 1e-5 * abs(before))
-        return Outlook(*ahead, max(self.band * abs(ahead.final - before), floor), noise)
+        return Outlook(*ahead, max(self.band * abs(ahead.final - start), floor), noise)
 
     def settling_time(self) -> float:
         """Return when the last signal entered its band for good; NaN unless all have settled."""

@@ -18,7 +18,7 @@ from cosim.text import decode
 
 MAX_BYTES = 500 * 2**20
 _SNIFFED_LINES = 400
-_SEPARATORS = (";", "\t", ",", "|")
+_SEPARATORS = (";", "\t", "|", ",")
 _NUMERIC = re.compile(r"[-+−(]?[.,]?\d")
 _MISSING = {
     "",

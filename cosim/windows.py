@@ -12,6 +12,8 @@ from cosim.scenario import WindowSpec
 #: In half-widths of the band: how far an extrapolation may reach, and how far inside its limit
 #: every constraint must end for one to be used.
 FURTHEST, CLEAR_OF_LIMIT = 6, 4
+#: The share of the band that is left for a constraint which ends right at its limit.
+TIGHTEST = 0.2
 
 
 class WindowPolicy(Protocol):
@@ -60,15 +62,23 @@ class AdaptiveWindows:
         done = [self._responded(samples, column) for column in range(len(finals))]
         if age >= samples.age:  # the first look into this window has nothing to agree with
             return self.every
-        # Close to a limit, an error of one band is a violation, so there it waits for the real thing.
-        extrapolating = self.extrapolating and all(
-            limit.g(outlook.final) < -CLEAR_OF_LIMIT * outlook.tolerance
+        # Close to a limit an error of one band is a violation, so there the real thing is awaited,
+        # and more precisely.
+        inside = [np.inf] + [
+            -limit.g(outlook.final) / (outlook.tolerance or 1e-300)
             for limit, outlook in zip(samples.limits, samples.outlooks[1:], strict=True)
-        )
-        for outlook, then in zip(samples.outlooks, earlier, strict=True):
-            doubt = outlook.spread + abs(outlook.final - then)
-            near = outlook.remaining <= FURTHEST * outlook.tolerance and doubt <= outlook.tolerance
-            done.append(outlook.settled or (extrapolating and near))
+        ]
+        extrapolating = self.extrapolating and min(inside) > CLEAR_OF_LIMIT
+        for outlook, then, margin, drift in zip(
+            samples.outlooks, earlier, inside, samples.drift, strict=True
+        ):
+            revised = max(abs(outlook.final - then) - abs(drift) * (samples.age - age), 0)
+            width = max(np.clip(abs(margin), TIGHTEST, 1) * outlook.tolerance, 2 * outlook.noise)
+            at_rest = outlook.remaining + outlook.spread <= width and revised <= outlook.tolerance
+            known = outlook.spread + revised <= outlook.tolerance
+            done.append(
+                at_rest or (extrapolating and known and outlook.remaining <= FURTHEST * width)
+            )
         if all(done):
             self._last_look = np.inf, []
             return 0.0

@@ -16,7 +16,8 @@ from cosim.studies.study import Study
 FAIRNESS = (
     "Every row covers the same simulated time. A reading's cost stands for a whole window, so the "
     "total budget is scaled to keep budget × length the same; adaptive windows keep the scenario's "
-    "budget. The time-integrated violation comes from the trace and needs no such scaling."
+    "budget. The time-integrated violation comes from the trace and needs no such scaling. "
+    "Each saving is against fixed set-points under the same windows, and so the same weather."
 )
 _SHOWN_MOVES = 4
 

@@ -195,7 +195,7 @@ def _find_times(table: Table, bare: list[str], options: WeatherOptions) -> Times
         return bool(table.text(column).head(50).str.match(pattern, case=False).mean() > 0.5)
 
     parts = [matching(pattern) for pattern in _PARTS]
-    dated = r".*\d+[-./ ]+\w+[-./, ]+\d{2}|(19|20)\d\d[01]\d[0-3]\d((\d\d){0,3}|[t:_ ].*)$"
+    dated = r".*(\d+[-./ ]+\w+|[a-z]{3,}[-. ]+\d+)[-./, ]+\d{2}|(19|20)\d\d[01]\d[0-3]\d((\d\d){0,3}|[t:_ ].*)$"
     if "time" in options.columns:
         column = named_column(table, options.columns["time"])
     elif all(parts[:3]) and not any(looks_like(i, dated) for i in matching(_STAMP)):

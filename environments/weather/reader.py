@@ -143,7 +143,7 @@ def _climate(
             )
         else:
             # Desert air that the dew point does not bear out is a dropout too.
-            humidity[(humidity < 0.1) & np.isfinite(dew) & ~(derived < 0.2)] = np.nan
+            humidity[(humidity < 0.1) & np.isfinite(dew) & ~(derived < 2 * humidity)] = np.nan
             if (absent := ~(raw <= 110) & np.isfinite(derived)).any():
                 humidity[absent] = derived[absent]
                 facts["humidity"] += f", {absent.sum():,} values from the dew point"

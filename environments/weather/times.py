@@ -77,7 +77,9 @@ def from_numbers(values: np.ndarray, name: str) -> Times:
         unit = 1e3 if middle > 3e11 else 1.0
         wall = pd.to_datetime(values / unit, unit="s")
         return Times(pd.DatetimeIndex(wall), np.zeros(len(values)), "Unix time")
-    if 20_000 < np.nanmin(values) < np.nanmax(values) < 80_000 and steps < 1:
+    if 20_000 < np.nanmin(values) <= np.nanmax(values) < 80_000 and (
+        steps < 1 or "dat" in name.lower()
+    ):
         wall = pd.Timestamp("1899-12-30") + pd.to_timedelta((values * 86400).round(), unit="s")
         return Times(pd.DatetimeIndex(wall), note=DAY_NUMBERS)
     seconds = 3600 if re.search(r"\b(h|hours?)\b", name.lower()) else 1

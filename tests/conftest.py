@@ -1,0 +1,31 @@
+import functools
+from pathlib import Path
+
+import lag_fmu
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def build_lag(tmp_path_factory):
+    @functools.cache
+    def build(version=2, exchange=False):
+        return lag_fmu.build(tmp_path_factory.mktemp("fmu"), version, exchange)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def lag(build_lag):
+    return build_lag()
+
+
+@pytest.fixture
+def real_weather():
+    folder = Path(__file__).parents[2] / "shared" / "weather"
+    if not folder.is_dir():
+        pytest.skip("the real weather files are not beside the project")
+    return folder

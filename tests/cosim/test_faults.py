@@ -1,0 +1,83 @@
+import json
+import math
+
+import pytest
+from helpers import HERE, Script, cli, lag_scenario, launch, write_toml
+from lag_fmu import FAULTS
+
+import cosim
+
+
+def faulty(fmu, fault, when="fail_at = 400"):
+    return f"fmu = '{fmu}'\ntimeout = 1.5\nparameters = {{ fault = {FAULTS.index(fault)}, {when} }}"
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("error", "status 3"),
+        ("discard", "discarded"),
+        ("nan", "'y' is nan"),
+        ("hang", "hung"),
+        ("crash", "SIGSEGV"),
+        ("fatal", "status 4"),
+        ("terminate", "asked to terminate"),
+    ],
+)
+def test_a_fault_ends_the_command_cleanly(lag, tmp_path, fault, words):
+    (scratch := tmp_path / "tmp").mkdir()
+    process = launch(
+        "run", write_toml(tmp_path, faulty(lag, fault)), "--out", tmp_path / "out", tmp=scratch
+    )
+    message = process.communicate(timeout=120)[1]
+    assert process.returncode == 1
+    for part in (
+        words,
+        "'lag2.fmu'",
+        f"t = {400 + (fault == 'nan')} s",
+        "inputs: u = ",
+        "the valve is stuck",
+    ):
+        assert part in message
+    assert "Traceback" not in message
+    assert not list(scratch.iterdir())
+    assert json.loads((tmp_path / "out/summary.json").read_text())["status"] == "failed"
+    assert len(cosim.load_run(tmp_path / "out").windows) == 2
+    assert words.replace("'", "&#39;") in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("fault", ["error", "nan", "crash", "hang"])
+def test_a_run_can_go_on_from_a_restarted_plant(lag, fault):
+    parameters = {"fault": FAULTS.index(fault), "fail_above": 1.5}
+    scenario = lag_scenario(
+        plant={"fmu": lag, "parameters": parameters, "timeout": 1.5, "on_failure": "restart"},
+        constraints={"y": {"max": 3}},
+        supervisor={"name": Script, "values": [1, 2, 1, 0.5]},
+    )
+    run = cosim.run(scenario)
+    assert run.status == "finished"
+    assert run.windows["failed"].tolist() == [False, False, True, False, False]
+    assert run.records[2].observation.constraints["y"] > 0
+    assert run.windows["objective"][3] == pytest.approx(1 - math.exp(-6))
+    assert math.isfinite(run.summary["mean_objective"])
+
+
+def test_a_failure_at_the_safe_point_always_ends_the_run(lag):
+    plant = {
+        "fmu": lag,
+        "parameters": {"fault": FAULTS.index("crash"), "fail_at": 5},
+        "on_failure": "restart",
+    }
+    with pytest.raises(cosim.PlantError, match="t = 5 s"):
+        cosim.run(lag_scenario(plant=plant), isolate=True)
+
+
+def test_a_users_exception_shows_its_own_traceback(tmp_path, capsys):
+    assert (
+        cli("run", write_toml(tmp_path), "--supervisor", f"{HERE}:Raises", "--out", tmp_path / "o")
+        == 1
+    )
+    message = capsys.readouterr().err
+    assert "raise Odd(1, 2)" in message
+    assert "supervisor 'Raises'" in message
+    assert "consultant.py" not in message
