@@ -124,27 +124,32 @@ def with_agentlib(fmu: Path, steps: int) -> float:
     return float(agency.get_results()["agent"]["plant"]["y"].dropna().iloc[-1])
 
 
-def microseconds(simulate: Callable[[Path, int], float], fmu: Path, steps: int) -> float:
-    def seconds(count: int) -> float:
+def microseconds(
+    fmu: Path, peers: dict[str, tuple[Callable[[Path, int], float], int]], rounds: int
+) -> dict[str, float]:
+    """Take the best of several rounds, with the peers in turn, so that all meet the same noise."""
+
+    def seconds(simulate: Callable[[Path, int], float], count: int) -> float:
         began = time.perf_counter()
         final = simulate(fmu, count)
-        assert abs(final - 1 + np.exp(-count / TAU)) < 1e-4, (
-            f"{simulate.__name__} simulated something else: {final}"
-        )
+        assert abs(final - 1 + np.exp(-count / TAU)) < 1e-4, f"{simulate.__name__} gave {final}"
         return time.perf_counter() - began
 
-    short, long = (min(seconds(count) for _ in range(5)) for count in (900, 900 + steps))
-    return 1e6 * (long - short) / steps
+    times = [
+        [[seconds(run, 900), seconds(run, 900 + steps)] for run, steps in peers.values()]
+        for _ in range(rounds)
+    ]
+    best = zip(peers.items(), np.min(times, axis=0), strict=True)
+    return {name: 1e6 * (long - short) / steps for (name, (_, steps)), (short, long) in best}
 
 
 def measure(scratch: Path) -> dict[str, float]:
     logging.disable(logging.WARNING)
     fmu = lag_fmu.build(scratch)
     peers = {
-        "cosim": (ours, 180_000),
-        "bare ctypes": (with_ctypes, 180_000),
-        "fmpy.simulate_fmu": (with_fmpy, 180_000),
+        "cosim": (ours, 90_000),
+        "bare ctypes": (with_ctypes, 90_000),
+        "fmpy.simulate_fmu": (with_fmpy, 90_000),
         "mosaik": (with_mosaik, 18_000),
-        "AgentLib": (with_agentlib, 9_000),
     }
-    return {name: microseconds(simulate, fmu, steps) for name, (simulate, steps) in peers.items()}
+    return microseconds(fmu, peers, 25) | microseconds(fmu, {"AgentLib": (with_agentlib, 9_000)}, 5)

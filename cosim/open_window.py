@@ -67,7 +67,7 @@ class Assessor:
         return bool(((g > self._caps) & (g > self._calmest)).any())
 
     def samples(self, window: OpenWindow, now: float, true: bool = False) -> Samples:
-        values = np.concatenate(window.true if true else window.measured)
+        values = _joined(window.true if true else window.measured)
         before = self._true_before if true else self._measured_before
         if held := min(window.held, len(values) - 1):
             before = values[held - 1]
@@ -86,8 +86,8 @@ class Assessor:
         )
 
     def close(self, window: OpenWindow, now: float, progress: float | None) -> WindowRecord:
-        true, measured = np.concatenate(window.true), np.concatenate(window.measured)
-        up = true[np.isfinite(true).all(axis=1)]
+        true, measured = _joined(window.true), _joined(window.measured)
+        up = true[np.isfinite(true).all(axis=1)] if window.failure else true
         g = self._g(up)
         if window.failure:
             reading, settling_time = np.full(true.shape[1], np.nan), math.nan
@@ -174,3 +174,10 @@ class Assessor:
         """Return what a failed window tells: the worst seen, and every constraint violated."""
         assert self._worst is not None, "a failure at the first safe point ends the run"
         return np.concatenate([self._worst[:1], np.abs(self._worst[1:])])
+
+
+def _joined(blocks: list[Array]) -> Array:
+    """Join the blocks, in place, so that the next look has less to do."""
+    if len(blocks) > 1:
+        blocks[:] = [np.concatenate(blocks)]
+    return blocks[0]

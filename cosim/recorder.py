@@ -35,10 +35,10 @@ class Recorder:
         size = (last + 1 - self.taken) * self._row_bytes
         rows = np.frombuffer(self.raw[:size]).reshape(-1, len(self._signals.recorded))
         del self.raw[:size]
-        true = measured = self._signals.evaluate(rows)
-        if not (np.isfinite(rows).all() and np.isfinite(true).all()):
-            self._check(np.hstack([rows[:, self._used], true]))
         derived = self._signals.derived
+        true = measured = self._signals.evaluate(rows)
+        if not np.isfinite(rows).all() or (derived and not np.isfinite(true).all()):
+            self._check(np.hstack([rows[:, self._used], true]))
         self._write(self.taken, np.hstack([rows, true[:, derived]]) if derived else rows)
         if self._noisy:
             noise = self._rng.standard_normal((len(rows), len(self._noisy)))

@@ -80,7 +80,7 @@ def forecast(values: Array, before: float, noise: float) -> Forecast:
     variance = from_noise + 6 * misfit + 3e-4**2
 
     # Each mode's amplitude has a standard normal prior, in units of the response's size.
-    total = strength**2 + variance
+    total = strength * strength + variance
     misses = squares / total + np.log(total)
     log_evidence = log_prior - 0.5 * (unexplained / variance + misses[0] + misses[1])
     weights = np.exp(log_evidence - log_evidence.max())

@@ -69,7 +69,7 @@ class RunWriter:
 
     def write_trace(self, first: int, rows: Array) -> None:
         new = rows[max(self._rows - first, 0) :]
-        self._trace.append(new.astype("<f8").tobytes())
+        self._trace.append(new.astype("<f8", copy=False).tobytes())
         self._rows += len(new)
 
     def write_window(self, record: WindowRecord) -> None:

@@ -16,7 +16,9 @@ _WARNING = 1
 def bare_function(fmu: Any, version: int, name: str) -> Any:
     """Return an FMI function without argument conversion, which is most of a call's cost."""
     symbol = f"{fmu.modelIdentifier}_fmi{name}" if version == 1 else f"fmi{version}{name}"
-    return fmu.dll[symbol]
+    # Only a step can take long enough to be worth releasing the interpreter's lock for.
+    library = fmu.dll if name == "DoStep" else ctypes.PyDLL(fmu.dll._name, handle=fmu.dll._handle)
+    return library[symbol]
 
 
 def handle(fmu: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+from collections.abc import Callable
 
 from fmpy.fmi1 import FMICallException
 
@@ -17,6 +18,7 @@ _ASKED_TO_STOP = "the FMU asked to terminate the simulation"
 
 class CoSimulationPlant(FmuPlant):
     interface = "co-simulation"
+    step: Callable[[float, float], None]
 
     def begin(self, time: float) -> None:
         if self.version == 1:
@@ -27,16 +29,23 @@ class CoSimulationPlant(FmuPlant):
         if self.version == 3:
             results = ctypes.c_bool(), self._terminate, ctypes.c_bool(), ctypes.c_double()
             arguments += map(ctypes.byref, results)
-        self._do_step = functools.partial(
-            bare_function(self.fmu, self.version, "DoStep"), *arguments
+        function = bare_function(self.fmu, self.version, "DoStep")
+        self._do_step = do_step = functools.partial(function, *arguments)
+        now, length, terminate, can_terminate = (
+            self._time,
+            self._seconds,
+            self._terminate,
+            self.version == 3,
         )
 
-    def step(self, time: float, seconds: float) -> None:
-        self._time.value, self._seconds.value = time, seconds
-        status = self._do_step()
-        if status >= DISCARD or self._terminate.value:
-            with self.calling():
-                self._recover(status, time + seconds)
+        def step(time: float, seconds: float) -> None:  # a closure, as this is the hot path
+            now.value = time
+            length.value = seconds
+            if (status := do_step()) >= DISCARD or (can_terminate and terminate.value):
+                with self.calling():
+                    self._recover(status, time + seconds)
+
+        self.step = step
 
     def _recover(self, status: int, end: float) -> None:
         """Finish a discarded step: from where it got to in FMI 2, in shorter steps in FMI 3."""
