@@ -95,5 +95,6 @@ if __name__ == "__main__":
             except cosim.CosimError as error:
                 outcome = f"{error.user_traceback}{error}"
             print(
-                f"{file.name} | {description.model.generationTool} | FMI {description.version} {kind} | {outcome}"
+                f"{file.name} | {description.model.generationTool} | FMI {description.version} "
+                f"{kind} | {outcome}"
             )

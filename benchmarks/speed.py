@@ -22,7 +22,8 @@ began = time.perf_counter()
 run = cosim.run(scenario, sys.argv[2], overwrite=True, report=sys.argv[3] == "True")
 seconds = time.perf_counter() - began
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
-saving = 1 - run.summary["mean_objective"] / cosim.run(scenario.with_supervisor("fixed")).summary["mean_objective"]
+fixed = cosim.run(scenario.with_supervisor("fixed"))
+saving = 1 - run.summary["mean_objective"] / fixed.summary["mean_objective"]
 cost = run.summary["constraints"]["T_dis"]["violation_cost"]
 print(f"{seconds:.1f} s|{peak:.0f} MB|{100 * saving:.1f} %|{cost:.2f}")
 """

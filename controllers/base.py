@@ -131,9 +131,8 @@ class BayesianSupervisor:
 
     def in_reach(self, belief: Belief) -> Array:
         """A margin: negative too far from what has been tried, and near a failure."""
-        return np.minimum(
-            self.radius - self.surrogate.distance_to_known(belief.points), self.clear(belief)
-        )
+        spare = self.radius - self.surrogate.distance_to_known(belief.points)
+        return np.asarray(np.minimum(spare, self.clear(belief)))
 
     def clear(self, belief: Belief) -> Array:
         return self.surrogate.clearance(belief.points)
@@ -185,4 +184,4 @@ class BayesianSupervisor:
             require(is_number(max_move, 0, 1) and max_move > 0, "max_move", expected, max_move)
             limits = np.full(space.size, float(max_move))
         whole = np.maximum(np.floor(limits * space.span + 1e-9), 1) / space.span
-        return np.where(space.integer, whole, limits)
+        return np.asarray(np.where(space.integer, whole, limits))

@@ -32,7 +32,8 @@ def log_likelihood(
     """Return the log marginal likelihood and its gradient (Rasmussen and Williams, eq. 5.9).
 
     theta: logarithms of the amplitude, the noise's standard deviation and the length scales.
-    squares: (inputs, n * n) squared differences. Point i has variance noise² / counts[i] + extra[i].
+    squares: (inputs, n * n) squared differences.
+    Point i has the variance noise² / counts[i] + extra[i].
     """
     n = len(y)
     signal, noise, stretch = np.exp(2 * theta[0]), np.exp(2 * theta[1]), 5 * np.exp(-2 * theta[2:])

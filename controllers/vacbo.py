@@ -127,18 +127,17 @@ class Vacbo(BayesianSupervisor):
         resting = (np.abs(recent - best.round()).max(axis=0) < stride / 4) & (
             seen >= self._probe_due
         )
-        for axis in np.flatnonzero(resting)[:1].tolist():
-            self._probe_due[axis] = seen + len(recent) // 2
-            probe = search.best(
-                lambda belief: -belief.mean,
-                *admitted,
-                lambda belief: sigmas_inside(belief) - PROXY_MARGIN,
-                lambda belief, axis=axis: np.abs(belief.points[:, axis] - best[axis]) - stride,
-            )
-            if probe:
-                self._probe_due[axis] = 2 * seen
-                return probe
-        return None
+        if not resting.any():
+            return None
+        axis = int(resting.argmax())
+        probe = search.best(
+            lambda belief: -belief.mean,
+            *admitted,
+            lambda belief: sigmas_inside(belief) - PROXY_MARGIN,
+            lambda belief: np.abs(belief.points[:, axis] - best[axis]) - stride,
+        )
+        self._probe_due[axis] = 2 * seen if probe else seen + len(recent) // 2
+        return probe
 
     def _scout(self, search: Search, proxy: float, gain: float) -> Belief | None:
         """Return a new, cheap point past a limit, if the objective promises much there.

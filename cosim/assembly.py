@@ -80,7 +80,8 @@ def assemble(scenario: Scenario) -> Parts:
                 made["feeds"] = wiring.feeds(context, made["source"], made["plant"].variables)
     signals = Signals(scenario)
     faults += [
-        f"window.floor: '{name}' is not the objective or a constraint; {suggest(name, signals.names)}"
+        f"window.floor: '{name}' is not the objective or a constraint; "
+        f"{suggest(name, signals.names)}"
         for name in window.floor
         if name not in (*signals.names, "objective")
     ]

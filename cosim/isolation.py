@@ -106,8 +106,9 @@ def _serve(load: Callable[[], Callable[[], Any]], scratch: Path, lifeline: int) 
         except CosimError as error:
             outcome = None, error
         except BaseException as error:
-            outcome = None, RunError(f"unexpected {type(error).__name__}: {error}")
-            outcome[1].user_traceback = traceback.format_exc()  # type: ignore[union-attr]
+            unexpected = RunError(f"unexpected {type(error).__name__}: {error}")
+            unexpected.user_traceback = traceback.format_exc()
+            outcome = None, unexpected
         content = cloudpickle.dumps(outcome)
         (scratch / _JOB).write_bytes(content)
         (scratch / _JOB).replace(scratch / _OUTCOME)

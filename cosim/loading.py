@@ -89,7 +89,8 @@ def from_json(data: Any) -> Any:
         if _OPAQUE in data:
             raise InputError(
                 f"the run was built in Python around '{data[_OPAQUE]}', which a run folder cannot "
-                "hold; pass the same scenario from your script, as in cosim.resume(folder, scenario)"
+                "hold; pass the same scenario from your script, as in cosim.resume(folder, "
+                "scenario)"
             )
         return {key: from_json(item) for key, item in data.items()}
     if isinstance(data, list):
@@ -138,7 +139,7 @@ def _join_dotted_names(table: Table) -> None:
 
 def _anchor(table: Table, folder: Path) -> None:
     """Make relative paths absolute."""
-    sections = [table.get(name) for name in ("plant", "context", "supervisor", "window")]
+    sections: list[Any] = [table.get(name) for name in ("plant", "context", "supervisor", "window")]
     if isinstance(sections[0], dict) and isinstance(sections[0].get("models"), dict):
         sections += sections[0]["models"].values()
     for section in sections:

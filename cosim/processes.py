@@ -5,7 +5,7 @@ supervisor is told and asked, inputs are set, the plant steps. The plant works a
 event, and the recorder withholds each sample until its time has come.
 """
 
-import logging
+import functools
 import math
 import time
 from collections.abc import Generator, Mapping, Sequence
@@ -16,19 +16,19 @@ import simpy
 
 from cosim import plugins
 from cosim.assembly import Parts
+from cosim.assessor import Assessor, OpenWindow
 from cosim.beacon import PROGRESS
 from cosim.clock import Cue, Phase
 from cosim.errors import PlantError, RunError, blaming
-from cosim.open_window import Assessor, OpenWindow
 from cosim.pacing import Pacer
 from cosim.problem import Observation
 from cosim.recorder import Recorder
 from cosim.records import WindowRecord
+from cosim.replay import Replay
 from cosim.rig import Rig
 from cosim.signals import Array
 
 Process = Generator[simpy.Event, None, None]
-log = logging.getLogger("cosim")
 
 #: The most steps that stay in memory before they are written.
 CHUNK = 4096
@@ -51,9 +51,8 @@ class Simulation:
         past: Sequence[WindowRecord] = (),
         crashes: Mapping[int, str] | None = None,
     ) -> None:
-        self.parts, self.rig, self.sink, self.past = parts, rig, sink, past
-        self.crashes = {r.failed_step: r.failure for r in past if r.failed_step is not None}
-        self.crashes |= crashes or {}
+        self.parts, self.rig, self.sink, self.replay = parts, rig, sink, Replay(past)
+        self.crashes = self.replay.failures() | dict(crashes or {})
         self.env, self.clock = simpy.Environment(), parts.clock
         self.recorder, self.assessor = Recorder(parts, sink.write_trace), Assessor(parts)
         run = parts.scenario.run
@@ -65,7 +64,7 @@ class Simulation:
         self.window = OpenWindow(0, 0.0, True, 1)
         self.signals: dict[str, float] = {}
         self.untold: Observation | None = None
-        self.finished = self.diverged = False
+        self.finished = False
         self.error: Exception | None = None
         self.opened, self.turn, self.stop = Cue(self.env), Cue(self.env), Cue(self.env)
 
@@ -159,18 +158,20 @@ class Simulation:
             if window.initial:
                 window.setpoints = self.parts.problem.safe_points[window.index]
             else:
-                window.setpoints = self._as_recorded(supervisor.ask(window.context))
+                window.setpoints = self.replay.setpoints(
+                    window.index, supervisor.ask(window.context)
+                )
                 window.decision = supervisor.decision()
                 window.decision_time = time.perf_counter() - began
                 if delay := self.clock.ticks(scenario.window.delay):
                     applied = int(self.env.now) + delay
                     window.held = applied // self.step + 1 - window.first
                     late = Cue(self.env).fire(Phase.DECIDE, delay)
-                    late.callbacks.append(lambda _, window=window: self._apply(window))  # type: ignore[misc]
+                    late.callbacks.append(functools.partial(self._apply, window))
                     continue
             self._apply(window)
 
-    def _apply(self, window: OpenWindow) -> None:
+    def _apply(self, window: OpenWindow, _: object = None) -> None:
         if window.tripped is None:
             self.rig.inputs.update(window.setpoints)
 
@@ -181,9 +182,9 @@ class Simulation:
         start = int(env.now)
         look = start + self.clock.ticks(spec.shortest)
         latest = min(start + self.clock.ticks(spec.longest), self.end or math.inf)
-        replayed = window.index < len(self.past)
+        replayed = self.replay.covers(window.index)
         if replayed:
-            latest = min(latest, self.clock.ticks(self.past[window.index].end))
+            latest = min(latest, self.clock.ticks(self.replay.records[window.index].end))
         while True:
             pause = self.step - env.now % self.step if spec.guard else CHUNK * self.step
             yield Cue(env).fire(Phase.CLOSE, int(min(pause, look - env.now, latest - env.now)))
@@ -224,34 +225,14 @@ class Simulation:
                 self.rig.inputs.update(safe)
 
     def _close(self) -> None:
-        varying = self.end and not self.parts.scenario.window.fixed
-        progress = self.env.now / self.end if self.end and varying else None
+        fixed = self.parts.scenario.window.fixed
+        progress = self.env.now / self.end if self.end and not fixed else None
         record = self.assessor.close(self.window, self._now(), progress)
-        if self.window.index < len(self.past):
-            if record.observation != self.past[self.window.index].observation:
-                self._warn_of_divergence("the plant gave other readings")
-            record = self.past[self.window.index]
+        if self.replay.covers(record.window):
+            record = self.replay.record(record)
         else:
             self.sink.write_window(record)
         self.untold = record.observation
-
-    def _as_recorded(self, setpoints: dict[str, float]) -> dict[str, float]:
-        if self.window.index >= len(self.past):
-            return setpoints
-        recorded = self.past[self.window.index].observation.setpoints
-        if recorded != setpoints:
-            self._warn_of_divergence("the supervisor gave other set-points")
-        return recorded
-
-    def _warn_of_divergence(self, what: str) -> None:
-        if not self.diverged:
-            log.warning(
-                "%s in the replay of window %d; the recorded windows stand, but the rest may "
-                "differ from a run that was never interrupted",
-                what,
-                self.window.index,
-            )
-        self.diverged = True
 
     def _fail(self, error: PlantError, step: int | None) -> None:
         """End the run, or leave the plant down until the window closes."""
@@ -268,7 +249,7 @@ class Simulation:
         self.signals = self._sense(self._now())
 
     def _pace(self) -> None:
-        if self.pacer and self.window.index >= len(self.past):
+        if self.pacer and not self.replay.covers(self.window.index):
             self.window.overruns += self.pacer.wait(self._now())
 
     def _sense(self, seconds: float) -> dict[str, float]:

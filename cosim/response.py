@@ -124,14 +124,10 @@ def _tails() -> tuple[Array, Array, Array, Array]:
         for turn in np.geomspace(1, 25, 18)
     ]
     stacked = np.array(modes)
-    # Noise can always hide a slow creep, so one needs a little evidence before it holds a window open.
+    # Noise can always hide a slow creep, so one needs some evidence to hold a window open.
     log_prior = -_SLOW_PENALTY * np.abs(stacked[:, :, -2]).max(axis=1) ** 0.25
     stacked -= stacked[:, :, :_BINS].mean(axis=2, keepdims=True)
     rotation, strength, basis = np.linalg.svd(stacked[:, :, :_BINS], full_matrices=False)
     futures = rotation.transpose(0, 2, 1) @ stacked[:, :, _BINS:]
-    return (
-        np.vstack(basis.swapaxes(0, 1)),
-        strength.T.copy(),
-        np.vstack(futures.swapaxes(0, 1)),
-        log_prior,
-    )
+    basis, futures = (np.concatenate([pair[:, 0], pair[:, 1]]) for pair in (basis, futures))
+    return basis, strength.T.copy(), futures, log_prior

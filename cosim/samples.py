@@ -63,7 +63,7 @@ class Samples:
         ahead = response.forecast(values, before, noise)
         drifts = []
         if earlier := float(self.drift[column]):
-            # The drift as it was, or the part of it that is still there: the weather may have turned.
+            # The drift as it was, or what is left of it: the weather may have turned.
             drifts = [earlier, sorted([0.0, _slope(self.times, values, 0.75, 1), 1.5 * earlier])[1]]
         start = before
         for drift in drifts:

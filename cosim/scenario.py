@@ -17,7 +17,7 @@ def _flatten(table: Any, prefix: str = "") -> Any:
     """Undo what TOML does to an unquoted Modelica name such as `pipe.length`."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, Mapping)
         flat |= _flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}

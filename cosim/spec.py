@@ -14,7 +14,13 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
-class _Explaining(type(BaseModel)):  # type: ignore[misc]
+if typing.TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Explaining(ModelMetaclass):
     """Makes a call from a script fail in the same words as a scenario file."""
 
     def __call__(cls, *args: Any, **fields: Any) -> Any:

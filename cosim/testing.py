@@ -54,12 +54,12 @@ def check_supervisor(supervisor: Any, **options: Any) -> None:
 def _converse(
     supervisor: Any, problem: Problem, options: Mapping[str, Any], advise: bool
 ) -> list[dict[str, float]]:
-    def observe(setpoints: dict[str, float], t: int, **flags: bool) -> Observation:
+    def observe(setpoints: dict[str, float], t: int, **flags: Any) -> Observation:
         flow = setpoints["flow"]
         g = {name: flow - 0.5 - 0.1 * i for i, name in enumerate(problem.constraints)}
         return Observation(
             setpoints, weather(t), (flow - 0.8) ** 2 + 0.01 * math.sin(t), g, **flags
-        )  # type: ignore[arg-type]
+        )
 
     def weather(t: int) -> dict[str, float]:
         return {name: 300 * i + math.sin(t + i) for i, name in enumerate(problem.context)}

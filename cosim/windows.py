@@ -8,7 +8,6 @@ from cosim.errors import InputError
 from cosim.samples import Samples
 from cosim.scenario import WindowSpec
 
-
 #: In half-widths of the band: how far an extrapolation may reach, and how far inside its limit
 #: every constraint must end for one to be used.
 FURTHEST, CLEAR_OF_LIMIT = 6, 4

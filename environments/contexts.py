@@ -22,7 +22,8 @@ class Recurring:
         self._values, self._noise, self._seed = spec.values or [{}], spec.noise, seed
         self.units = {name: SIGNAL_UNITS.get(name, "") for name in self._values[0]}
         faults = [
-            f"values[{number}] has the signals {sorted(entry)}, but the first has {sorted(self.units)}"
+            f"values[{number}] has the signals {sorted(entry)}, but the first has "
+            f"{sorted(self.units)}"
             for number, entry in enumerate(self._values)
             if entry.keys() != self.units.keys()
         ]

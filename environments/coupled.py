@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from cosim import units, wiring
 from cosim.assembly import digest, open_plant
 from cosim.errors import InputError, PlantError, collecting
-from cosim.interfaces import Plant, Setting, Variable, plant_log
+from cosim.interfaces import Plant, Setting, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, PlantSpec
 
@@ -119,7 +119,7 @@ class CoupledPlant:
                     raise _named(member, error) from error.__cause__
             if calm:
                 return
-        plant_log.warning(
+        logging.getLogger("cosim").warning(
             "the initial values did not converge: the connections form an algebraic loop"
         )
 

@@ -8,7 +8,9 @@ from typing import Any
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cosim",
-        description="Find set-points that use less energy, within a budget of constraint violation.",
+        description=(
+            "Find set-points that use less energy, within a budget of constraint violation."
+        ),
         epilog="Exit status: 0 on success, 2 for bad input, 1 for a failed run.",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -84,7 +84,8 @@ def report(arguments: Namespace) -> None:
         study = studies.Study(arguments.folder)
         if "failures" not in study.summary:
             raise InputError(
-                f"the study in {study.folder} did not reach its end; start it again with --overwrite, "
+                f"the study in {study.folder} did not reach its end; start it again with "
+                "--overwrite, "
                 f"or draw one of the runs in {study.folder / studies.RUNS}"
             )
         path = (

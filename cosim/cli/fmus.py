@@ -61,9 +61,11 @@ def starting_scenario(description: Any, given: str, folder: Path) -> str:
         source = f"fmu = {_toml(Path(os.path.relpath(given, folder)).as_posix())}"
 
     lines = [
-        f"# A scenario for {_one_line(description.path.name)}. Each choice below is a guess: check it.",
+        f"# A scenario for {_one_line(description.path.name)}. Each choice below is a guess: "
+        "check it.",
         "# `cosim inspect` lists every variable.",
-        "\n[run]\nstep = 1.0        # seconds per plant step\nwindows = 50      # set-point decisions",
+        "\n[run]\nstep = 1.0        # seconds per plant step\nwindows = 50      # set-point "
+        "decisions",
         "\n[window]\nlength = 180.0    # seconds; `cosim settling` recommends a length",
         f"\n[plant]\n{source}\n# warmup = 600.0  # seconds at the safe point before the run",
         f"record = {_toml([v.name for v in outputs[1:_MOST_SUGGESTED]])}",
@@ -88,13 +90,16 @@ def starting_scenario(description: Any, given: str, folder: Path) -> str:
     context = [
         "[context]  # or give a weather file with --weather",
         'source = "recurring"',
-        "values = [{ temperature = 296.0, humidity = 0.65 }, { temperature = 301.5, humidity = 0.45 }]",
-        f"inputs = {{ {connections or 'INPUT = ' + _toml('temperature')} }}  # plant input = context signal",
+        "values = [{ temperature = 296.0, humidity = 0.65 }, { temperature = 301.5, humidity "
+        "= 0.45 }]",
+        f"inputs = {{ {connections or 'INPUT = ' + _toml('temperature')} }}  # plant input = "
+        "context signal",
     ]
     lines += ["", *(f"{'# ' * (not weather)}{line}" for line in context)]
     objective, limited = ([v.name for v in outputs] + ["OUTPUT"] * 2)[:2]
     lines += [
-        f"\n[objective]\nminimize = {_toml(objective)}  # or a weighted sum: {{ a = 1.0, b = 0.5 }}",
+        f"\n[objective]\nminimize = {_toml(objective)}  # or a weighted sum: "
+        f"{{ a = 1.0, b = 0.5 }}",
         f"\n# [constraints.{_key(limited)}]\n# max = 0.0          # or min",
         "# budget = 10.0      # the sum over windows of the squared violation",
         "# step_budget = 4.0  # the most in one window",

@@ -26,7 +26,10 @@ _MARKERS = "osD^vP"
 
 def comparison_lead(study: Study) -> str:
     seeds = study.tables["runs"]["seed"].nunique()
-    lead = f"Means over {seeds} seed{'s' * (seeds > 1)} with 95 % intervals; savings are against fixed set-points."
+    lead = (
+        f"Means over {seeds} seed{'s' * (seeds > 1)} with 95 % intervals; savings are against "
+        "fixed set-points."
+    )
     if "oracle" in study.tables:
         lead += f" The oracle saves {percent(study.summary['oracle_saving'], 1)}."
     return lead
@@ -94,7 +97,10 @@ def write_comparison_report(study: Study) -> Path:
             .groupby("supervisor", sort=False)
             .head(1)
         )
-        text = f"The readings of seed {shown['seed'].iloc[0]} at budget {shown['budget'].iloc[0]:g}; grey is the baseline."
+        text = (
+            f"The readings of seed {shown['seed'].iloc[0]} at budget {shown['budget'].iloc[0]:g}; "
+            "grey is the baseline."
+        )
         others = shown.iloc[1:] if len(shown) > 1 else shown
         plot = picture(
             lambda grid: _histories(grid, study, shown.iloc[0], others, colours),
@@ -106,7 +112,10 @@ def write_comparison_report(study: Study) -> Path:
         )
         sections.append(Section("Over time", text, plot))
     if "oracle" in study.tables:
-        text = "The best feasible steady set-points, found on the plant at contexts that stand for the run's."
+        text = (
+            "The best feasible steady set-points, found on the plant at contexts that stand for "
+            "the run's."
+        )
         sections.append(Section("Oracle", text, table=frame_rows(study.tables["oracle"])))
     title, alarm = f"Supervisors compared on {summary['plant']}", "\n\n".join(summary["failures"])
     return write_page(

@@ -85,7 +85,10 @@ class _Plots:
                     grid[-1, column].set_xlabel(titled(signal, context[signal]))
                     self._bounds(grid[row, column], name)
 
-        text = "The best set-points known to keep the limits, over the contexts that the run met (policy.csv)."
+        text = (
+            "The best set-points known to keep the limits, over the contexts that the run met "
+            "(policy.csv)."
+        )
         plot = (
             picture(draw, len(names), len(context), 1.4, sharex="col", sharey="row")
             if context

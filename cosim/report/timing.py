@@ -107,7 +107,8 @@ def write_timing_report(study: Study) -> Path:
         ),
         Section(
             "Responses",
-            "From the largest move to the smallest, with the band shaded and the settling time marked.",
+            "From the largest move to the smallest, with the band shaded and the settling "
+            "time marked.",
             picture(
                 lambda grid: _responses(grid, study),
                 len(signals),

@@ -50,7 +50,7 @@ def plan_moves(parts: Parts, count: int, contexts: int) -> list[Move]:
             dict(zip(setpoints, x.clip(low, high).tolist(), strict=True))
             for x in (start, start + change)
         ]
-        pairs.append((*ends, float(np.abs(change / span).max())))
+        pairs.append((ends[0], ends[1], float(np.abs(change / span).max())))
     centres = representatives(planned_contexts(parts), contexts)[0].tolist()
     weathers = [dict(zip(parts.source.units, centre, strict=True)) for centre in centres]
     return [
@@ -90,7 +90,7 @@ def survey(
         )
         for number, values in responses.items() if name not in names[:column] else ():
             move, y = moves[number], values[:, column]
-            times = scenario.run.step * np.arange(len(y))
+            times = np.asarray(scenario.run.step * np.arange(len(y)), dtype=float)
             row = {"move": number, "signal": name, "size": move.size}
             row |= step_figures(times, y, scenario.window.band, floor)
             row |= {f"error_{w:g}s": abs(np.interp(w, times, y) - y[-1]) for w in lengths}

@@ -88,7 +88,7 @@ def settling(
                 runs = sweeping.sweep(
                     cases, chosen, oracle, sweeping.SMOOTHING * window.length, study.folder, workers
                 )
-                failures += [f"{row.folder}: {row.error}" for row in runs.itertuples() if row.error]
+                failures += (runs["folder"] + ": " + runs["error"])[runs["error"] != ""].tolist()
                 table = means_with_intervals(runs, ["window", "fixed"])
                 study.write_table("runs", runs)
                 study.write_table("sweep", table)
@@ -108,28 +108,36 @@ def recommend(
     if math.isinf(covering):
         restless = ", ".join(steps.loc[~steps["settled"], "signal"].unique())
         return None, (
-            f"No length can be recommended: in {100 * np.isinf(times).mean():.0f} % of the moves, {restless} never "
-            f"settled in the {steps['watched'].max():g} s watched. Watch for longer (--longest), raise "
+            f"No length can be recommended: in {100 * np.isinf(times).mean():.0f} % of the moves, "
+            f"{restless} never "
+            f"settled in the {steps['watched'].max():g} s watched. Watch for longer "
+            "(--longest), raise "
             'window.floor, or average over the window with window.reading = "mean".'
         )
-    surveyed = f"{100 * ENOUGH:.0f} % of the surveyed moves, which cover the whole box, settle within {covering:g} s."
+    surveyed = (
+        f"{100 * ENOUGH:.0f} % of the surveyed moves, which cover the whole box, settle within "
+        f"{covering:g} s."
+    )
     fixed = table[table["fixed"] & (table["runs"] > 0)] if table is not None else pd.DataFrame()
     if fixed.empty:
         return covering, f"Use windows of {covering:g} s: {surveyed}"
     sound = fixed[(fixed["unsettled_share"] <= 1 - ENOUGH) & (fixed["within_budget"] == 1)]
     if sound.empty:
         return covering, (
-            f"Use windows of at least {covering:g} s: {surveyed} No length in the sweep both kept the "
+            f"Use windows of at least {covering:g} s: {surveyed} No length in the sweep both "
+            "kept the "
             f"budget in every run and let {100 * ENOUGH:.0f} % of its windows settle."
         )
-    best = sound.loc[sound["mean_objective"].idxmin()]
+    best = sound.sort_values("mean_objective").iloc[0]
     # A difference inside the best one's confidence interval is no reason for a longer window.
     close = sound["mean_objective"] <= best["mean_objective"] + np.nan_to_num(
         best["mean_objective_ci"]
     )
     pick = sound[close].iloc[0]
     return float(pick["length"]), (
-        f"Use windows of {pick['length']:g} s. Of the lengths that kept the budget in every run and let "
-        f"{100 * ENOUGH:.0f} % of their windows settle, none saves clearly more ({100 * pick['saving']:.1f} %, with "
+        f"Use windows of {pick['length']:g} s. Of the lengths that kept the budget in every run "
+        "and let "
+        f"{100 * ENOUGH:.0f} % of their windows settle, none saves clearly more "
+        f"({100 * pick['saving']:.1f} %, with "
         f"{100 * (1 - pick['unsettled_share']):.0f} % settled). {surveyed}"
     )

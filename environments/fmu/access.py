@@ -64,7 +64,7 @@ class Access:
                         values = get([at.reference for _, at in members])
                     else:
                         whole = get([array], members[0][1].size)
-                        values = [whole[at.index] for _, at in members]
+                        values = [whole[at.element] for _, at in members]
                 except FMICallException as error:
                     raise failure(error) from None
                 for (column, at), value in zip(members, values, strict=True):
@@ -97,7 +97,7 @@ class Access:
             elements = [_cast(-value if at.negated else value, at.kind)]
             if at.size > 1:  # an array is set whole, so its other elements are remembered
                 whole = self._arrays.setdefault(at.reference, self._array_start(at))
-                whole[at.index] = elements[0]
+                whole[at.element] = elements[0]
                 elements = whole
             if at.kind == "Boolean" and self._version == 1:  # FMPy's setter fails on its char type
                 references = (ctypes.c_uint * 1)(at.reference)
@@ -109,7 +109,7 @@ class Access:
         if array.reference in self._arrays:
             return self._arrays[array.reference]
         starts = {
-            at.index: _cast(self._starts[name] or 0, at.kind)
+            at.element: _cast(self._starts[name] or 0, at.kind)
             for name, at in self._addresses.items()
             if at.reference == array.reference
         }

@@ -3,6 +3,7 @@
 import ctypes
 import functools
 from collections.abc import Callable
+from typing import Any
 
 from fmpy.fmi1 import FMICallException
 
@@ -27,8 +28,8 @@ class CoSimulationPlant(FmuPlant):
         self._terminate = ctypes.c_bool()
         arguments = [handle(self.fmu), self._time, self._seconds, 1]
         if self.version == 3:
-            results = ctypes.c_bool(), self._terminate, ctypes.c_bool(), ctypes.c_double()
-            arguments += map(ctypes.byref, results)
+            results: Any = ctypes.c_bool(), self._terminate, ctypes.c_bool(), ctypes.c_double()
+            arguments += [ctypes.byref(result) for result in results]
         function = bare_function(self.fmu, self.version, "DoStep")
         self._do_step = do_step = functools.partial(function, *arguments)
         now, length, terminate, can_terminate = (

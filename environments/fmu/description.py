@@ -18,12 +18,12 @@ _warned: set[str] = set()
 
 
 class Address(NamedTuple):
-    """Where a scalar lives: element `index` of the `size` behind one value reference."""
+    """Where a scalar lives: number `element` of the `size` behind one value reference."""
 
     reference: int
     #: As in FMPy's getters and setters: Real, Float64, Integer, Boolean and so on.
     kind: str
-    index: int
+    element: int
     size: int
     negated: bool
 
@@ -68,7 +68,8 @@ class FmuDescription:
         if not archive.source_sets(self.model, self.interfaces[interface].modelIdentifier):
             return (
                 f"{self.path.name} has {has} and no sources, and this machine needs {here}; "
-                f"export it for {here} or with sources, or run it on a machine that it was built for"
+                f"export it for {here} or with sources, or run it on a machine that it was "
+                "built for"
             )
         if not archive.compiler():
             return f"{self.path.name} has {has}; to compile its sources, `pip install ziglang`"
@@ -104,7 +105,8 @@ class FmuDescription:
                 model = fmpy.read_model_description(self.path, validate=False)
             except Exception as error:
                 raise InputError(
-                    f"cannot read the model description in {self.path.name} ({error}); export it again"
+                    f"cannot read the model description in {self.path.name} ({error}); export "
+                    "it again"
                 ) from None
             if self.fingerprint not in _warned:
                 _warned.add(self.fingerprint)

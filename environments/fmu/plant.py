@@ -12,7 +12,7 @@ def open_fmu(spec: ModelSpec) -> FmuPlant:
     description = FmuDescription(spec.fmu.resolve())
     if refusal := description.refusal(spec.interface):
         raise InputError(refusal)
-    if (spec.interface or next(iter(description.interfaces))) == "co-simulation":
+    if spec.interface != "model-exchange" and "co-simulation" in description.interfaces:
         return CoSimulationPlant(description, spec)
     from environments.fmu.model_exchange import ModelExchangePlant  # loads CVode
 

@@ -33,10 +33,10 @@ _PATTERNS = {
     ],
 }
 _UNIT_SUFFIX = re.compile(
-    r"[ _/,](?:in )?(\W?[°º]? ?[cfk]|deg_? ?[cf]|celsius|fahrenheit|kelvin|%|pct|percent)$|(°[cf]|%)$"
+    r"[ _/,](?:in )?(\W?[°º]? ?[cfk]|deg_? ?[cf]|celsius|fahrenheit|kelvin|%|pct|percent)$|"
+    r"(°[cf]|%)$"
 )
 _MARKERS = (-99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -99999, 9999, 99999, 999999)
-_KELVIN = (178.0, 340.0)
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -89,39 +89,3 @@ def stated_unit(table: Table, column: int) -> str:
 
 def without_markers(values: Array) -> Array:
     return np.where(np.isin(values, _MARKERS) | np.isinf(values), np.nan, values)
-
-
-def to_kelvin(values: Array, unit: str) -> Array:
-    scale, offset = units.conversion(unit, "K")
-    kelvin = scale * values + offset
-    return np.where((kelvin > _KELVIN[0]) & (kelvin < _KELVIN[1]), kelvin, np.nan)
-
-
-def to_fraction(values: Array, unit: str) -> Array:
-    """Under 1 % is a sensor's dropout. A little over 100 % is fog, and counts as 100 %."""
-    fraction = values * units.conversion(unit, "1")[0]
-    return np.where((fraction >= 0.01) & (fraction <= 1.1 + 1e-9), np.minimum(fraction, 1), np.nan)
-
-
-def humidity_from(temperature: Array, dew_point: Array) -> Array:
-    """The Magnus formula, with the constants of Alduchov and Eskridge (1996). Inputs in kelvin."""
-    air, dew = (17.625 * (t - 273.15) / (t - 30.11) for t in (temperature, dew_point))
-    return np.asarray(np.minimum(np.exp(dew - air), 1))
-
-
-def guess_temperature_unit(values: Array, dew: Array, humidity: Array) -> tuple[str, str] | None:
-    """Return a unit and the reason for it, or None if the values leave it open."""
-    plausible = values[(np.abs(values) < 400) & (np.abs(values) != 99.9)]
-    if not plausible.size or np.median(plausible) > 150:
-        return ("K" if plausible.size else "degC"), "from its values"
-    misfit = {}
-    for unit in ("degC", "degF"):
-        error = np.abs(humidity_from(to_kelvin(values, unit), to_kelvin(dew, unit)) - humidity)
-        if np.isfinite(error).any():
-            misfit[unit] = float(np.nanmedian(error))
-    if len(misfit) == 2 and min(misfit.values()) < min(0.04, max(misfit.values()) / 3):
-        return min(misfit, key=lambda unit: misfit[unit]), "as dew point and humidity confirm"
-    middle, top = np.percentile(plausible, [50, 98])
-    if top > 60 and middle > 38:
-        return "degF", "from its values"
-    return ("degC", "assumed") if top <= 48 and middle <= 38 else None

@@ -80,7 +80,8 @@ class Weather:
             long = int((lengths > self.longest_bridged).sum())
             facts[signal] = (
                 f"{facts.pop(signal, 'as given')}; {values.min():.5g} to {values.max():.5g} "
-                f"{self.units[signal].replace('1', 'as a fraction')}; {values.isna().sum():,} values "
+                f"{self.units[signal].replace('1', 'as a fraction')}; "
+                f"{values.isna().sum():,} values "
                 f"missing, {len(lengths) - long:,} short gaps interpolated, {long:,} long gaps left"
             )
         return facts

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from datetime import UTC, timedelta, timezone, tzinfo
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,10 @@ _EPW = {
 }
 _EPW_TIME = ["year", "month", "day", "hour", "minute"]
 _CLOCK = "time|uhrzeit|zeit|hour|hr|heure|hora|timeofday|hhmm|stunde"
-_STAMP = "(?!.*(zone|backup|change))(.*(date|datum|time|zeit|stamp).*|t|ts|dt|valid|day|tag|epoch|seconds)"
+_STAMP = (
+    "(?!.*(zone|backup|change))(.*(date|datum|time|zeit|stamp).*|t|ts|dt|valid|day|tag|epoch|"
+    "seconds)"
+)
 _PARTS = [
     "year|yr|jahr|yyyy",
     "month|mo|monat|mon",
@@ -121,9 +125,7 @@ def _modelica(path: Path, rows: list[list[str]], form: str) -> Sheet:
         for line in lines
     ]
     width = max(len(row) for row in cells if not row or not row[0][:1].isalpha())
-    described = dict(
-        m.groups() for line in lines[:200] if (m := re.match(r"#\s*C(\d+)\s+(.*)", line))
-    )
+    described = dict(re.findall(r"^#\s*C(\d+) +(.*)", "\n".join(lines[:200]), re.MULTILINE))
     standard = (
         width >= 4 and (width >= 29 or "dry" in described.get("2", "").lower())
     ) or not described
@@ -175,7 +177,7 @@ def _table(table: Table, options: WeatherOptions) -> Sheet:
         if re.fullmatch(_STAMP, b)
     ):
         sheet.zone = UTC
-    for header, values in zip(above, above[1:], strict=False):
+    for header, values in pairwise(above):
         if "utc_offset_seconds" in (keys := [cell.lower() for cell in header]):
             # Its times keep that one offset throughout, whatever the named zone does.
             sheet.kind, sheet.zone = (
@@ -195,7 +197,10 @@ def _find_times(table: Table, bare: list[str], options: WeatherOptions) -> Times
         return bool(table.text(column).head(50).str.match(pattern, case=False).mean() > 0.5)
 
     parts = [matching(pattern) for pattern in _PARTS]
-    dated = r".*(\d+[-./ ]+\w+|[a-z]{3,}[-. ]+\d+)[-./, ]+\d{2}|(19|20)\d\d[01]\d[0-3]\d((\d\d){0,3}|[t:_ ].*)$"
+    dated = (
+        r".*(\d+[-./ ]+\w+|[a-z]{3,}[-. ]+\d+)[-./, ]+\d{2}|(19|20)\d\d[01]\d[0-3]\d((\d\d){0,3}|"
+        r"[t:_ ].*)$"
+    )
     if "time" in options.columns:
         column = named_column(table, options.columns["time"])
     elif all(parts[:3]) and not any(looks_like(i, dated) for i in matching(_STAMP)):
@@ -207,7 +212,8 @@ def _find_times(table: Table, bare: list[str], options: WeatherOptions) -> Times
         found = found or [i for i in named if bare[i] != "t" or i == 0]
         if not found:
             raise InputError(
-                'no column holds the time; name it with columns = { time = "NAME" } (--column time=NAME)'
+                'no column holds the time; name it with columns = { time = "NAME" } (--column '
+                "time=NAME)"
             )
         column = found[0]
     text = table.text(column)

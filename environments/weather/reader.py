@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cosim import units
 from cosim.errors import InputError
 from cosim.scenario import WeatherOptions
-from cosim.signals import Array
 from environments.weather import columns, zones
+from environments.weather.climate import Column, read_climate
 from environments.weather.data import Weather
 from environments.weather.formats import Sheet, open_sheet
 from environments.weather.times import Times, parse_zone
@@ -36,25 +35,26 @@ def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weathe
     facts["Time"] = "; ".join(filter(None, [times.note, f"zone: {axis.note}"]))
     if sheet.typical:
         facts["Time"] += "; a typical year, whose number means nothing"
-    extra = [s for s in [*options.columns, *signals] if s != "time"]
-    values, found_units = _climate(sheet, options, facts)
-    if "dew_point" not in extra:
-        values.pop("dew_point", None)
-        facts.pop("dew_point", None)
-    for signal in [*extra, *([] if extra else ["temperature"])]:
-        if signal not in units.SIGNAL_UNITS:
-            values[signal], found_units[signal] = _column(sheet, options, signal, facts)
-        if signal not in values or np.isnan(values[signal]).all():
-            raise InputError(
-                f"no column holds values for the {signal}; name one with "
-                f'columns = {{ {signal} = "NAME" }} (--column {signal}=NAME). '
-                f"The columns are {', '.join(table.names[:30])}"
-            )
-    frame = pd.DataFrame(values, index=axis.times).dropna(axis=1, how="all")
+    wanted = [name for name in [*options.columns, *signals] if name != "time"] or ["temperature"]
+    climate = [_column(sheet, options, name) for name in ("temperature", "dew_point", "humidity")]
+    found = read_climate(climate[0], climate[1], climate[2], sheet.temperature_unit)
+    found |= {name: _column(sheet, options, name) for name in wanted if name not in found}
+    if "dew_point" not in wanted:
+        del found["dew_point"]
+    found = {name: column for name, column in found.items() if np.isfinite(column.values).any()}
+    if missing := [name for name in wanted if name not in found]:
+        raise InputError(
+            f"no column holds values for the {missing[0]}; name one with "
+            f'columns = {{ {missing[0]} = "NAME" }} (--column {missing[0]}=NAME). '
+            f"The columns are {', '.join(table.names[:30])}"
+        )
+    facts["humidity"] = "none, and no dew point either"
+    facts |= {name: column.origin for name, column in found.items()}
+    frame = pd.DataFrame({name: column.values for name, column in found.items()}, axis.times)
     if repeated := int(frame.index.duplicated().sum()):
         facts["Repeated times"] = f"{repeated:,}, averaged"
     frame = frame.groupby(level=0).mean()
-    found_units = {str(signal): found_units[str(signal)] for signal in frame}
+    found_units = {name: column.unit for name, column in found.items()}
     return Weather(frame, found_units, axis.known, sheet.typical, options.max_gap, facts)
 
 
@@ -75,86 +75,12 @@ def _drop_rows_without_time(sheet: Sheet) -> Times:
     )
 
 
-def _column(
-    sheet: Sheet, options: WeatherOptions, signal: str, facts: dict[str, str]
-) -> tuple[Array, str]:
-    """Return a signal's values and its stated unit; all NaN if no column has it."""
+def _column(sheet: Sheet, options: WeatherOptions, signal: str) -> Column:
     table = sheet.table
     column = columns.find_column(table, signal, options.columns)
     if column is None:
-        return np.full(len(table.cells), np.nan), ""
+        return Column(np.full(len(table.cells), np.nan))
     values = columns.without_markers(table.numbers(column))
     values[values >= sheet.missing_from.get(table.names[column], np.inf)] = np.nan
-    facts[signal] = f"column '{table.names[column]}'"
-    return values, options.file_units.get(signal) or columns.stated_unit(table, column)
-
-
-def _climate(
-    sheet: Sheet, options: WeatherOptions, facts: dict[str, str]
-) -> tuple[dict[str, Array], dict[str, str]]:
-    """Read temperature, dew point and humidity together: each helps to make sense of the others."""
-    air, unit = _column(sheet, options, "temperature", facts)
-    dew, dew_unit = _column(sheet, options, "dew_point", facts)
-    raw, humidity_unit = _column(sheet, options, "humidity", facts)
-    for signal, stated, base in (("temperature", unit, "K"), ("humidity", humidity_unit, "1")):
-        if stated and not units.canonical(stated):
-            if signal in options.file_units:
-                units.conversion(stated, base)  # raises
-            unit, humidity_unit = ("", humidity_unit) if base == "K" else (unit, "")
-    measured = raw[(raw > 0) & (raw <= 110)]
-    if not humidity_unit or (
-        units.canonical(humidity_unit) == "1" and "humidity" not in options.file_units
-    ):
-        humidity_unit = "%" if measured.size and np.median(measured) > 1.1 else "fraction"
-    elif measured.size > 1 and measured.max() <= 1 and units.canonical(humidity_unit) == "%":
-        if "humidity" not in options.file_units and np.ptp(measured):
-            raise _unit_fault("humidity", "is marked % but never exceeds 1", "% or fraction")
-    humidity = columns.to_fraction(raw, humidity_unit)
-
-    reason = "as stated"
-    if not unit and sheet.temperature_unit:
-        unit, reason = sheet.temperature_unit, f"as {sheet.kind} gives it"
-    elif not unit:
-        guess = columns.guess_temperature_unit(air, dew, humidity)
-        if guess is None:
-            raise _unit_fault("temperature", "could be in Celsius or Fahrenheit", "degC or degF")
-        unit, reason = guess
-    temperature = columns.to_kelvin(air, unit)
-    if np.isfinite(air).sum() > 2 * np.isfinite(temperature).sum():
-        raise _unit_fault("temperature", f"is no air temperature in {unit}", "K, degC or degF")
-    dew_point = columns.to_kelvin(dew, dew_unit if units.canonical(dew_unit) else unit)
-    # A logger that loses its sensor writes zeros for all of it.
-    temperature[(raw == 0) & (air == 0) & (measured.size > 0)] = np.nan
-    if "temperature" in facts:
-        facts["temperature"] += f" in {unit}, {reason}"
-    if "humidity" in facts:
-        facts["humidity"] += f" in {humidity_unit}"
-
-    derived = columns.humidity_from(temperature, dew_point)
-    known = humidity[np.isfinite(humidity)]
-    if np.isfinite(derived).any():
-        flat = (
-            known.size > 1 and np.ptp(known) == 0 and np.nanmax(np.abs(derived - known[0])) > 0.05
-        )
-        if flat or not known.size:
-            humidity = derived
-            facts["humidity"] = "from the dew point" + ", as the humidity column is a filler" * (
-                "humidity" in facts
-            )
-        else:
-            # Desert air that the dew point does not bear out is a dropout too.
-            humidity[(humidity < 0.1) & np.isfinite(dew) & ~(derived < 2 * humidity)] = np.nan
-            if (absent := ~(raw <= 110) & np.isfinite(derived)).any():
-                humidity[absent] = derived[absent]
-                facts["humidity"] += f", {absent.sum():,} values from the dew point"
-    if np.isnan(humidity).all():
-        facts["humidity"] = "none, and no dew point either"
-    values = {"temperature": temperature, "humidity": humidity, "dew_point": dew_point}
-    return values, dict(units.SIGNAL_UNITS)
-
-
-def _unit_fault(signal: str, problem: str, choices: str) -> InputError:
-    return InputError(
-        f'the {signal} {problem}; state {choices} with file_units = {{ {signal} = "UNIT" }} '
-        f"(--unit {signal}=UNIT)"
-    )
+    unit = options.file_units.get(signal) or columns.stated_unit(table, column)
+    return Column(values, unit, signal in options.file_units, f"column '{table.names[column]}'")

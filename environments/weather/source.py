@@ -65,7 +65,8 @@ class WeatherSource:
             if long.any():
                 first, last = before[long][0], after[long][0]
                 raise InputError(
-                    f"{self._name} has a gap in {signal} inside the run, from {weather.clock(first)} "
+                    f"{self._name} has a gap in {signal} inside the run, from "
+                    f"{weather.clock(first)} "
                     f"to {weather.clock(last)}; change context.start, or allow it with "
                     f"context.max_gap = {last - first:.0f} (seconds)"
                 )

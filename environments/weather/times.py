@@ -142,7 +142,7 @@ def _numeric_dates(parts: pd.DataFrame, order: str | None) -> tuple[pd.DatetimeI
 
 
 def _infer_order(readings: dict[str, pd.DatetimeIndex], dotted: bool) -> str | None:
-    valid = {order: int(times.notna().sum()) for order, times in readings.items()}
+    valid = {order: len(times.dropna()) for order, times in readings.items()}
     if valid["dmy"] != valid["mdy"]:
         return max(valid, key=lambda order: valid[order])
     # Readings within a day that run on into the next day, not into the next month.

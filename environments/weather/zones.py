@@ -41,7 +41,8 @@ def place(times: Times, zone: tzinfo | None) -> Axis:
         placed = _localize(wall, zone)
         if placed.isna().any():
             raise InputError(
-                f"{wall[placed.isna()][0]} does not exist in {zone}, where the clocks went forward; "
+                f"{wall[placed.isna()][0]} does not exist in {zone}, where the clocks went "
+                "forward; "
                 "if the file ignores daylight saving, give timezone as an offset such as +01:00"
             )
         return Axis(placed, True, str(zone))
@@ -67,7 +68,7 @@ def _follows(wall: pd.DatetimeIndex, zone: tzinfo) -> bool:
     instants = placed.unique().sort_values()
     clock = instants.tz_localize(None)
     real, shown = instants[1:] - instants[:-1], clock[1:] - clock[:-1]
-    usual = real.median()
+    usual = pd.Series(real).median()
     # Changes of the clock across which the rows come at their usual pace, and those where not.
     smooth = (real != shown) & (real == usual)
     contrary = (real != shown) & (shown == usual)

@@ -10,7 +10,8 @@ def test_all_faults_come_together(tmp_path):
     path = tmp_path / "s.toml"
     path.write_text(
         '[run]\nwindos = 3\nstep = nan\n[plant]\nbuiltin = "vcs"\nrecord = ["T_rom"]\n'
-        "[setpoints.eev]\nbounds = [200, 350]\nsafe = 400\n[setpoints.indor_fan]\nbounds = [1, 2]\nsafe = 1\n"
+        "[setpoints.eev]\nbounds = [200, 350]\nsafe = 400\n[setpoints.indor_fan]\nbounds = [1, "
+        "2]\nsafe = 1\n"
         '[objective]\nminimize = "powr"\n[constraints.T_dis]\nmax = 333\nbuget = 1\n'
         '[supervisor]\nname = "vacbo"\nepsilom = 0.1\n[windw]\nlength = 3\n'
     )

@@ -96,7 +96,10 @@ def test_thinning_keeps_the_peaks():
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, cosim.cli; cosim.cli.make_parser(); print({'numpy', 'pydantic'} & set(sys.modules))"
+    code = (
+        "import sys, cosim.cli; cosim.cli.make_parser(); print({'numpy', 'pydantic'} & "
+        "set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

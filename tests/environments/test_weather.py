@@ -254,7 +254,8 @@ def test_a_long_gap_is_refused_only_inside_the_run(write):
 def test_a_typical_year_wraps_and_invents_no_day(write, leap):
     days = pd.date_range("2004-01-01" if leap else "2001-01-01", periods=365 + leap)
     rows = [
-        f"{2004 if day.month < 3 else 1990},{day.month},{day.day},{hour},0,?,{99.9 if hour == 5 else day.month},0,50"
+        f"{2004 if day.month < 3 else 1990},{day.month},{day.day},{hour},0,?,"
+        f"{99.9 if hour == 5 else day.month},0,50"
         for day in days
         for hour in range(1, 25)
     ]

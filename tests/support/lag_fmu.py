@@ -38,7 +38,10 @@ def _variable(version, reference, name, kind, causality, variability, start, uni
         causality = causality if causality in ("input", "output") else "internal"
     elif name.startswith("der("):
         value += f'derivative="{5 if version == 2 else 4}"'
-    head = f'name="{name}" valueReference="{reference}" causality="{causality}" variability="{variability}"'
+    head = (
+        f'name="{name}" valueReference="{reference}" causality="{causality}" '
+        f'variability="{variability}"'
+    )
     if version < 3:
         return f"<ScalarVariable {head}><{kind} {value}/></ScalarVariable>"
     return f"<{ {'Real': 'Float64', 'Integer': 'Int32'}.get(kind, kind) } {head} {value}/>"
@@ -47,10 +50,16 @@ def _variable(version, reference, name, kind, causality, variability, start, uni
 def _description(version, exchange):
     variables = "".join(_variable(version, i, *entry) for i, entry in enumerate(VARIABLES))
     interface = "ModelExchange" if exchange else "CoSimulation"
-    head = f'<{interface} modelIdentifier="lag"/><UnitDefinitions><Unit name="degC"/></UnitDefinitions>'
+    head = (
+        f'<{interface} modelIdentifier="lag"/><UnitDefinitions><Unit name="degC"/>'
+        "</UnitDefinitions>"
+    )
     outputs = [i for i, entry in enumerate(VARIABLES) if entry[2] == "output"]
     if version == 1:
-        root = 'guid="1" modelIdentifier="lag" numberOfContinuousStates="1" numberOfEventIndicators="1"'
+        root = (
+            'guid="1" modelIdentifier="lag" numberOfContinuousStates="1" '
+            'numberOfEventIndicators="1"'
+        )
         alone = "<CoSimulation_StandAlone><Capabilities/></CoSimulation_StandAlone>"
         head, tail = "", f"<Implementation>{alone}</Implementation>" * (not exchange)
     elif version == 2:
@@ -59,7 +68,10 @@ def _description(version, exchange):
         tail = f'<Outputs>{unknowns}</Outputs><Derivatives><Unknown index="6"/></Derivatives>'
     else:
         root = 'instantiationToken="1"'
-        variables += '<Float64 name="w" valueReference="15" causality="input" start="0 0 3"><Dimension start="3"/></Float64>'
+        variables += (
+            '<Float64 name="w" valueReference="15" causality="input" start="0 0 3"><Dimension '
+            'start="3"/></Float64>'
+        )
         tail = "".join(f'<Output valueReference="{i}"/>' for i in outputs)
         tail += (
             '<ContinuousStateDerivative valueReference="5"/><EventIndicator valueReference="3"/>'

@@ -1,0 +1,62 @@
+"""Every script in scenarios/ and every example in the docs runs."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pandas as pd
+import pytest
+from helpers import ROOT, cli
+
+from environments.vcs import FMU
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|toml|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    """A working directory with the two files that the examples assume."""
+    shutil.copy(FMU, tmp_path / "model.fmu")
+    times = pd.date_range("2019-07-02", periods=72, freq="h", tz="UTC")
+    weather = {"time": times, "temperature (°C)": 20 + abs(times.hour - 12) / 2, "humidity": 60}
+    pd.DataFrame(weather).to_csv(tmp_path / "weather.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+
+
+def python(*arguments):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("scenarios/*.py")), ids=lambda path: path.name)
+def test_script(script, desk):
+    if "optuna" in script.name:
+        pytest.importorskip("optuna")
+    assert python(script, *["weather.csv"] * (script.name == "zurich.py"))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda path: path.name)
+def test_page(page, desk, tmp_path):
+    """A block that starts with a file's name is saved; the others run, in order."""
+    namespace = {"__name__": "example"}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# (\w+\.(py|toml))\n", code):
+            (tmp_path / named[1]).write_text(code, encoding="utf-8")
+        elif language == "toml":
+            assert tomllib.loads(code)
+        elif language == "python":
+            exec(code, namespace)
+        else:
+            for words in (shlex.split(line, comments=True) for line in code.splitlines()):
+                assert words[:1] != ["cosim"] or cli(*words[1:]) == 0, words
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
