@@ -137,7 +137,8 @@ def warn_of_loose_inputs(parts: Parts) -> None:
 def _timing_faults(scenario: Scenario) -> Iterator[str]:
     step, window = scenario.run.step, scenario.window
     if window.shortest < step:
-        yield f"window: {window.shortest:g} s is shorter than one plant step, run.step = {step:g} s"
+        key = "window.length" if window.fixed else "window.minimum"
+        yield f"{key}: {window.shortest:g} s is shorter than one plant step, run.step = {step:g} s"
     if scenario.run.duration and scenario.run.duration < step:
         yield f"run.duration: it is shorter than one plant step, run.step = {step:g} s"
     if window.guard and all(math.isinf(cap) for cap in window_caps(scenario)):

@@ -72,7 +72,7 @@ def blaming(kind: type[CosimError], who: str) -> Iterator[None]:
         yield
     except CosimError:
         raise
-    except Exception as cause:
+    except (Exception, SystemExit) as cause:
         raise blame(kind, who, cause) from cause
 
 

@@ -107,6 +107,8 @@ def agree(stored: Any, now: Any) -> bool:
 
 def _locate(scenario: str | os.PathLike[str]) -> Path:
     path, builtin = Path(scenario), plugins.registered("scenarios")
+    if path.suffix.lower() == ".fmu":
+        raise InputError(f"{path} is a model, not a scenario; write one with `cosim init {path}`")
     if path.is_file():
         return path.resolve()
     if str(scenario) in builtin:

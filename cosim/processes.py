@@ -151,10 +151,9 @@ class Simulation:
             if self.finished:
                 self.stop.fire(Phase.STOP)
                 return
-            outputs = scenario.context.outputs.items()
-            window.context = self.signals | {
-                key: self.recorder.latest[name] for key, name in outputs
-            }
+            window.context = {name: float(self.signals[name]) for name in self.parts.source.units}
+            for signal, variable in scenario.context.outputs.items():
+                window.context[signal] = self.recorder.latest[variable]
             if window.initial:
                 window.setpoints = self.parts.problem.safe_points[window.index]
             else:

@@ -1,6 +1,7 @@
 """What is kept of each window."""
 
 import json
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,27 +54,36 @@ class WindowRecord:
         fields["constraints"] = {k: Exposure(**v) for k, v in fields["constraints"].items()}
         return cls(**fields)
 
-    def row(self) -> dict[str, Any]:
-        """Return the window's row of windows.csv."""
-        told = self.observation
-        head = {"window": self.window, "start": self.start, "end": self.end}
-        tail = {
-            "settled": self.settled,
-            "settling_time": self.settling_time,
-            "initial": told.initial,
-            "guarded": told.guarded,
-            "failed": told.failed,
-        }
-        groups = {
-            "setpoint": told.setpoints,
-            "context": told.context,
-            "": {"objective": self.objective},
-            "constraint": {name: exposure.reading for name, exposure in self.constraints.items()},
-            "cost": {f"{name}_cost": exposure.cost for name, exposure in self.constraints.items()},
-        }
-        row: dict[str, Any] = head
-        for group, values in groups.items():
-            for name, value in values.items():
-                taken = group and (name in row or name in tail or name == "objective")
-                row[f"{group}.{name}" if taken else name] = value
-        return row | tail
+    def row(self) -> list[Any]:
+        """Return the window's row of windows.csv, in the order of `window_columns`."""
+        told, exposures = self.observation, self.constraints.values()
+        return [
+            *(self.window, self.start, self.end),
+            *told.setpoints.values(),
+            *told.context.values(),
+            self.objective,
+            *(exposure.reading for exposure in exposures),
+            *(exposure.cost for exposure in exposures),
+            *(self.settled, self.settling_time, told.initial, told.guarded, told.failed),
+        ]
+
+
+def window_columns(
+    setpoints: Iterable[str], context: Iterable[str], limits: Collection[str]
+) -> list[str]:
+    """Return the header of windows.csv. A name that is taken gets its group as a prefix."""
+    names, flags = (
+        ["window", "start", "end"],
+        ["settled", "settling_time", "initial", "guarded", "failed"],
+    )
+
+    def add(group: str, members: Iterable[str]) -> None:
+        for name in members:
+            names.append(f"{group}.{name}" if name in (*names, *flags, "objective") else name)
+
+    add("setpoint", setpoints)
+    add("context", context)
+    names.append("objective")
+    add("constraint", limits)
+    add("cost", (f"{name}_cost" for name in limits))
+    return names + flags

@@ -15,6 +15,7 @@ from cosim.folder import read_json
 from cosim.kpis import kpis
 from cosim.loading import from_json
 from cosim.problem import Values
+from cosim.records import window_columns
 from cosim.scenario import Scenario
 
 
@@ -38,8 +39,11 @@ class Run:
 
     @functools.cached_property
     def windows(self) -> pd.DataFrame:
-        rows = [record.row() for record in self.records]
-        return pd.DataFrame(rows, columns=None if rows else ["window", "start", "end", "objective"])
+        scenario = self.summary["scenario"]
+        header = window_columns(
+            scenario["setpoints"], self.summary["context"], scenario["constraints"]
+        )
+        return pd.DataFrame([record.row() for record in self.records], columns=header)
 
     @functools.cached_property
     def decisions(self) -> pd.DataFrame:

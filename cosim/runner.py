@@ -20,6 +20,7 @@ from cosim.errors import InputError, RunError
 from cosim.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
 from cosim.loading import agree, as_scenario, to_json
 from cosim.processes import Simulation
+from cosim.records import window_columns
 from cosim.representatives import representatives
 from cosim.results import Run, stored_scenario
 from cosim.rig import Rig
@@ -108,10 +109,11 @@ def _start(
     isolate: bool,
     progress: Progress | None,
 ) -> Run:
+    summary = describe(parts)
+    warn_of_loose_inputs(parts)
     with locked(folder):
         clear(folder, store.FILES, overwrite)
-        warn_of_loose_inputs(parts)
-        return _complete(parts, folder, describe(parts), report, isolate, progress)
+        return _complete(parts, folder, summary, report, isolate, progress)
 
 
 def describe(parts: Parts) -> dict[str, Any]:
@@ -174,11 +176,12 @@ def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> No
 
 
 def _simulate(parts: Parts, folder: Path, crashes: dict[int, str], beacon: Beacon | None) -> None:
-    past = store.read_records(folder)
+    past, problem = store.read_records(folder), parts.problem
+    header = window_columns(problem.setpoints, problem.context, problem.constraints)
     # One BLAS thread is faster on matrices this small, and rounds alike on any number of cores.
     with (
         threadpool_limits(1),
-        store.RunWriter(folder, len(parts.signals.trace_columns), past) as writer,
+        store.RunWriter(folder, header, len(parts.signals.trace_columns), past) as writer,
     ):
         with Rig(parts, beacon) as rig:
             Simulation(parts, rig, writer, past, crashes).run()

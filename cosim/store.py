@@ -48,14 +48,15 @@ class RunWriter:
     The journal is written last: a window that it holds is whole in the trace too.
     """
 
-    def __init__(self, folder: Path, columns: int, past: list[WindowRecord]) -> None:
+    def __init__(
+        self, folder: Path, header: list[str], columns: int, past: list[WindowRecord]
+    ) -> None:
         trace = folder / TRACE
         on_disk = trace.stat().st_size // (8 * columns) if trace.exists() else 0
         self._rows = min(past[-1].rows, on_disk) if past else 0
         self._trace = Appender(trace, 8 * columns * self._rows)
         self._journal = Appender(folder / JOURNAL, sum(map(len, whole_lines(folder / JOURNAL))))
-        rows = [record.row() for record in past]
-        table = csv_bytes([*rows[:1], *(row.values() for row in rows)])
+        table = csv_bytes([header, *(record.row() for record in past)])
         replace_file(folder / WINDOWS, table)
         self._windows = Appender(folder / WINDOWS, len(table))
         self._synced = time.monotonic()
@@ -74,10 +75,7 @@ class RunWriter:
 
     def write_window(self, record: WindowRecord) -> None:
         self._journal.append(record.to_line())
-        row = record.row()
-        self._windows.append(
-            csv_bytes([row, row.values()] if record.window == 0 else [row.values()])
-        )
+        self._windows.append(csv_bytes([record.row()]))
         if time.monotonic() > self._synced + _SYNC_SECONDS:
             self._trace.sync()
             self._journal.sync()

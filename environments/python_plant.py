@@ -63,7 +63,7 @@ class PythonPlant:
     def step(self, time: float, seconds: float) -> None:
         try:
             self._model.step(time, seconds)
-        except Exception as cause:
+        except (Exception, SystemExit) as cause:
             raise blame(PlantError, "step()", cause) from cause
 
     def read(self) -> "array[float]":

@@ -7,8 +7,11 @@ import sys
 
 import cosim
 
-scenario = cosim.load_scenario("zurich", weather=sys.argv[1] if sys.argv[1:] else None)
-fixed = cosim.run(scenario.with_supervisor("fixed"))
+try:
+    scenario = cosim.load_scenario("zurich", weather=sys.argv[1] if sys.argv[1:] else None)
+    fixed = cosim.run(scenario.with_supervisor("fixed"))
+except cosim.InputError as error:
+    sys.exit(f"{__doc__}\n{error}")
 tuned = cosim.run(scenario, "runs/zurich", overwrite=True)
 
 print(f"{tuned.summary['energy_kwh']:.2f} kWh against {fixed.summary['energy_kwh']:.2f} kWh")

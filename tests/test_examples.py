@@ -40,7 +40,9 @@ def test_script(script, desk):
     assert python(script, *["weather.csv"] * (script.name == "zurich.py"))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda path: path.name
+)
 def test_page(page, desk, tmp_path):
     """A block that starts with a file's name is saved; the others run, in order."""
     namespace = {"__name__": "example"}

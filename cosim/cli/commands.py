@@ -172,7 +172,8 @@ def _resumable(folder: Path) -> Iterator[None]:
     try:
         yield
     except (RunError, KeyboardInterrupt) as error:
-        if (folder / store.JOURNAL).exists():
+        journal = folder / store.JOURNAL
+        if journal.exists() and journal.stat().st_size:
             error.add_note(
                 f"Finished windows are kept. To carry on: cosim resume {shlex.quote(str(folder))}"
             )

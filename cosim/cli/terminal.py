@@ -12,24 +12,36 @@ from rich.table import Table
 from rich.text import Text
 
 _REFRESH_SECONDS = 0.1
+_WIDEST_UNBROKEN = 24
 
 
 def show(rows: Sequence[Sequence[str]], header: bool = True) -> None:
-    table = Table(
-        box=box.SIMPLE_HEAD if header else None, show_header=header, show_edge=False, pad_edge=False
-    )
-    cells = [[Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cell)) for cell in row] for row in rows]
-    for title in cells[0]:
-        table.add_column(title, overflow="fold")
-    for row in cells[header:]:
-        table.add_row(*row)
+    """Print a table. One too wide for the terminal comes in parts, each with the first column."""
     console = Console()
     if not console.is_terminal:  # in a file or a pipe, a row stays on one line
         console = Console(width=1000)
-    with console.capture() as capture:
-        console.print(table)
-    text = "\n".join(line.rstrip() for line in capture.get().splitlines())
-    print(text.encode(console.encoding, "replace").decode(console.encoding), end="\n\n")
+    cells = [[re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cell) for cell in row] for row in rows]
+    widths = [
+        min(max(map(len, [*column[header:], *column[0].split(), "-"])), _WIDEST_UNBROKEN)
+        for column in zip(*cells, strict=True)
+    ]
+    parts = [[0]]
+    for column in range(1, len(widths)):
+        if header and sum(widths[i] + 3 for i in parts[-1]) + widths[column] > console.width:
+            parts.append([0])
+        parts[-1].append(column)
+    for part in parts:
+        style = box.SIMPLE_HEAD if header else None
+        table = Table(box=style, show_header=header, show_edge=False, pad_edge=False)
+        for i in part:
+            tight = console.is_terminal and header and widths[i] < _WIDEST_UNBROKEN
+            table.add_column(Text(cells[0][i]), overflow="fold", width=widths[i] if tight else None)
+        for row in cells[header:]:
+            table.add_row(*(Text(row[i]) for i in part))
+        with console.capture() as capture:
+            console.print(table)
+        text = "\n".join(line.rstrip() for line in capture.get().splitlines())
+        print(text.encode(console.encoding, "replace").decode(console.encoding), end="\n\n")
 
 
 @contextmanager

@@ -30,7 +30,7 @@ def comparison_lead(study: Study) -> str:
         f"Means over {seeds} seed{'s' * (seeds > 1)} with 95 % intervals; savings are against "
         "fixed set-points."
     )
-    if "oracle" in study.tables:
+    if study.summary["oracle_saving"] is not None:
         lead += f" The oracle saves {percent(study.summary['oracle_saving'], 1)}."
     return lead
 

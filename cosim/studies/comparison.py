@@ -76,7 +76,8 @@ def compare(
             for name, case in runs.items()
         ]
         outcomes = dict(zip(runs, workers.each_of(work, "runs"), strict=True))
-        failures = [f"{name}: {o}" for name, o in outcomes.items() if isinstance(o, CosimError)]
+        errors = {name: o for name, o in outcomes.items() if isinstance(o, CosimError)}
+        failures = [f"{name}: {e}\n{e.user_traceback}".strip() for name, e in errors.items()]
         gain = saving = np.nan
         if oracle:
             try:
@@ -146,5 +147,6 @@ def _judge(
     fixed = table[["budget", "seed"]].merge(baseline, how="left")["mean_objective"]
     saved = fixed - table["mean_objective"]
     return table.assign(
-        saving=saved / fixed.abs(), oracle_share=saved / gain if gain > 0 else np.nan
+        saving=saved / fixed.abs().replace(0, np.nan),
+        oracle_share=saved / gain if gain > 0 else np.nan,
     )

@@ -46,6 +46,7 @@ class Study:
         status = "failed" if failures else "finished"
         self.summary |= {"status": status, "failures": failures} | figures
         write_json(self.folder / SUMMARY, self.summary)
+        self.summary = read_json(self.folder / SUMMARY, "a study's folder")  # as it will be read
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError
+from cosim.errors import InputError, suggest
 from cosim.scenario import WeatherOptions
 from environments.weather import columns, zones
 from environments.weather.climate import Column, read_climate
@@ -39,6 +39,8 @@ def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weathe
     climate = [_column(sheet, options, name) for name in ("temperature", "dew_point", "humidity")]
     found = read_climate(climate[0], climate[1], climate[2], sheet.temperature_unit)
     found |= {name: _column(sheet, options, name) for name in wanted if name not in found}
+    if unknown := [name for name in options.file_units if name not in found]:
+        raise InputError(f"a unit is given for '{unknown[0]}'; {suggest(unknown[0], found)}")
     if "dew_point" not in wanted:
         del found["dew_point"]
     found = {name: column for name, column in found.items() if np.isfinite(column.values).any()}

@@ -1,6 +1,7 @@
 import json
 import math
 
+import pandas as pd
 import pytest
 from helpers import HERE, Script, cli, lag_scenario, launch, write_toml
 from lag_fmu import FAULTS
@@ -81,3 +82,13 @@ def test_a_users_exception_shows_its_own_traceback(tmp_path, capsys):
     assert "raise Odd(1, 2)" in message
     assert "supervisor 'Raises'" in message
     assert "consultant.py" not in message
+
+
+def test_a_run_with_no_finished_window_still_opens(lag, tmp_path):
+    assert (
+        cli("run", write_toml(tmp_path, faulty(lag, "error", "fail_at = 3")), "--out", tmp_path)
+        == 1
+    )
+    assert list(pd.read_csv(tmp_path / "windows.csv")) == list(cosim.load_run(tmp_path).windows)
+    assert len(cosim.load_run(tmp_path).trace) == 4
+    assert cli("report", tmp_path) == 0
