@@ -1,6 +1,8 @@
 """Read a table from CSV or xlsx as people save it: any separator, encoding or title rows."""
 
+import contextlib
 import csv
+import functools
 import io
 import re
 import unicodedata
@@ -146,7 +148,7 @@ def read_rows(
     if separator is None:
         return [_split_on_spaces(line) for line in lines], f"separated by spaces, {encoding}"
     try:
-        rows = list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
+        rows = _split(lines, separator)
     except csv.Error as error:
         raise InputError(f"{path.name} is not a readable table ({error}); save it as CSV") from None
     name = {";": "semicolon", "\t": "tab", ",": "comma", "|": "bar"}[separator]
@@ -179,6 +181,10 @@ def find_table(path: Path, rows: list[list[str]], form: str, decimal: str | None
         raise InputError(f"{path.name} has no header; add a first row that names the columns")
     names = [" ".join(cell.split()).removeprefix("#").lstrip("' ") for cell in rows[header]]
     below = [number for number in filled if number > header]
+    # Another table may follow, under another header that begins alike.
+    others = (n for n in below if rows[n][0] == rows[header][0] != "" and rows[n] != rows[header])
+    end = next(others, len(rows))
+    below = [number for number in below if number < end]
     units = [] if _is_data(rows[below[0]]) else rows[below.pop(0)]
     kept = [n for n in below if rows[n] != rows[header] and not rows[n][0].startswith("#")]
     width = len(names)
@@ -222,6 +228,16 @@ def _separator(lines: list[str]) -> str | None:
         if sum(separator in line for line in bare) > len(bare) / 2:
             return separator
     return None
+
+
+def _split(lines: list[str], separator: str) -> list[list[str]]:
+    """A quoted cell may span lines, but a stray quote in a comment must not swallow the file."""
+    read = functools.partial(csv.reader, delimiter=separator, skipinitialspace=True)
+    with contextlib.suppress(csv.Error):
+        rows = list(read(f"{line}\n" for line in lines))
+        if all(cell.count("\n") < 4 for row in rows[:_SNIFFED_LINES] for cell in row):
+            return rows
+    return [next(read([line])) for line in lines]
 
 
 def _split_on_spaces(line: str) -> list[str]:

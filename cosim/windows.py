@@ -11,8 +11,11 @@ from cosim.scenario import WindowSpec
 #: In half-widths of the band: how far an extrapolation may reach, and how far inside its limit
 #: every constraint must end for one to be used.
 FURTHEST, CLEAR_OF_LIMIT = 6, 4
+#: A window closed in mid-swing hands its swing on, so after one that ends at a limit, this many
+#: are not extrapolated.
+CLEAR_WINDOWS = 4
 #: The share of the band that is left for a constraint which ends right at its limit.
-TIGHTEST = 0.2
+TIGHTEST = 0.1
 
 
 class WindowPolicy(Protocol):
@@ -49,6 +52,7 @@ class AdaptiveWindows:
         self.longest = window.longest
         self.extrapolating = window.reading == "extrapolate"
         self._given = dead_time
+        self._clear_windows = CLEAR_WINDOWS
         self._dead_times: dict[int, float] = {}
         self._last_look: tuple[float, list[float]] = (np.inf, [])
 
@@ -67,7 +71,8 @@ class AdaptiveWindows:
             -limit.g(outlook.final) / (outlook.tolerance or 1e-300)
             for limit, outlook in zip(samples.limits, samples.outlooks[1:], strict=True)
         ]
-        extrapolating = self.extrapolating and min(inside) > CLEAR_OF_LIMIT
+        clear = min(inside) > CLEAR_OF_LIMIT
+        extrapolating = self.extrapolating and clear and self._clear_windows >= CLEAR_WINDOWS
         for outlook, then, margin, drift in zip(
             samples.outlooks, earlier, inside, samples.drift, strict=True
         ):
@@ -80,6 +85,7 @@ class AdaptiveWindows:
             )
         if all(done):
             self._last_look = np.inf, []
+            self._clear_windows = self._clear_windows + 1 if min(inside) > 1 else 0
             return 0.0
         return self.every
 

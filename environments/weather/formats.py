@@ -139,10 +139,10 @@ def _modelica(path: Path, rows: list[list[str]], form: str) -> Sheet:
     table = _positional(path, cells, form, names, units)
     table.decimal = "."
     wall = pd.Timestamp(times.TYPICAL_YEAR, 1, 1) + pd.to_timedelta(table.numbers(0), unit="s")
-    location = next((",".join(row) for row in rows[:60] if row and "#LOCATION" in row[0]), "")
+    location = next((row for row in rows[:60] if row and "#LOCATION" in row[0]), [])
     missing = {name: limit for name, unit, limit in _EPW.values() if unit != "degC"}
     found = Times(pd.DatetimeIndex(wall), note="seconds from 1 January")
-    zone = _fixed_zone(location.split(","), 8)
+    zone = _fixed_zone(location if "comma" in form else " ".join(location).split(","), 8)
     return Sheet("Modelica table", table, found, zone, True, missing_from=missing)
 
 

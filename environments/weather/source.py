@@ -101,7 +101,9 @@ class WeatherSource:
             text = f"{first.year}-{text}"
         try:
             time = pd.to_datetime(text, format="ISO8601")
-            time = time.replace(year=first.year) if weather.typical else time
+            if weather.typical:  # a part of a year may run on into January
+                later = (time.month, time.day) < (first.month, first.day)
+                time = time.replace(year=first.year + later)
             if time.tzinfo is None:
                 time = time.tz_localize(first.tzinfo, ambiguous=True, nonexistent="shift_forward")
             elif not weather.zone_known:

@@ -282,3 +282,17 @@ def test_tmy3_against_pvlib():
 def test_a_frame_in_celsius_is_refused():
     with pytest.raises(cosim.InputError, match="kelvin"):
         source(None, frame=pd.DataFrame({"temperature": [20, 21]}, index=[0, 60]))
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("open-meteo.csv", lambda text: text + "\ntime,temperature_2m_max (°F)\n2021-07-14,80\n"),
+        ("sample.epw", lambda text: text.replace("Made-up", '"Made-up')),
+        ("sample.mos", lambda text: text.replace("\t", "  ")),
+        ("meteoswiss.csv", lambda text: text.replace("\n", "\n;;-;-;-;-;-\n", 1)),
+    ],
+    ids=["a second table", "a stray quote", "spaces", "an empty row of units"],
+)
+def test_oddities(write, name, change):
+    assert_is_the_sample(read(write(change((SAMPLES / name).read_text("utf-8")), name=name)))
