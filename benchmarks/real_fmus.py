@@ -55,6 +55,7 @@ def difference(path: Path, interface: str) -> str:
         for n, v in values.items()
     }
     held = {name: value for name, value in values.items() if name in declared and not chiller}
+    as_signals = held and not any(plant.variables[name].whole for name in held)
     columns = [(name, float) for name in ["time", *held]]
     signals = np.array([(time, *held.values()) for time in (0, STEPS * step)], columns)
     outputs = list(dict.fromkeys(map(whole, names)))
@@ -64,8 +65,8 @@ def difference(path: Path, interface: str) -> str:
         validate=False,
         stop_time=STEPS * step,
         output_interval=step,
-        start_values=starts,
-        input=signals if held and not any(plant.variables[n].whole for n in held) else None,
+        start_values={} if as_signals else starts,
+        input=signals if as_signals else None,
         output=outputs,
         record_events=False,
         relative_tolerance=tolerance,

@@ -1,12 +1,21 @@
 """A supervisor, with its answers checked and its errors attributed."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from numbers import Real
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from cosim import plugins
 from cosim.errors import InputError, SupervisorError, blaming
 from cosim.problem import Observation, Problem, Values
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """One BLAS thread is faster on matrices this small, and rounds alike on any number of cores."""
+    limits: AbstractContextManager[Any] = threadpool_limits(1)
+    return limits
 
 
 class Consultant:
@@ -45,7 +54,8 @@ class Consultant:
             raise InputError(f"supervisor '{self.name}' has no recommend() method")
         if missing := [name for name in self.problem.context if name not in context]:
             raise InputError(f"the context needs a value for {', '.join(missing)}")
-        return self._answer("recommend", context)
+        with one_thread():
+            return self._answer("recommend", context)
 
     def tell(self, observation: Observation) -> None:
         own: dict[str, Any] = {

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cosim import store
 from cosim.assembly import make_problem, make_supervisor
-from cosim.consultant import Consultant
+from cosim.consultant import Consultant, one_thread
 from cosim.folder import read_json
 from cosim.kpis import kpis
 from cosim.loading import from_json
@@ -86,8 +86,9 @@ class Run:
         problem = make_problem(scenario, list(self.summary["context"]))
         supervisor = make_supervisor(scenario, problem)
         if supervisor.inner is not scenario.supervisor.name:  # an object may have learned already
-            supervisor.warm_up()
-            supervisor.replay(record.observation for record in self.records)
+            with one_thread():
+                supervisor.warm_up()
+                supervisor.replay(record.observation for record in self.records)
         return supervisor
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cosim import store
 from cosim.assembly import Parts, assemble, warn_of_loose_inputs
 from cosim.beacon import Beacon
+from cosim.consultant import one_thread
 from cosim.errors import InputError, RunError
 from cosim.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
 from cosim.loading import agree, as_scenario, to_json
@@ -178,9 +178,8 @@ def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> No
 def _simulate(parts: Parts, folder: Path, crashes: dict[int, str], beacon: Beacon | None) -> None:
     past, problem = store.read_records(folder), parts.problem
     header = window_columns(problem.setpoints, problem.context, problem.constraints)
-    # One BLAS thread is faster on matrices this small, and rounds alike on any number of cores.
     with (
-        threadpool_limits(1),
+        one_thread(),
         store.RunWriter(folder, header, len(parts.signals.trace_columns), past) as writer,
     ):
         with Rig(parts, beacon) as rig:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim import plugins
-from cosim.consultant import Consultant
+from cosim.consultant import Consultant, one_thread
 from cosim.errors import InputError, SupervisorError
 from cosim.problem import Constraint, Observation, Problem, SetPoint
 
@@ -38,9 +38,10 @@ def check_supervisor(supervisor: Any, **options: Any) -> None:
     for case, fields in _PROBLEMS.items():
         problem = Problem(windows=_WINDOWS, **fields)
         try:
-            first, second, advised = (
-                _converse(supervisor, problem, options, a) for a in (False, False, True)
-            )
+            with one_thread():
+                first, second, advised = (
+                    _converse(supervisor, problem, options, a) for a in (False, False, True)
+                )
             if first != second:
                 raise SupervisorError("one seed gave two runs; draw all randomness from `seed`")
             if first != advised:

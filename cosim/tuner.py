@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from cosim import plugins
-from cosim.consultant import Consultant
+from cosim.consultant import Consultant, one_thread
 from cosim.errors import InputError, suggest
 from cosim.folder import FORMAT_VERSION, Appender, locked, read_json, whole_lines, write_json
 from cosim.ledger import Ledger
@@ -60,8 +60,9 @@ class Tuner:
                 write_json(folder / _SETTINGS, {"format_version": FORMAT_VERSION} | settings)
             else:
                 _check_settings(folder, settings)
-            for line in lines:
-                self._replay(json.loads(line))
+            with one_thread():
+                for line in lines:
+                    self._replay(json.loads(line))
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -82,7 +83,8 @@ class Tuner:
         """Return the set-points to apply. Asking again abandons an answer that was never told."""
         signals = _numbers(context or {}, self.problem.context, "context signal")
         safe = self._next_safe_point()
-        setpoints = safe or self._supervisor.ask(signals)
+        with one_thread():
+            setpoints = safe or self._supervisor.ask(signals)
         self._record({"ask": [setpoints, signals], "decision": self._supervisor.decision()})
         return dict(setpoints)
 

@@ -5,8 +5,17 @@ import lag_fmu
 import pytest
 from hypothesis import settings
 
+from cosim.consultant import one_thread
+
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """Tests run side by side, and some call a supervisor directly."""
+    with one_thread():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cosim.assembly import Parts
 from cosim.beacon import Beacon
+from cosim.consultant import one_thread
 from cosim.errors import PlantError
 from cosim.problem import Values
 from cosim.rig import Rig
@@ -66,7 +66,7 @@ def on_bench(parts: Parts, experiment: Callable[[Bench], T], longest: float | No
     """Do an experiment in a process of its own."""
 
     def inside(beacon: Beacon) -> T:
-        with threadpool_limits(1), Rig(parts, beacon) as rig:
+        with one_thread(), Rig(parts, beacon) as rig:
             return experiment(Bench(parts, rig, longest))
 
     return watched(inside, parts)
