@@ -1,6 +1,7 @@
 """Call a function in a process of its own, so that a crash or a hang takes only that."""
 
 import contextlib
+import faulthandler
 import os
 import select
 import shutil
@@ -98,6 +99,7 @@ def _serve(load: Callable[[], Callable[[], Any]], scratch: Path, lifeline: int) 
 
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        faulthandler.disable()  # the parent reports a crash, in better words
         threading.Thread(target=die_with_parent, daemon=True).start()
         tempfile.tempdir = os.environ["TMPDIR"] = str(scratch)
         outcome: tuple[Any, CosimError | None]

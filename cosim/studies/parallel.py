@@ -1,8 +1,10 @@
 """Spread a study's jobs over processes with joblib, or over a Dask cluster."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
@@ -43,9 +45,10 @@ class Workers:
         return results
 
     def _results(self, jobs: Sequence[Callable[[], T]]) -> Iterator[T | CosimError]:
-        calls = (joblib.delayed(_caught)(job) for job in jobs)
+        here = Path.cwd()
+        calls = (joblib.delayed(_caught)(job, here) for job in jobs)
         if self.dask is not None:
-            futures = [self.dask.submit(_caught, job, pure=False) for job in jobs]
+            futures = [self.dask.submit(_caught, job, here, pure=False) for job in jobs]
             yield from (future.result() for future in futures)
         else:
             with joblib.parallel_config("loky", inner_max_num_threads=1):
@@ -79,7 +82,9 @@ def open_workers(jobs: int | None, dask: Any, progress: StudyProgress | None) ->
         yield Workers(jobs, client, progress)
 
 
-def _caught(job: Callable[[], T]) -> T | CosimError:
+def _caught(job: Callable[[], T], directory: Path) -> T | CosimError:
+    with suppress(OSError):  # a worker may have started elsewhere, and paths may be relative
+        os.chdir(directory)
     try:
         return job()
     except CosimError as error:
