@@ -183,8 +183,10 @@ def find_table(path: Path, rows: list[list[str]], form: str, decimal: str | None
     below = [number for number in filled if number > header]
     # Another table may follow, under another header that begins alike.
     others = (n for n in below if rows[n][0] == rows[header][0] != "" and rows[n] != rows[header])
-    end = next(others, len(rows))
+    end = next((n for n in others if not _is_data(rows[n])), len(rows))
     below = [number for number in below if number < end]
+    if not below:
+        raise InputError(f"{path.name} holds no rows of data")
     units = [] if _is_data(rows[below[0]]) else rows[below.pop(0)]
     kept = [n for n in below if rows[n] != rows[header] and not rows[n][0].startswith("#")]
     width = len(names)

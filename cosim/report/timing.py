@@ -224,7 +224,7 @@ def _trade_off(panels: Any, study: Study) -> None:
         )
     plots = [
         ("mean_objective", 1.0, titled(f"mean {objective['name']}", objective["unit"])),
-        ("time_to_goal", 1 / 60, "minutes to 80 % of the saving"),
+        ("time_to_goal", 1 / 60, "minutes to 80 %"),
         (
             "objective_reading_error",
             1.0,

@@ -217,6 +217,11 @@ def _find_times(table: Table, bare: list[str], options: WeatherOptions) -> Times
             )
         column = found[0]
     text = table.text(column)
+    if looks_like(column, r"[12][.,]\d+e\+?(09|9|11)$"):
+        raise InputError(
+            f"times such as '{text.iloc[0]}' have been through a spreadsheet, which cuts their "
+            "digits; use the original file, or format that column as text"
+        )
     if not looks_like(column, dated):
         counted = times.from_numbers(table.numbers(column), table.names[column])
         if counted.note != times.DAY_NUMBERS:

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
@@ -178,6 +179,7 @@ def test_ambiguity_names_the_option_that_settles_it(write, lines, option, value,
     ("lines", "words"),
     [
         ([""], "no rows"),
+        (["MESS_DATUM;TT_TU", "2,02107E+09;1"], "through a spreadsheet"),
         (["time,temp", "2021-01-02 10:00,1", "2021-13-45 10:00,1"], "line 3 has no readable time"),
         (["time,temp", "2021-01-02 10:00,1", "2021-01-02 11:00,warm"], "line 3.*'warm'"),
         (["time,temp", "2021-01-02 10:00,1,5"], "more cells than the header"),
@@ -289,10 +291,17 @@ def test_a_frame_in_celsius_is_refused():
     [
         ("open-meteo.csv", lambda text: text + "\ntime,temperature_2m_max (°F)\n2021-07-14,80\n"),
         ("sample.epw", lambda text: text.replace("Made-up", '"Made-up')),
+        ("dwd.txt", lambda text: re.sub(r"(?m)^(.*);eor", r"eor;\1", text)),
         ("sample.mos", lambda text: text.replace("\t", "  ")),
         ("meteoswiss.csv", lambda text: text.replace("\n", "\n;;-;-;-;-;-\n", 1)),
     ],
-    ids=["a second table", "a stray quote", "spaces", "an empty row of units"],
+    ids=[
+        "a second table",
+        "a stray quote",
+        "the end mark first",
+        "spaces",
+        "an empty row of units",
+    ],
 )
 def test_oddities(write, name, change):
     assert_is_the_sample(read(write(change((SAMPLES / name).read_text("utf-8")), name=name)))
