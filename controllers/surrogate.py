@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from controllers.memory import Memory
 from controllers.models import KernelModel, Model, ScalingModel
 from controllers.space import Space
+from cosim.ledger import window_cap
 from cosim.problem import Observation, Problem, Values
 from cosim.signals import Array
 
@@ -45,7 +46,7 @@ class Belief:
 
 def scaling_models(problem: Problem) -> list[Model]:
     """The constraints' prior mean lies at the limit: nothing is safe until the data say so."""
-    caps = [c.tolerated(min(c.budget, c.step_budget)) for c in problem.constraints.values()]
+    caps = [window_cap(limit) for limit in problem.constraints.values()]
     return [ScalingModel(None), *(ScalingModel(0.0, cap if cap < np.inf else 0.0) for cap in caps)]
 
 

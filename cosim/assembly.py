@@ -12,6 +12,7 @@ from cosim.clock import Clock
 from cosim.consultant import Consultant
 from cosim.errors import InputError, collecting, suggest
 from cosim.interfaces import ContextSource, Plant
+from cosim.ledger import window_cap
 from cosim.problem import Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario
 from cosim.signals import Signals
@@ -34,6 +35,11 @@ class Parts:
     signals: Signals
     policy: WindowPolicy
     supervisor: Consultant
+
+    @property
+    def nominal_windows(self) -> int:
+        """The run's windows, start-up ones included, if all have the nominal length."""
+        return self.problem.windows + len(self.problem.safe_points)
 
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""
@@ -141,11 +147,5 @@ def _timing_faults(scenario: Scenario) -> Iterator[str]:
         yield f"{key}: {window.shortest:g} s is shorter than one plant step, run.step = {step:g} s"
     if scenario.run.duration and scenario.run.duration < step:
         yield f"run.duration: it is shorter than one plant step, run.step = {step:g} s"
-    if window.guard and all(math.isinf(cap) for cap in window_caps(scenario)):
+    if window.guard and all(math.isinf(window_cap(c)) for c in scenario.constraints.values()):
         yield "window.guard: no constraint has a finite budget or step_budget to guard"
-
-
-def window_caps(scenario: Scenario) -> list[float]:
-    """Return, per constraint, the largest violation that one window may have."""
-    limits = scenario.constraints.values()
-    return [limit.tolerated(min(limit.step_budget, limit.budget)) for limit in limits]

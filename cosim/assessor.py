@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.assembly import Parts, window_caps
-from cosim.ledger import Ledger
+from cosim.assembly import Parts
+from cosim.ledger import Ledger, window_cap
 from cosim.problem import Observation
 from cosim.records import Exposure, WindowRecord
 from cosim.samples import FLOOR_SHARE, Samples
@@ -44,7 +44,7 @@ class Assessor:
         scenario, names = parts.scenario, parts.signals.names
         self.spec, self.limits, self.step = scenario.window, scenario.constraints, scenario.run.step
         self.ledger, self._noisy = Ledger(self.limits), bool(scenario.noise)
-        self._caps = np.array(window_caps(scenario))
+        self._caps = np.array([window_cap(limit) for limit in self.limits.values()])
         floors = self.spec.floor
         keys = [names[0] if names[0] in floors else "objective", *names[1:]]
         self._floor = np.array([floors.get(key, np.nan) for key in keys])

@@ -5,6 +5,11 @@ from collections.abc import Mapping
 from cosim.problem import Constraint, Values
 
 
+def window_cap(limit: Constraint) -> float:
+    """Return the largest violation that one window may have."""
+    return limit.tolerated(min(limit.step_budget, limit.budget))
+
+
 class Ledger:
     def __init__(self, constraints: Mapping[str, Constraint]) -> None:
         self.constraints = constraints

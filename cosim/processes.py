@@ -120,18 +120,16 @@ class Simulation:
             yield self.opened if source.per_window else Cue(env).fire(Phase.CONTEXT, period)
 
     def cadence(self) -> Process:
-        problem, env = self.parts.problem, self.env
-        initial = len(problem.safe_points)
+        env, total = self.env, self.parts.nominal_windows
+        initial = len(self.parts.problem.safe_points)
         while not self.finished:
             yield from self._hold_open()
             if self.pacer:
                 self._pace()
             self._close()
             count = self.window.index + 1
-            self.finished = env.now == self.end if self.end else count == initial + problem.windows
-            self.rig.beacon.numbers[PROGRESS] = (
-                env.now / self.end if self.end else count / (initial + problem.windows)
-            )
+            self.finished = env.now == self.end if self.end else count == total
+            self.rig.beacon.numbers[PROGRESS] = env.now / self.end if self.end else count / total
             if not self.finished:
                 failed = self.window.failure
                 self.window = OpenWindow(count, self._now(), count < initial, self.recorder.taken)

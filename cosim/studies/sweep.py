@@ -38,7 +38,7 @@ def variants(parts: Parts, lengths: Sequence[float], adaptive: bool) -> dict[str
     length over the length tried: budget × length, which is cost × time, stays the same.
     """
     scenario, window = parts.scenario, parts.scenario.window
-    count = parts.problem.windows + len(parts.problem.safe_points)
+    count = parts.nominal_windows
     run = scenario.run.replace(
         windows=None, duration=scenario.run.duration or count * window.length, realtime=None
     )
