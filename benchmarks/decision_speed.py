@@ -13,7 +13,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 import cosim
 from controllers.space import Space
 from controllers.vacbo import Vacbo
-from cosim.assembly import assemble
+from cosim.engine.assembly import assemble
 
 OBSERVATIONS, GRID = 500, 8000
 

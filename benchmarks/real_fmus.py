@@ -11,9 +11,9 @@ import fmpy
 import numpy as np
 
 import cosim
-from cosim.assembly import open_plant
-from cosim.isolation import isolated
-from cosim.watchdog import scratch_folder
+from cosim.engine.assembly import open_plant
+from cosim.engine.watchdog import scratch_folder
+from cosim.isolation.child import isolated
 from environments.fmu.description import FmuDescription
 
 STEPS = 200

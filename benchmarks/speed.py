@@ -11,7 +11,7 @@ import decision_speed
 import step_speed
 from threadpoolctl import threadpool_limits
 
-from cosim.watchdog import scratch_folder
+from cosim.engine.watchdog import scratch_folder
 
 WEEK = 604_800
 #: Run in a fresh interpreter, so that its peak memory is that of one run.

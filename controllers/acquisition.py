@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
 from controllers.surrogate import Belief
+from cosim.interfaces import Array
 from cosim.problem import Constraint
-from cosim.signals import Array
 
 #: Scores candidates, given the proxy for the best objective under this context. Higher is better.
 Acquisition = Callable[[Belief, float], Array]

@@ -14,8 +14,8 @@ from controllers.search import Score, Search
 from controllers.space import Space
 from controllers.surrogate import Belief, Surrogate, scaling_models
 from cosim.errors import InputError, suggest
+from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
-from cosim.signals import Array
 
 DEFAULT_MEMORY = 160
 #: How far from tried set-points a cautious supervisor may go, in the unit cube: at first, the

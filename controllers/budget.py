@@ -6,8 +6,8 @@ import numpy as np
 
 from controllers.base import is_number, require
 from cosim.errors import InputError
-from cosim.ledger import Ledger
 from cosim.problem import Observation, Problem
+from cosim.supervision.ledger import Ledger
 
 #: The share `a` released at once; a share per step; or a function of the share of the run done.
 Schedule = float | Sequence[float] | Callable[[float], float]

@@ -4,7 +4,7 @@ from controllers.acquisition import log_cpei, log_within, sigmas_inside
 from controllers.base import BayesianSupervisor
 from controllers.search import Search
 from controllers.surrogate import Belief
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 
 class ConstrainedBo(BayesianSupervisor):

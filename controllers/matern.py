@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 #: Added to the diagonal, as a share of the signal variance, so that repeated inputs factorise.
 JITTER = 1e-9

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 #: A merged point never counts for more readings than this, so new ones can still move it.
 MAX_COUNT = 8

@@ -11,7 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from controllers import matern
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 # Log-normal priors, as (median, σ of the logarithm).
 AMPLITUDE = (1.5, 1.2)  # times the size of the values seen

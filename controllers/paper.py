@@ -11,8 +11,8 @@ from controllers.models import Model
 from controllers.search import Search
 from controllers.surrogate import Belief
 from controllers.vacbo import Vacbo
+from cosim.interfaces import Array
 from cosim.problem import Observation, Problem
-from cosim.signals import Array
 
 
 class PaperVacbo(Vacbo):

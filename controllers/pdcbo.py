@@ -5,8 +5,8 @@ import numpy as np
 from controllers.base import DEFAULT_MEMORY, BayesianSupervisor, is_number, require
 from controllers.search import Search
 from controllers.surrogate import Belief
+from cosim.interfaces import Array
 from cosim.problem import Problem, Values
-from cosim.signals import Array
 
 
 class PrimalDualBo(BayesianSupervisor):

@@ -6,8 +6,8 @@ from controllers.acquisition import sigmas_inside
 from controllers.base import DEFAULT_MEMORY, BayesianSupervisor, is_number, require
 from controllers.search import Search
 from controllers.surrogate import Belief
+from cosim.interfaces import Array
 from cosim.problem import Problem, Values
-from cosim.signals import Array
 
 _BATCH = 64
 

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from controllers.space import Space
 from controllers.surrogate import Belief
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 #: A value per candidate.
 Score = Callable[[Belief], Array]

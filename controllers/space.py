@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cosim.interfaces import Array
 from cosim.problem import Problem, Values
-from cosim.signals import Array
 
 
 class Space:

@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from controllers.memory import Memory
 from controllers.models import KernelModel, Model, ScalingModel
 from controllers.space import Space
-from cosim.ledger import window_cap
+from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
-from cosim.signals import Array
+from cosim.supervision.ledger import window_cap
 
 #: Hyperparameters are estimated again when the observations have grown by this share,
 #: and at least once in so many observations.

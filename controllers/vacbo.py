@@ -19,8 +19,8 @@ from controllers.models import Model
 from controllers.search import Score, Search
 from controllers.surrogate import Belief, kernel_model
 from cosim.errors import InputError, suggest
+from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
-from cosim.signals import Array
 
 #: The proxy is the best mean among points that lie this many σ inside every limit.
 PROXY_MARGIN = 1.5

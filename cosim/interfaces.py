@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cosim.problem import Observation, Values
 
 #: Plants log here; the last lines go into the message when one fails.
@@ -13,6 +16,7 @@ plant_log.propagate = False
 plant_log.setLevel(logging.INFO)
 plant_log.addHandler(logging.NullHandler())
 
+Array = NDArray[np.float64]
 Setting = bool | int | float | str
 
 

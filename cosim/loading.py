@@ -10,11 +10,11 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from cosim import plugins
-from cosim.assembly import assemble
+from cosim.engine.assembly import assemble
 from cosim.errors import InputError, collecting, suggest
+from cosim.files.text import decode
 from cosim.scenario import Scenario
 from cosim.spec import explain
-from cosim.text import decode
 
 Table = dict[str, Any]
 

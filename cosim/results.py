@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim import store
-from cosim.assembly import make_problem, make_supervisor
-from cosim.consultant import Consultant, one_thread
-from cosim.folder import read_json
-from cosim.kpis import kpis
+from cosim.engine.assembly import make_problem, make_supervisor
+from cosim.files.folder import read_json
 from cosim.loading import from_json
 from cosim.problem import Values
-from cosim.records import window_columns
 from cosim.scenario import Scenario
+from cosim.storage import run_folder
+from cosim.storage.key_figures import kpis
+from cosim.storage.records import window_columns
+from cosim.supervision.checked import Consultant, one_thread
 
 
 class Run:
@@ -24,8 +24,8 @@ class Run:
 
     def __init__(self, folder: Path, scenario: Scenario | None = None) -> None:
         self.folder, self._scenario = folder, scenario
-        self.summary: dict[str, Any] = read_json(folder / store.SUMMARY, "a run folder")
-        self.records = store.read_records(folder)
+        self.summary: dict[str, Any] = read_json(folder / run_folder.SUMMARY, "a run folder")
+        self.records = run_folder.read_records(folder)
         # The journal is the truth: a killed run never got to sum itself up.
         unit = self.summary["signals"][0]["unit"]
         self.summary |= kpis(self.records, self.summary["scenario"], unit)
@@ -60,14 +60,14 @@ class Run:
     def trace(self) -> pd.DataFrame:
         """Every plant step. A row shows the inputs that were held during the step before it."""
         columns = self.summary["trace"]["columns"]
-        rows = store.read_trace(self.folder, len(columns))
+        rows = run_folder.read_trace(self.folder, len(columns))
         times = np.round(np.arange(len(rows)) * self.summary["trace"]["step"], 9)
         return pd.DataFrame(rows, pd.Index(times, name="time"), columns, copy=False)
 
     @functools.cached_property
     def policy(self) -> pd.DataFrame | None:
         """The recommended set-points over the contexts seen, if the supervisor gives any."""
-        path = self.folder / store.POLICY
+        path = self.folder / run_folder.POLICY
         if not path.exists():
             return None
         names = [*self.summary["context"], *self.summary["scenario"]["setpoints"]]

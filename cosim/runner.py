@@ -12,21 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from cosim import store
-from cosim.assembly import Parts, assemble, warn_of_loose_inputs
-from cosim.beacon import Beacon
-from cosim.consultant import one_thread
+from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
+from cosim.engine.processes import Simulation
+from cosim.engine.running_plant import Rig
+from cosim.engine.watchdog import PlantLostError, scratch_folder, watched
 from cosim.errors import InputError, RunError
-from cosim.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
+from cosim.files.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
+from cosim.files.text import csv_bytes, frame_bytes
+from cosim.isolation.status import Beacon
 from cosim.loading import agree, as_scenario, to_json
-from cosim.processes import Simulation
-from cosim.records import window_columns
-from cosim.representatives import representatives
 from cosim.results import Run, stored_scenario
-from cosim.rig import Rig
 from cosim.scenario import Scenario
-from cosim.text import csv_bytes, frame_bytes
-from cosim.watchdog import PlantLostError, scratch_folder, watched
+from cosim.storage import run_folder
+from cosim.storage.records import window_columns
+from cosim.supervision.checked import one_thread
+from cosim.supervision.representatives import representatives
 
 Progress = Callable[[float], None]
 PathLike = str | os.PathLike[str]
@@ -83,9 +83,9 @@ def resume(
     `scenario` is needed only if the run was built around Python objects.
     """
     folder = Path(folder)
-    read_json(folder / store.SUMMARY, "a run folder")
+    read_json(folder / run_folder.SUMMARY, "a run folder")
     with locked(folder):
-        summary = read_json(folder / store.SUMMARY, "a run folder")
+        summary = read_json(folder / run_folder.SUMMARY, "a run folder")
         if summary["status"] == "finished":
             return _sum_up(Run(folder, scenario), {}, report)
         parts = assemble(scenario or stored_scenario(summary))
@@ -112,7 +112,7 @@ def _start(
     summary = describe(parts)
     warn_of_loose_inputs(parts)
     with locked(folder):
-        clear(folder, store.FILES, overwrite)
+        clear(folder, run_folder.FILES, overwrite)
         return _complete(parts, folder, summary, report, isolate, progress)
 
 
@@ -149,7 +149,7 @@ def _complete(
     progress: Progress | None,
 ) -> Run:
     # This is what stays if the process is killed, or the disk fills.
-    write_json(folder / store.SUMMARY, summary | {"status": "interrupted", "error": None})
+    write_json(folder / run_folder.SUMMARY, summary | {"status": "interrupted", "error": None})
     try:
         if isolate or progress or parts.scenario.plant.timeout:
             _simulate_apart(parts, folder, progress)
@@ -176,11 +176,11 @@ def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> No
 
 
 def _simulate(parts: Parts, folder: Path, crashes: dict[int, str], beacon: Beacon | None) -> None:
-    past, problem = store.read_records(folder), parts.problem
+    past, problem = run_folder.read_records(folder), parts.problem
     header = window_columns(problem.setpoints, problem.context, problem.constraints)
     with (
         one_thread(),
-        store.RunWriter(folder, header, len(parts.signals.trace_columns), past) as writer,
+        run_folder.RunWriter(folder, header, len(parts.signals.trace_columns), past) as writer,
     ):
         with Rig(parts, beacon) as rig:
             Simulation(parts, rig, writer, past, crashes).run()
@@ -191,20 +191,22 @@ def _write_policy(parts: Parts, folder: Path) -> None:
     if not hasattr(parts.supervisor.inner, "recommend"):
         return
     names = parts.problem.context
-    seen = [[r.observation.context[name] for name in names] for r in store.read_records(folder)]
+    seen = [
+        [r.observation.context[name] for name in names] for r in run_folder.read_records(folder)
+    ]
     rows = [
         [*centre, *parts.supervisor.recommend(dict(zip(names, centre, strict=True))).values()]
         for centre in representatives(np.array(seen), _POLICY_ROWS)[0].tolist()
     ]
-    replace_file(folder / store.POLICY, csv_bytes([[*names, *parts.problem.setpoints], *rows]))
+    replace_file(folder / run_folder.POLICY, csv_bytes([[*names, *parts.problem.setpoints], *rows]))
 
 
 def _sum_up(result: Run, ending: dict[str, Any], report: bool) -> Run:
     """Write the summary first: it matters most, and the disk may be nearly full."""
     last = {key: result.summary.pop(key) for key in ("versions", "fingerprints", "scenario")}
     result.summary |= ending | last
-    write_json(result.folder / store.SUMMARY, result.summary)
-    replace_file(result.folder / store.DECISIONS, frame_bytes(result.decisions))
+    write_json(result.folder / run_folder.SUMMARY, result.summary)
+    replace_file(result.folder / run_folder.DECISIONS, frame_bytes(result.decisions))
     if report:
         from cosim.report.run import write_run_report  # loads Matplotlib
 

@@ -4,7 +4,7 @@ import typing
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from cosim.errors import InputError, suggest
@@ -12,6 +12,21 @@ from cosim.errors import InputError, suggest
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+def _flatten(table: Any, prefix: str = "") -> Any:
+    """Undo what TOML does to an unquoted Modelica name such as `pipe.length`."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = isinstance(value, Mapping)
+        flat |= _flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+dotted = BeforeValidator(_flatten)
+listed = BeforeValidator(lambda value: [value] if isinstance(value, Mapping | str) else value)
 
 
 if typing.TYPE_CHECKING:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim import plugins
-from cosim.consultant import Consultant, one_thread
 from cosim.errors import InputError, SupervisorError
 from cosim.problem import Constraint, Observation, Problem, SetPoint
+from cosim.supervision.checked import Consultant, one_thread
 
 _WINDOWS = 12
 _FLOW, _HEAD = SetPoint(bounds=(0, 1), safe=0.1), SetPoint(bounds=(-500, 2500), safe=0)

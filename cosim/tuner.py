@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from cosim import plugins
-from cosim.consultant import Consultant, one_thread
 from cosim.errors import InputError, suggest
-from cosim.folder import FORMAT_VERSION, Appender, locked, read_json, whole_lines, write_json
-from cosim.ledger import Ledger
+from cosim.files.folder import FORMAT_VERSION, Appender, locked, read_json, whole_lines, write_json
 from cosim.loading import agree, to_json
 from cosim.problem import Observation, Problem, Values
-from cosim.warm_start import load_measurements
+from cosim.supervision.checked import Consultant, one_thread
+from cosim.supervision.ledger import Ledger
+from cosim.supervision.warm_start import load_measurements
 
 _SETTINGS, _EVENTS = "tuner.json", "tuner.jsonl"
 

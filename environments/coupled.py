@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from cosim import units, wiring
-from cosim.assembly import digest, open_plant
+from cosim import units
+from cosim.engine.assembly import digest, open_plant
 from cosim.errors import InputError, PlantError, collecting
 from cosim.interfaces import Plant, Setting, Variable
 from cosim.problem import Values
-from cosim.scenario import ModelSpec, PlantSpec
+from cosim.scenario import ModelSpec, PlantSpec, wiring
 
 
 @dataclass

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cosim import plugins
-from cosim.assembly import digest
+from cosim.engine.assembly import digest
 from cosim.errors import InputError, PlantError, blame, blaming
 from cosim.interfaces import Setting, Variable
 from cosim.problem import Values

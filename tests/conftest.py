@@ -5,7 +5,7 @@ import lag_fmu
 import pytest
 from hypothesis import settings
 
-from cosim.consultant import one_thread
+from cosim.supervision.checked import one_thread
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")

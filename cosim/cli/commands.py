@@ -11,17 +11,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cosim import plugins, runner, store
+from cosim import plugins, runner
 from cosim.cli import fmus
 from cosim.cli.terminal import progress_bars, show
 from cosim.errors import InputError, RunError
-from cosim.folder import replace_file
+from cosim.files.folder import replace_file
+from cosim.files.text import frame_bytes
 from cosim.loading import load_scenario
 from cosim.report.figures import run_figures
 from cosim.results import Run, load_run
 from cosim.scenario import Scenario, WeatherOptions
+from cosim.storage import run_folder
 from cosim.studies import study as studies
-from cosim.text import frame_bytes
 
 
 def run(arguments: Namespace) -> None:
@@ -172,7 +173,7 @@ def _resumable(folder: Path) -> Iterator[None]:
     try:
         yield
     except (RunError, KeyboardInterrupt) as error:
-        journal = folder / store.JOURNAL
+        journal = folder / run_folder.JOURNAL
         if journal.exists() and journal.stat().st_size:
             error.add_note(
                 f"Finished windows are kept. To carry on: cosim resume {shlex.quote(str(folder))}"
@@ -183,7 +184,7 @@ def _resumable(folder: Path) -> Iterator[None]:
 def _show_run(result: Run) -> None:
     print(f"{result.summary['supervisor']} on {result.summary['plant']}: {result.status}\n")
     show(run_figures(result.summary)[1:], header=False)
-    print(f"Report: {result.folder / store.REPORT}")
+    print(f"Report: {result.folder / run_folder.REPORT}")
 
 
 def _study(function: Any, arguments: Namespace, *keys: str) -> studies.Study:
@@ -197,7 +198,7 @@ def _study(function: Any, arguments: Namespace, *keys: str) -> studies.Study:
 
 
 def _conclude(study: studies.Study) -> int:
-    print(f"Report: {study.folder / store.REPORT}")
+    print(f"Report: {study.folder / run_folder.REPORT}")
     for failure in study.summary["failures"]:
         print(f"error: {failure}", file=sys.stderr)
     return int(bool(study.summary["failures"]))

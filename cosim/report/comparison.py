@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from cosim import store
 from cosim.report import drawing
 from cosim.report.drawing import COLOURS, GREY, picture, thinned
 from cosim.report.page import (
@@ -19,6 +18,7 @@ from cosim.report.page import (
     write_page,
 )
 from cosim.results import load_run
+from cosim.storage import run_folder
 from cosim.studies.study import Study
 
 _MARKERS = "osD^vP"
@@ -119,7 +119,7 @@ def write_comparison_report(study: Study) -> Path:
         sections.append(Section("Oracle", text, table=frame_rows(study.tables["oracle"])))
     title, alarm = f"Supervisors compared on {summary['plant']}", "\n\n".join(summary["failures"])
     return write_page(
-        study.folder / store.REPORT, title, comparison_lead(study), sections, summary, alarm
+        study.folder / run_folder.REPORT, title, comparison_lead(study), sections, summary, alarm
     )
 
 

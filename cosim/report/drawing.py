@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 BLUE, PALE, RED, GREY = "#1565a8", "#9cc3e4", "#c0392b", "#7b8794"
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from cosim.folder import replace_file
+from cosim.files.folder import replace_file
 
 #: Rows of text, the header first.
 Rows = list[list[str]]

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cosim import store
 from cosim.report import drawing
 from cosim.report.drawing import BLUE, GREY, PALE, RED, picture, thinned
 from cosim.report.figures import run_figures
 from cosim.report.page import Section, frame_rows, titled, write_page
 from cosim.results import Run
+from cosim.storage import run_folder
 
 #: With more windows than this, a dot for each would hide the trace.
 _MOST_DOTS = 600
@@ -27,7 +27,7 @@ def write_run_report(run: Run) -> Path:
     lead = f"Run {run.status}, seed {summary['scenario']['run']['seed']}."
     failures = [record.failure for record in run.records if record.failure][:3]
     alarm = "\n\n".join(filter(None, [summary.get("error"), *failures]))
-    return write_page(run.folder / store.REPORT, title, lead, sections, summary, alarm)
+    return write_page(run.folder / run_folder.REPORT, title, lead, sections, summary, alarm)
 
 
 class _Plots:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim import store
 from cosim.report import drawing
 from cosim.report.comparison import mean_of
 from cosim.report.drawing import BLUE, COLOURS, GREY, RED, picture
 from cosim.report.page import Rows, Section, number, percent, titled, write_page
+from cosim.storage import run_folder
 from cosim.studies.study import Study
 
 FAIRNESS = (
@@ -133,7 +133,7 @@ def write_timing_report(study: Study) -> Path:
         sections.append(Section("Window sweep", FAIRNESS, plot, sweep_rows(study)))
     title, alarm = f"Window length for {summary['plant']}", "\n\n".join(summary["failures"])
     return write_page(
-        study.folder / store.REPORT, title, summary["reason"], sections, summary, alarm
+        study.folder / run_folder.REPORT, title, summary["reason"], sections, summary, alarm
     )
 
 

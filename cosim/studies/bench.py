@@ -5,14 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from cosim.assembly import Parts
-from cosim.beacon import Beacon
-from cosim.consultant import one_thread
+from cosim.engine.assembly import Parts
+from cosim.engine.running_plant import Rig
+from cosim.engine.watchdog import watched
 from cosim.errors import PlantError
+from cosim.interfaces import Array
+from cosim.isolation.status import Beacon
 from cosim.problem import Values
-from cosim.rig import Rig
-from cosim.signals import Array
-from cosim.watchdog import watched
+from cosim.supervision.checked import one_thread
 
 T = TypeVar("T")
 

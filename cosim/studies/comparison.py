@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cosim import plugins, runner
-from cosim.assembly import assemble
+from cosim.engine.assembly import assemble
 from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario
@@ -20,7 +20,7 @@ from cosim.studies.study import (
     Study,
     means_with_intervals,
     new_study,
-    run_folder,
+    run_path,
     run_row,
     seed_list,
 )
@@ -59,7 +59,7 @@ def compare(
         for budget in budgets:
             for seed in seed_list(seeds, scenario.run.seed):
                 # A supervisor that ignores the budget runs once, and is judged against each.
-                folder = run_folder(label, *[f"B{budget:g}"] * uses_budget, f"seed{seed}")
+                folder = run_path(label, *[f"B{budget:g}"] * uses_budget, f"seed{seed}")
                 cases.append(
                     {"supervisor": label, "budget": budget, "seed": seed, "folder": folder}
                 )

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from cosim.assembly import Parts
+from cosim.engine.assembly import Parts
 from cosim.errors import PlantError
-from cosim.representatives import representatives
-from cosim.signals import Array
+from cosim.interfaces import Array
 from cosim.studies.bench import Bench, on_bench, planned_contexts
 from cosim.studies.parallel import Workers
+from cosim.supervision.representatives import representatives
 
 CONTEXTS = 12
 _SURVEY_PER_SETPOINT, _STARTS = 16, 2

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from cosim import store
-from cosim.assembly import Parts, warn_of_loose_inputs
+from cosim.engine.assembly import Parts, warn_of_loose_inputs
 from cosim.errors import InputError
-from cosim.folder import clear, locked, read_json, replace_file, write_json
+from cosim.files.folder import clear, locked, read_json, replace_file, write_json
+from cosim.files.text import frame_bytes
 from cosim.runner import describe
-from cosim.text import frame_bytes
+from cosim.storage import run_folder
 
 SUMMARY, RUNS = "study.json", "runs"
 _TABLES = ("table", "runs", "oracle", "steps", "responses", "sweep")
@@ -56,17 +56,19 @@ def new_study(folder: Path, kind: str, parts: Parts, overwrite: bool) -> Iterato
             raise InputError(
                 f"{folder} has a '{RUNS}' folder that is no study's; choose another folder"
             )
-        if (folder / store.SUMMARY).exists():
+        if (folder / run_folder.SUMMARY).exists():
             raise InputError(f"{folder} holds a single run; choose another folder")
         clear(
-            folder, [RUNS, store.REPORT, *(f"{name}.csv" for name in _TABLES), SUMMARY], overwrite
+            folder,
+            [RUNS, run_folder.REPORT, *(f"{name}.csv" for name in _TABLES), SUMMARY],
+            overwrite,
         )
         warn_of_loose_inputs(parts)
         write_json(folder / SUMMARY, {"kind": kind} | describe(parts))
         yield Study(folder)
 
 
-def run_folder(*words: object) -> str:
+def run_path(*words: object) -> str:
     return f"{RUNS}/" + re.sub(r"[^\w.+-]+", "_", "-".join(map(str, words)))
 
 

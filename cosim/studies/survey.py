@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim import response
-from cosim.assembly import Parts
+from cosim.engine.assembly import Parts
 from cosim.errors import CosimError
-from cosim.representatives import representatives
-from cosim.signals import Array
+from cosim.interfaces import Array
 from cosim.studies.bench import Bench, on_bench, planned_contexts
 from cosim.studies.parallel import Workers
+from cosim.supervision.representatives import representatives
+from cosim.windows import response
 
 #: Moves span these shares of the set-points' ranges.
 SMALLEST, LARGEST = 0.05, 1.0

@@ -12,16 +12,16 @@ from scipy.cluster.vq import vq
 from scipy.ndimage import uniform_filter1d
 
 from cosim import runner
-from cosim.assembly import Parts, assemble
+from cosim.engine.assembly import Parts, assemble
+from cosim.engine.watchdog import scratch_folder
 from cosim.errors import CosimError
 from cosim.results import Run
-from cosim.samples import Samples
 from cosim.scenario import Scenario, WindowSpec
 from cosim.studies.bench import Bench, on_bench
 from cosim.studies.oracle import Oracle
 from cosim.studies.parallel import Workers
-from cosim.studies.study import run_folder, run_row
-from cosim.watchdog import scratch_folder
+from cosim.studies.study import run_path, run_row
+from cosim.windows.samples import Samples
 
 #: The share of the possible saving whose arrival is timed.
 GOAL = 0.8
@@ -77,7 +77,7 @@ def sweep(
         functools.partial(
             _measure,
             cases[label].with_seed(seed),
-            (folder / run_folder(label, f"seed{seed}")).resolve(),
+            (folder / run_path(label, f"seed{seed}")).resolve(),
             oracle,
             span,
         )
@@ -89,7 +89,7 @@ def sweep(
             "window": label,
             "fixed": cases[label].window.fixed,
             "seed": seed,
-            "folder": run_folder(label, f"seed{seed}"),
+            "folder": run_path(label, f"seed{seed}"),
         }
         failed = isinstance(outcome, CosimError)
         row |= {"status": "failed" if failed else "finished", "error": str(outcome) * failed}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.assembly import assemble
+from cosim.engine.assembly import assemble
 from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario

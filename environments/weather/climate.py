@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim import units
 from cosim.errors import InputError
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 _PLAUSIBLE_KELVIN = (178.0, 340.0)
 

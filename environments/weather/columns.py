@@ -8,8 +8,8 @@ import numpy as np
 
 from cosim import units
 from cosim.errors import InputError, suggest
-from cosim.signals import Array
-from cosim.tables import Table
+from cosim.files.tables import Table
+from cosim.interfaces import Array
 
 _OUTSIDE = "(air|outdoor|outside|out|ambient|amb|external|exterior|ext|aussen|luft|oa)"
 _HEAT = "(temperature|temperatur|temperatura|temp|t)"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 #: By default a gap is short if it lasts no longer than this, or than three of the usual intervals.
 SHORT_GAP = 3 * 3600.0

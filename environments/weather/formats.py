@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.files.tables import Table, find_table, read_rows
 from cosim.scenario import WeatherOptions
-from cosim.tables import Table, find_table, read_rows
 from environments.weather import times
 from environments.weather.columns import named_column, split_name
 from environments.weather.times import Times

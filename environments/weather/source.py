@@ -7,7 +7,7 @@ from bisect import bisect_right
 import numpy as np
 import pandas as pd
 
-from cosim.assembly import digest
+from cosim.engine.assembly import digest
 from cosim.errors import InputError, suggest
 from cosim.scenario import ContextSpec
 from cosim.units import SIGNAL_UNITS

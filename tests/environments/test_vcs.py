@@ -8,7 +8,7 @@ from CoolProp.CoolProp import PropsSI
 from fmpy.validation import validate_fmu
 
 import cosim
-from cosim.assembly import assemble, open_plant
+from cosim.engine.assembly import assemble, open_plant
 from cosim.studies.oracle import find_oracle
 from cosim.studies.parallel import Workers
 from cosim.studies.survey import step_figures

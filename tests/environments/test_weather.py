@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim import tables
+from cosim.files import tables
 from cosim.scenario import WeatherOptions
 from environments.weather.reader import read_weather
 from environments.weather.source import WeatherSource

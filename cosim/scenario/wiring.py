@@ -9,7 +9,7 @@ from cosim import units
 from cosim.errors import InputError, collecting, suggest
 from cosim.interfaces import ContextSource, Variable
 from cosim.scenario import ContextSpec, ModelSpec, Scenario
-from cosim.signals import formula_variables
+from cosim.scenario.signals import formula_variables
 
 Variables = Mapping[str, Variable]
 

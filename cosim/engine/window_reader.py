@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cosim.assembly import Parts
-from cosim.ledger import Ledger, window_cap
+from cosim.engine.assembly import Parts
+from cosim.interfaces import Array
 from cosim.problem import Observation
-from cosim.records import Exposure, WindowRecord
-from cosim.samples import FLOOR_SHARE, Samples
-from cosim.signals import Array
+from cosim.storage.records import Exposure, WindowRecord
+from cosim.supervision.ledger import Ledger, window_cap
+from cosim.windows.samples import FLOOR_SHARE, Samples
 
 
 @dataclass

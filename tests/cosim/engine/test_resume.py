@@ -10,7 +10,7 @@ from helpers import HERE, Script, cli, lag_scenario, launch, write_toml
 
 import cosim
 
-STORED = Path(__file__).with_name("format_1")
+STORED = Path(__file__).parents[1] / "format_1"
 
 
 def wait_for(path, process, size=1):

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from cosim import plugins, wiring
-from cosim.clock import Clock
-from cosim.consultant import Consultant
+from cosim import plugins
+from cosim.engine.clock import Clock
 from cosim.errors import InputError, collecting, suggest
 from cosim.interfaces import ContextSource, Plant
-from cosim.ledger import window_cap
 from cosim.problem import Problem
-from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario
-from cosim.signals import Signals
-from cosim.warm_start import load_measurements
-from cosim.windows import WindowPolicy
+from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
+from cosim.scenario.signals import Signals
+from cosim.supervision.checked import Consultant
+from cosim.supervision.ledger import window_cap
+from cosim.supervision.warm_start import load_measurements
+from cosim.windows.policies import WindowPolicy
 
 log = logging.getLogger("cosim")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 _BINS = 24
 #: The share of the samples, from the start, that a forecast ignores: fast modes and dead time.

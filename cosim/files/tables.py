@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
-from cosim.signals import Array
-from cosim.text import decode
+from cosim.files.text import decode
+from cosim.interfaces import Array
 
 MAX_BYTES = 500 * 2**20
 _SNIFFED_LINES = 400

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cosim.assembly import Parts
-from cosim.signals import Array
+from cosim.engine.assembly import Parts
+from cosim.interfaces import Array
 
 _NOISE_STREAM = 1
 

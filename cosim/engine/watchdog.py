@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from cosim.assembly import Parts
-from cosim.beacon import PROGRESS, STEP, Beacon
+from cosim.engine.assembly import Parts
+from cosim.engine.running_plant import make_beacon
 from cosim.errors import PlantError
-from cosim.folder import writing
-from cosim.isolation import DiedError, isolated
-from cosim.rig import make_beacon
+from cosim.files.folder import writing
+from cosim.isolation.child import DiedError, isolated
+from cosim.isolation.status import PROGRESS, STEP, Beacon
 
 T = TypeVar("T")
 SCRATCH_PREFIX = "cosim-"

@@ -15,18 +15,18 @@ import numpy as np
 import simpy
 
 from cosim import plugins
-from cosim.assembly import Parts
-from cosim.assessor import Assessor, OpenWindow
-from cosim.beacon import PROGRESS
-from cosim.clock import Cue, Phase
+from cosim.engine.assembly import Parts
+from cosim.engine.clock import Cue, Phase
+from cosim.engine.pacing import Pacer
+from cosim.engine.recorder import Recorder
+from cosim.engine.replay import Replay
+from cosim.engine.running_plant import Rig
+from cosim.engine.window_reader import Assessor, OpenWindow
 from cosim.errors import PlantError, RunError, blaming
-from cosim.pacing import Pacer
+from cosim.interfaces import Array
+from cosim.isolation.status import PROGRESS
 from cosim.problem import Observation
-from cosim.recorder import Recorder
-from cosim.records import WindowRecord
-from cosim.replay import Replay
-from cosim.rig import Rig
-from cosim.signals import Array
+from cosim.storage.records import WindowRecord
 
 Process = Generator[simpy.Event, None, None]
 

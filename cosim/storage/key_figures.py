@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from cosim.records import Exposure, WindowRecord
+from cosim.storage.records import Exposure, WindowRecord
 
 _JOULES_PER_UNIT_SECOND = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.pacing import Pacer
+from cosim.engine.pacing import Pacer
 
 
 def logged_run(step, interval, length, duration):
@@ -250,10 +250,12 @@ def test_bad_answers_name_the_supervisor(answer, words):
 def wall(monkeypatch):
     """A wall clock that moves only when told, and oversleeps a little."""
     now = [100.0]
-    monkeypatch.setattr("cosim.pacing.time", type(time)("clock"))
-    monkeypatch.setattr("cosim.pacing.time.monotonic", lambda: now[0], raising=False)
+    monkeypatch.setattr("cosim.engine.pacing.time", type(time)("clock"))
+    monkeypatch.setattr("cosim.engine.pacing.time.monotonic", lambda: now[0], raising=False)
     monkeypatch.setattr(
-        "cosim.pacing.time.sleep", lambda s: now.__setitem__(0, now[0] + s + 0.001), raising=False
+        "cosim.engine.pacing.time.sleep",
+        lambda s: now.__setitem__(0, now[0] + s + 0.001),
+        raising=False,
     )
     return now
 

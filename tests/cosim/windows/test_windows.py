@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.response import forecast, noise_level
+from cosim.windows.response import forecast, noise_level
 
 
 def lag(tau, dead=0):

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim import store
 from cosim.errors import InputError, suggest
-from cosim.folder import read_json
+from cosim.files.folder import read_json
+from cosim.files.tables import read_table
 from cosim.problem import Observation, Problem
-from cosim.tables import read_table
+from cosim.storage import run_folder
 
 
 def load_measurements(path: Path, problem: Problem) -> list[Observation]:
@@ -51,14 +51,14 @@ def _require(path: Path, problem: Problem, present: list[str]) -> list[str]:
 
 
 def _from_run(folder: Path) -> list[Observation]:
-    read_json(folder / store.SUMMARY, "a run folder")
+    read_json(folder / run_folder.SUMMARY, "a run folder")
     return [
         dataclasses.replace(
             record.observation,
             objective=record.objective,
             constraints={name: exposure.reading for name, exposure in record.constraints.items()},
         )
-        for record in store.read_records(folder)
+        for record in run_folder.read_records(folder)
         if not record.failure
     ]
 

@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cosim.errors import RunError, blame
-from cosim.scenario import Scenario
-
-Array = NDArray[np.float64]
+from cosim.interfaces import Array
+from cosim.scenario.sections import Scenario
 
 
 def formula_variables(formula: Any) -> list[str]:

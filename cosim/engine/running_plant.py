@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from cosim import wiring
-from cosim.assembly import Parts
-from cosim.beacon import CALLS, STEP, Beacon
+from cosim.engine.assembly import Parts
 from cosim.errors import CosimError, PlantError
 from cosim.interfaces import plant_log
+from cosim.isolation.status import CALLS, STEP, Beacon
 from cosim.problem import Values
+from cosim.scenario import wiring
 
 
 def make_beacon(parts: Parts, file: Path | None = None) -> Beacon:

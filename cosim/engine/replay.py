@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from cosim.records import WindowRecord
+from cosim.storage.records import WindowRecord
 
 
 class Replay:

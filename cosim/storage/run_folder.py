@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.folder import Appender, replace_file, whole_lines
-from cosim.records import WindowRecord
-from cosim.signals import Array
-from cosim.text import csv_bytes
+from cosim.files.folder import Appender, replace_file, whole_lines
+from cosim.files.text import csv_bytes
+from cosim.interfaces import Array
+from cosim.storage.records import WindowRecord
 
 SUMMARY, JOURNAL, TRACE, WINDOWS = "summary.json", "journal.jsonl", "trace.f64", "windows.csv"
 DECISIONS, POLICY, REPORT = "decisions.csv", "policy.csv", "report.html"

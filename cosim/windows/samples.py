@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim import response
+from cosim.interfaces import Array
 from cosim.problem import Constraint
-from cosim.signals import Array
+from cosim.windows import response
 
 #: The default floor of the settling band, as a share of the signal's range so far in the run.
 FLOOR_SHARE = 0.005

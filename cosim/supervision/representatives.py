@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
-from cosim.signals import Array
+from cosim.interfaces import Array
 
 
 def representatives(contexts: Array, most: int) -> tuple[Array, Array]:

@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.samples import Samples
 from cosim.scenario import WindowSpec
+from cosim.windows.samples import Samples
 
 #: In half-widths of the band: how far an extrapolation may reach, and how far inside its limit
 #: every constraint must end for one to be used.

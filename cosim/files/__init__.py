@@ -1,0 +1,1 @@
+"""Text, tables and folders, as people save them."""

@@ -1,0 +1,62 @@
+"""The [context] section."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator
+
+from cosim.spec import Finite, NonNegative, Positive, Spec, dotted, listed
+
+
+def _check_start(value: Any) -> Any:
+    if isinstance(value, date | datetime):
+        return value.isoformat()
+    if not isinstance(value, str):
+        raise ValueError(f'expected a time such as "2019-07-02T13:30+02:00", got {value!r}')
+    return value
+
+
+class WeatherOptions(Spec):
+    """What a weather file may leave open."""
+
+    #: Signal (or "time") = the file's column.
+    columns: dict[str, str] = Field(default_factory=dict)
+    #: Signal = the unit of its column in the file.
+    file_units: dict[str, str] = Field(default_factory=dict)
+    timezone: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    #: Seconds of missing data that may be interpolated.
+    max_gap: Positive | None = None
+
+
+class ContextSpec(WeatherOptions):
+    #: A source's name, "file.py:Class" or a class; by default it follows from the other keys.
+    source: Any = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    values: Annotated[list[dict[str, Finite]], listed] = Field(default_factory=list)
+    noise: dict[str, NonNegative] = Field(default_factory=dict)
+    path: Path | None = None
+    frame: Any = None
+    start: Annotated[str | datetime, PlainValidator(_check_start)] | None = None
+    #: Where to get the file, shown when there is none.
+    origin: str = ""
+    signals: Annotated[list[str], listed] = Field(default_factory=list)
+    interval: Positive | None = None
+    #: Plant input = context signal.
+    inputs: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
+    #: Context signal = plant variable.
+    outputs: dict[str, str] = Field(default_factory=dict)
+    #: Plant input = the unit it expects, where it declares none.
+    units: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
+
+    @property
+    def kind(self) -> Any:
+        if self.source is not None:
+            return self.source
+        if self.frame is not None:
+            return "frame"
+        return "file" if self.path else "recurring" if self.values else "constant"

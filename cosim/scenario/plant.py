@@ -1,0 +1,55 @@
+"""The [plant] section."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cosim.spec import Finite, NonNegative, Positive, Spec, dotted, listed
+
+
+class ModelSpec(Spec):
+    """One model: an FMU, a built-in plant, or a Python class (or "file.py:Class")."""
+
+    fmu: Path | None = None
+    builtin: str | None = None
+    python: Any = None
+    parameters: Annotated[dict[str, Any], dotted] = Field(default_factory=dict)
+    inputs: Annotated[dict[str, Any], dotted] = Field(default_factory=dict)
+    interface: Literal["co-simulation", "model-exchange"] | None = None
+    tolerance: Positive | None = None
+    step: Positive | None = None
+
+    def _kinds(self) -> list[str]:
+        return ["fmu", "builtin", "python"]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [kind for kind in self._kinds() if getattr(self, kind)]
+        if len(given) != 1:
+            kinds, got = ", ".join(self._kinds()), " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {kinds}; got {got}")
+        return self
+
+
+class PlantSpec(ModelSpec):
+    models: dict[str, ModelSpec] = Field(default_factory=dict)
+    #: "model.input" = "model.output"
+    connections: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
+    record: Annotated[list[str], listed] = Field(default_factory=list)
+    start_time: Finite = 0.0
+    warmup: NonNegative = 0.0
+    #: Wall-clock seconds that one call into the plant may take.
+    timeout: Positive | None = None
+    on_failure: Literal["stop", "restart"] = "stop"
+
+    def _kinds(self) -> list[str]:
+        return [*super()._kinds(), "models"]
+
+    @model_validator(mode="after")
+    def _check_coupling(self) -> Self:
+        if self.step is not None:
+            raise ValueError("step belongs under [run], or under one of several [plant.models]")
+        if self.connections and not self.models:
+            raise ValueError("connections join the models listed under [plant.models]")
+        return self

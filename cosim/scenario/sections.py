@@ -1,0 +1,116 @@
+"""The typed objects that describe a run. docs/scenarios.md lists every key."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from cosim.problem import Constraint, Objective, SetPoint
+from cosim.scenario.context import ContextSpec
+from cosim.scenario.plant import PlantSpec
+from cosim.spec import Finite, NonNegative, Positive, Spec, dotted
+
+DEFAULT_WINDOWS = 150
+
+
+class RunSpec(Spec):
+    step: Annotated[Positive, Field(ge=1e-9)] = 1.0
+    windows: Annotated[int, Field(ge=1)] | None = None
+    duration: Positive | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    #: Simulated seconds per second of wall clock; as fast as possible when left out.
+    realtime: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.windows is not None and self.duration is not None:
+            raise ValueError("give windows or duration, not both")
+        return self
+
+
+class WindowSpec(Spec):
+    length: Positive = 180.0
+    #: A policy's name, "file.py:Class", a class or an object.
+    policy: Any = "fixed"
+    options: dict[str, Any] = Field(default_factory=dict)
+    minimum: Positive | None = None
+    maximum: Positive | None = None
+    reading: Literal["last", "tail", "mean", "extrapolate"] = "last"
+    band: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    floor: Annotated[dict[str, NonNegative], dotted] = Field(default_factory=dict)
+    guard: bool = False
+    delay: NonNegative = 0.0
+
+    @property
+    def fixed(self) -> bool:
+        return bool(self.policy == "fixed")
+
+    @property
+    def shortest(self) -> float:
+        if self.fixed:
+            return self.length
+        return self.minimum or min(self.length / 6 + self.delay, self.longest)
+
+    @property
+    def longest(self) -> float:
+        if self.fixed:
+            return self.length
+        return self.maximum or 2 * max(self.length, self.minimum or 0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.shortest > self.longest:
+            raise ValueError("minimum must not exceed maximum")
+        if self.delay >= self.shortest:
+            raise ValueError(f"delay must be shorter than the window, {self.shortest:g} s")
+        return self
+
+
+class SupervisorSpec(Spec):
+    """`name` is an entry point, "file.py:Class", a class or an object; other keys are options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Any = "vacbo"
+    #: An earlier run's folder, or a CSV file of measurements.
+    warm_start: Path | None = None
+
+
+def _as_supervisor(value: Any) -> Any:
+    return value if isinstance(value, Mapping | SupervisorSpec) else {"name": value}
+
+
+class Scenario(Spec):
+    run: RunSpec = RunSpec()
+    window: WindowSpec = WindowSpec()
+    plant: PlantSpec
+    setpoints: Annotated[dict[str, SetPoint], Field(min_length=1)]
+    #: Safe points beside the one that the set-points' `safe` values make.
+    also_safe: list[Annotated[dict[str, Finite], dotted]] = Field(default_factory=list)
+    context: ContextSpec = ContextSpec()
+    objective: Objective
+    constraints: dict[str, Constraint] = Field(default_factory=dict)
+    #: Plant variable = standard deviation of its sensor.
+    noise: Annotated[dict[str, NonNegative], dotted] = Field(default_factory=dict)
+    supervisor: Annotated[SupervisorSpec, BeforeValidator(_as_supervisor)] = SupervisorSpec()
+    #: Options by supervisor name, which apply whenever that supervisor runs.
+    supervisors: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    #: The file this was loaded from.
+    file: Path | None = None
+
+    def with_supervisor(self, name: Any, **options: Any) -> Self:
+        """Return a copy under another supervisor. The old one's options stay with the old one."""
+        old = self.supervisor
+        kept = (old.model_extra or {}) if name == old.name else {}
+        return self.replace(
+            supervisor={"name": name, "warm_start": old.warm_start} | kept | options
+        )
+
+    def with_seed(self, seed: int) -> Self:
+        return self.replace(run=self.run.replace(seed=seed))
+
+    def with_budget(self, budget: float) -> Self:
+        """Return a copy in which every constraint has this total budget."""
+        limits = {name: limit.replace(budget=budget) for name, limit in self.constraints.items()}
+        return self.replace(constraints=limits)

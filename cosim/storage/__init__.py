@@ -1,0 +1,1 @@
+"""The run folder: records, files and key figures."""
