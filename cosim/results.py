@@ -16,7 +16,7 @@ from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import window_columns
-from cosim.supervision.checked import Consultant, one_thread
+from cosim.supervision.checked import CheckedSupervisor, one_thread
 
 
 class Run:
@@ -81,7 +81,7 @@ class Run:
         return self._supervisor.recommend(context or {})
 
     @functools.cached_property
-    def _supervisor(self) -> Consultant:
+    def _supervisor(self) -> CheckedSupervisor:
         scenario = self._scenario or stored_scenario(self.summary)
         problem = make_problem(scenario, list(self.summary["context"]))
         supervisor = make_supervisor(scenario, problem)

@@ -14,12 +14,12 @@ import numpy as np
 
 from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
 from cosim.engine.processes import Simulation
-from cosim.engine.running_plant import Rig
+from cosim.engine.running_plant import RunningPlant
 from cosim.engine.watchdog import PlantLostError, scratch_folder, watched
 from cosim.errors import InputError, RunError
 from cosim.files.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
 from cosim.files.text import csv_bytes, frame_bytes
-from cosim.isolation.status import Beacon
+from cosim.isolation.status import PlantStatus
 from cosim.loading import agree, as_scenario, to_json
 from cosim.results import Run, stored_scenario
 from cosim.scenario import Scenario
@@ -175,15 +175,17 @@ def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> No
             crashes[lost.step] = str(lost)
 
 
-def _simulate(parts: Parts, folder: Path, crashes: dict[int, str], beacon: Beacon | None) -> None:
+def _simulate(
+    parts: Parts, folder: Path, crashes: dict[int, str], status: PlantStatus | None
+) -> None:
     past, problem = run_folder.read_records(folder), parts.problem
     header = window_columns(problem.setpoints, problem.context, problem.constraints)
     with (
         one_thread(),
         run_folder.RunWriter(folder, header, len(parts.signals.trace_columns), past) as writer,
     ):
-        with Rig(parts, beacon) as rig:
-            Simulation(parts, rig, writer, past, crashes).run()
+        with RunningPlant(parts, status) as running:
+            Simulation(parts, running, writer, past, crashes).run()
         _write_policy(parts, folder)
 
 

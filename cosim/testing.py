@@ -7,7 +7,7 @@ from typing import Any
 from cosim import plugins
 from cosim.errors import InputError, SupervisorError
 from cosim.problem import Constraint, Observation, Problem, SetPoint
-from cosim.supervision.checked import Consultant, one_thread
+from cosim.supervision.checked import CheckedSupervisor, one_thread
 
 _WINDOWS = 12
 _FLOW, _HEAD = SetPoint(bounds=(0, 1), safe=0.1), SetPoint(bounds=(-500, 2500), safe=0)
@@ -65,14 +65,14 @@ def _converse(
     def weather(t: int) -> dict[str, float]:
         return {name: 300 * i + math.sin(t + i) for i, name in enumerate(problem.context)}
 
-    consultant = Consultant(supervisor, problem, 1, options)
-    consultant.tell(observe(problem.safe | {"flow": 0.15}, -1, prior=True))
+    checked = CheckedSupervisor(supervisor, problem, 1, options)
+    checked.tell(observe(problem.safe | {"flow": 0.15}, -1, prior=True))
     for point in problem.safe_points:
-        consultant.tell(observe(point, 0, initial=True))
+        checked.tell(observe(point, 0, initial=True))
     answers = []
     for t in range(1, _WINDOWS + 1):
-        if advise and hasattr(consultant.inner, "recommend"):
-            consultant.recommend(weather(t + 1))
-        answers.append(consultant.ask(weather(t)))
-        consultant.tell(observe(answers[-1], t, settled=t % 4 > 0, failed=t == 9))
+        if advise and hasattr(checked.inner, "recommend"):
+            checked.recommend(weather(t + 1))
+        answers.append(checked.ask(weather(t)))
+        checked.tell(observe(answers[-1], t, settled=t % 4 > 0, failed=t == 9))
     return answers

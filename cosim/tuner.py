@@ -13,7 +13,7 @@ from cosim.errors import InputError, suggest
 from cosim.files.folder import FORMAT_VERSION, Appender, locked, read_json, whole_lines, write_json
 from cosim.loading import agree, to_json
 from cosim.problem import Observation, Problem, Values
-from cosim.supervision.checked import Consultant, one_thread
+from cosim.supervision.checked import CheckedSupervisor, one_thread
 from cosim.supervision.ledger import Ledger
 from cosim.supervision.warm_start import load_measurements
 
@@ -39,7 +39,7 @@ class Tuner:
     ) -> None:
         self.problem, folder = problem, Path(folder)
         self.observations: list[Observation] = []
-        self._supervisor = Consultant(supervisor, problem, seed, options)
+        self._supervisor = CheckedSupervisor(supervisor, problem, seed, options)
         self._ledger = Ledger(problem.constraints)
         self._asked: tuple[dict[str, float], dict[str, float]] | None = None
         settings = to_json(

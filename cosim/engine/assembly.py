@@ -14,7 +14,7 @@ from cosim.interfaces import ContextSource, Plant
 from cosim.problem import Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
 from cosim.scenario.signals import Signals
-from cosim.supervision.checked import Consultant
+from cosim.supervision.checked import CheckedSupervisor
 from cosim.supervision.ledger import window_cap
 from cosim.supervision.warm_start import load_measurements
 from cosim.windows.policies import WindowPolicy
@@ -34,7 +34,7 @@ class Parts:
     feeds: list[wiring.Feed]
     signals: Signals
     policy: WindowPolicy
-    supervisor: Consultant
+    supervisor: CheckedSupervisor
 
     @property
     def nominal_windows(self) -> int:
@@ -117,11 +117,11 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
     )
 
 
-def make_supervisor(scenario: Scenario, problem: Problem) -> Consultant:
+def make_supervisor(scenario: Scenario, problem: Problem) -> CheckedSupervisor:
     spec = scenario.supervisor
     options = scenario.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
     prior = load_measurements(spec.warm_start, problem) if spec.warm_start else []
-    return Consultant(spec.name, problem, scenario.run.seed, options, prior)
+    return CheckedSupervisor(spec.name, problem, scenario.run.seed, options, prior)
 
 
 def longest_duration(scenario: Scenario) -> float:

@@ -20,8 +20,8 @@ from cosim.engine.clock import Cue, Phase
 from cosim.engine.pacing import Pacer
 from cosim.engine.recorder import Recorder
 from cosim.engine.replay import Replay
-from cosim.engine.running_plant import Rig
-from cosim.engine.window_reader import Assessor, OpenWindow
+from cosim.engine.running_plant import RunningPlant
+from cosim.engine.window_reader import OpenWindow, WindowReader
 from cosim.errors import PlantError, RunError, blaming
 from cosim.interfaces import Array
 from cosim.isolation.status import PROGRESS
@@ -46,15 +46,15 @@ class Simulation:
     def __init__(
         self,
         parts: Parts,
-        rig: Rig,
+        running: RunningPlant,
         sink: Sink,
         past: Sequence[WindowRecord] = (),
         crashes: Mapping[int, str] | None = None,
     ) -> None:
-        self.parts, self.rig, self.sink, self.replay = parts, rig, sink, Replay(past)
+        self.parts, self.running, self.sink, self.replay = parts, running, sink, Replay(past)
         self.crashes = self.replay.failures() | dict(crashes or {})
         self.env, self.clock = simpy.Environment(), parts.clock
-        self.recorder, self.assessor = Recorder(parts, sink.write_trace), Assessor(parts)
+        self.recorder, self.reader = Recorder(parts, sink.write_trace), WindowReader(parts)
         run = parts.scenario.run
         self.step = self.clock.ticks(run.step)
         self.end: int | None = None
@@ -70,9 +70,9 @@ class Simulation:
 
     def run(self) -> None:
         self.parts.supervisor.warm_up()
-        self.recorder.raw += self.rig.start(self.parts.problem.safe, self._sense(0.0))
+        self.recorder.raw += self.running.start(self.parts.problem.safe, self._sense(0.0))
         true, measured = self.recorder.take(0)
-        self.assessor.begin(true[0], measured[0])
+        self.reader.begin(true[0], measured[0])
         for process in (self.plant, self.supervisor, self.context, self.cadence):
             self.env.process(self._reporting(process()))
         self.env.run(until=self.stop)
@@ -81,7 +81,7 @@ class Simulation:
 
     def plant(self) -> Process:
         env, period, raw = self.env, self.step, self.recorder.raw
-        timeout, peek, advance = env.timeout, env.peek, self.rig.advance
+        timeout, peek, advance = env.timeout, env.peek, self.running.advance
         down = np.full(len(self.parts.signals.recorded), np.nan).tobytes()
         one_by_one = self.pacer or self.crashes
         step = 0
@@ -116,7 +116,7 @@ class Simulation:
             if signals != self.signals:
                 self.window.weather_moved |= bool(self.window.setpoints)
                 self.signals = signals
-                self.rig.feed(signals)
+                self.running.feed(signals)
             yield self.opened if source.per_window else Cue(env).fire(Phase.CONTEXT, period)
 
     def cadence(self) -> Process:
@@ -129,7 +129,9 @@ class Simulation:
             self._close()
             count = self.window.index + 1
             self.finished = env.now == self.end if self.end else count == total
-            self.rig.beacon.numbers[PROGRESS] = env.now / self.end if self.end else count / total
+            self.running.status.numbers[PROGRESS] = (
+                env.now / self.end if self.end else count / total
+            )
             if not self.finished:
                 failed = self.window.failure
                 self.window = OpenWindow(count, self._now(), count < initial, self.recorder.taken)
@@ -170,7 +172,7 @@ class Simulation:
 
     def _apply(self, window: OpenWindow, _: object = None) -> None:
         if window.tripped is None:
-            self.rig.inputs.update(window.setpoints)
+            self.running.inputs.update(window.setpoints)
 
     def _hold_open(self) -> Process:
         """Let the supervisor decide, then collect samples until the window is to close."""
@@ -197,7 +199,7 @@ class Simulation:
         window, spec = self.window, self.parts.scenario.window
         if window.tripped:  # give the plant one ordinary window to recover
             return max(window.start + spec.length - self._now(), 0.0)
-        samples = self.assessor.samples(window, self._now())
+        samples = self.reader.samples(window, self._now())
         with blaming(RunError, f"window policy '{plugins.label(spec.policy)}'"):
             wait = float(self.parts.policy.wait(samples))
             if not wait >= 0:
@@ -211,20 +213,20 @@ class Simulation:
         window.measured.append(measured)
         if recorder.not_finite and not window.failure:
             sample, cause = recorder.not_finite
-            message = self.rig.beacon.describe(cause, self.clock.seconds(sample * self.step))
+            message = self.running.status.describe(cause, self.clock.seconds(sample * self.step))
             self._fail(PlantError(message), None)
         armed = self.parts.scenario.window.guard and window.tripped is None and len(true)
         safe = self.parts.problem.safe
-        if armed and self.assessor.trips(measured) and window.setpoints != safe:
+        if armed and self.reader.trips(measured) and window.setpoints != safe:
             count = recorder.taken - window.first
             if count > window.held:
                 window.tripped = count
-                self.rig.inputs.update(safe)
+                self.running.inputs.update(safe)
 
     def _close(self) -> None:
         fixed = self.parts.scenario.window.fixed
         progress = self.env.now / self.end if self.end and not fixed else None
-        record = self.assessor.close(self.window, self._now(), progress)
+        record = self.reader.close(self.window, self._now(), progress)
         if self.replay.covers(record.window):
             record = self.replay.record(record)
         else:
@@ -240,9 +242,9 @@ class Simulation:
         self.window.failure, self.window.failed_step = str(error), step
 
     def _restart(self) -> None:
-        row = self.rig.start(self.parts.problem.safe, self._sense(self._now()))
+        row = self.running.start(self.parts.problem.safe, self._sense(self._now()))
         signals = self.recorder.restart(row)[0]
-        self.assessor.begin(signals, signals)
+        self.reader.begin(signals, signals)
         self.signals = self._sense(self._now())
 
     def _pace(self) -> None:

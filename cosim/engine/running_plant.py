@@ -8,36 +8,36 @@ from pathlib import Path
 from cosim.engine.assembly import Parts
 from cosim.errors import CosimError, PlantError
 from cosim.interfaces import plant_log
-from cosim.isolation.status import CALLS, STEP, Beacon
+from cosim.isolation.status import CALLS, STEP, PlantStatus
 from cosim.problem import Values
 from cosim.scenario import wiring
 
 
-def make_beacon(parts: Parts, file: Path | None = None) -> Beacon:
+def make_status(parts: Parts, file: Path | None = None) -> PlantStatus:
     inputs = [*parts.scenario.setpoints, *parts.scenario.context.inputs]
-    return Beacon(parts.plant.name, inputs, parts.scenario.run.step, file)
+    return PlantStatus(parts.plant.name, inputs, parts.scenario.run.step, file)
 
 
-class Rig:
+class RunningPlant:
     """`inputs` collects what is to be set; it reaches the plant just before the next step."""
 
-    def __init__(self, parts: Parts, beacon: Beacon | None = None) -> None:
-        self.plant, self.beacon = parts.plant, beacon or make_beacon(parts)
+    def __init__(self, parts: Parts, status: PlantStatus | None = None) -> None:
+        self.plant, self.status = parts.plant, status or make_status(parts)
         self.inputs: dict[str, float] = {}
         self.seconds = parts.scenario.run.step
         self._spec, self._feeds = parts.scenario.plant, parts.feeds
         self._recorded: Sequence[str] = parts.signals.recorded
-        self._numbers, self._origin = self.beacon.numbers, self._spec.start_time
+        self._numbers, self._origin = self.status.numbers, self._spec.start_time
         self._steps = 0
 
-    def __enter__(self) -> "Rig":
-        plant_log.addHandler(self.beacon)
+    def __enter__(self) -> "RunningPlant":
+        plant_log.addHandler(self.status)
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._watched():
             self.plant.close()
-        plant_log.removeHandler(self.beacon)
+        plant_log.removeHandler(self.status)
 
     def feed(self, signals: Values) -> None:
         for name, signal, scale, offset in self._feeds:
@@ -82,7 +82,7 @@ class Rig:
         self._steps += count
 
     def _note_inputs(self) -> None:
-        numbers, slots = self._numbers, self.beacon.slots
+        numbers, slots = self._numbers, self.status.slots
         for name, value in self.inputs.items():
             numbers[slots[name]] = value
 
@@ -98,6 +98,6 @@ class Rig:
             self._numbers[CALLS] += 1
 
     def _explained(self, error: CosimError) -> PlantError:
-        explained = PlantError(self.beacon.describe(str(error)))
+        explained = PlantError(self.status.describe(str(error)))
         explained.user_traceback = error.user_traceback
         return explained

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from cosim.engine.assembly import Parts
-from cosim.engine.running_plant import make_beacon
+from cosim.engine.running_plant import make_status
 from cosim.errors import PlantError
 from cosim.files.folder import writing
 from cosim.isolation.child import DiedError, isolated
-from cosim.isolation.status import PROGRESS, STEP, Beacon
+from cosim.isolation.status import PROGRESS, STEP, PlantStatus
 
 T = TypeVar("T")
 SCRATCH_PREFIX = "cosim-"
@@ -36,28 +36,30 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def watched(
-    function: Callable[[Beacon], T], parts: Parts, progress: Callable[[float], None] | None = None
+    function: Callable[[PlantStatus], T],
+    parts: Parts,
+    progress: Callable[[float], None] | None = None,
 ) -> T:
     timeout = parts.scenario.plant.timeout
     with scratch_folder() as scratch:
         with writing(scratch):
-            beacon = make_beacon(parts, scratch / "beacon")
+            status = make_status(parts, scratch / "status")
         last, since = b"", time.monotonic()
 
         def watch() -> None:
             nonlocal last, since
             if progress:
-                progress(beacon.numbers[PROGRESS])
-            if (now := beacon.numbers.tobytes()) != last:
+                progress(status.numbers[PROGRESS])
+            if (now := status.numbers.tobytes()) != last:
                 last, since = now, time.monotonic()
-            elif timeout and beacon.in_plant and time.monotonic() - since > timeout:
+            elif timeout and status.in_plant and time.monotonic() - since > timeout:
                 raise DiedError(f"it hung: no answer within plant.timeout = {timeout:g} s")
 
         try:
-            return isolated(lambda: function(beacon), scratch, watch)
+            return isolated(lambda: function(status), scratch, watch)
         except DiedError as error:
-            if not beacon.in_plant:
+            if not status.in_plant:
                 raise DiedError(f"{error} outside the plant; was memory short?") from None
-            lost = PlantLostError(beacon.describe(str(error)))
-            lost.step = int(beacon.numbers[STEP]) if beacon.numbers[STEP] >= 0 else None
+            lost = PlantLostError(status.describe(str(error)))
+            lost.step = int(status.numbers[STEP]) if status.numbers[STEP] >= 0 else None
             raise lost from None

@@ -37,7 +37,7 @@ class OpenWindow:
     failed_step: int | None = None
 
 
-class Assessor:
+class WindowReader:
     """Judges windows, with what earlier ones showed: ranges, drift and the ledger."""
 
     def __init__(self, parts: Parts) -> None:

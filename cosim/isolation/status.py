@@ -12,7 +12,7 @@ STEP, CALLS, PROGRESS, _INPUTS = range(4)
 _LOG_BYTES, _LOG_LINES = 4096, 8
 
 
-class Beacon(logging.Handler):
+class PlantStatus(logging.Handler):
     """`numbers` holds the step that the plant is at, a count that is odd while the
     plant has control, the run's progress and the inputs. The plant's last log lines follow."""
 
@@ -34,7 +34,7 @@ class Beacon(logging.Handler):
         self._lines: deque[str] = deque(maxlen=_LOG_LINES)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Beacon, self._arguments
+        return PlantStatus, self._arguments
 
     def emit(self, record: logging.LogRecord) -> None:
         self._lines.append(record.getMessage().strip()[:400])

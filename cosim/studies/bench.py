@@ -6,11 +6,11 @@ from typing import TypeVar
 import numpy as np
 
 from cosim.engine.assembly import Parts
-from cosim.engine.running_plant import Rig
+from cosim.engine.running_plant import RunningPlant
 from cosim.engine.watchdog import watched
 from cosim.errors import PlantError
 from cosim.interfaces import Array
-from cosim.isolation.status import Beacon
+from cosim.isolation.status import PlantStatus
 from cosim.problem import Values
 from cosim.supervision.checked import one_thread
 
@@ -23,8 +23,8 @@ _STILL = 0.005
 
 
 class Bench:
-    def __init__(self, parts: Parts, rig: Rig, longest: float | None = None) -> None:
-        self.parts, self._rig = parts, rig
+    def __init__(self, parts: Parts, running: RunningPlant, longest: float | None = None) -> None:
+        self.parts, self._running = parts, running
         step, length = parts.scenario.run.step, parts.scenario.window.length
         self._least = max(round(length / step), 4)
         self._most = max(round(longest / step) if longest else LONGEST_HOLD * self._least, 4)
@@ -33,21 +33,23 @@ class Bench:
     def hold(self, setpoints: Values, context: Values, patient: bool = False) -> tuple[Array, bool]:
         """Return the signals (samples, signals), starting with the sample before the change,
         and whether they came to rest. `patient` waits out a dead time as long as the hold."""
-        rig, signals = self._rig, self.parts.signals
+        running, signals = self._running, self.parts.signals
         last, self._last = self._last, None  # so that a failure is followed by a restart
         if last is None:
             last = signals.evaluate(
-                np.frombuffer(rig.start(self.parts.problem.safe, context))[None]
+                np.frombuffer(running.start(self.parts.problem.safe, context))[None]
             )
-        rig.feed(context)
-        rig.inputs.update(setpoints)
+        running.feed(context)
+        running.inputs.update(setpoints)
         values, steady = last, False
         while not steady and len(values) <= self._most:
             done, raw = len(values) - 1, bytearray()
-            rig.advance(done, min(max(done + done // 2, self._least), self._most) - done, raw)
+            running.advance(done, min(max(done + done // 2, self._least), self._most) - done, raw)
             more = signals.evaluate(np.frombuffer(raw).reshape(-1, len(signals.recorded)))
             if not np.isfinite(more).all():
-                raise PlantError(rig.beacon.describe("the objective or a constraint is not finite"))
+                raise PlantError(
+                    running.status.describe("the objective or a constraint is not finite")
+                )
             values = np.vstack([np.where(np.isfinite(values), values, more[0]), more])
             excursion, late = np.ptp(values, axis=0), np.ptp(values[len(values) // 2 :], axis=0)
             rounding = 1e-6 * np.abs(values[-1])
@@ -65,9 +67,9 @@ class Bench:
 def on_bench(parts: Parts, experiment: Callable[[Bench], T], longest: float | None = None) -> T:
     """Do an experiment in a process of its own."""
 
-    def inside(beacon: Beacon) -> T:
-        with one_thread(), Rig(parts, beacon) as rig:
-            return experiment(Bench(parts, rig, longest))
+    def inside(status: PlantStatus) -> T:
+        with one_thread(), RunningPlant(parts, status) as running:
+            return experiment(Bench(parts, running, longest))
 
     return watched(inside, parts)
 

@@ -18,7 +18,7 @@ def one_thread() -> AbstractContextManager[Any]:
     return limits
 
 
-class Consultant:
+class CheckedSupervisor:
     def __init__(
         self,
         reference: Any,

@@ -81,7 +81,7 @@ def test_a_users_exception_shows_its_own_traceback(tmp_path, capsys):
     message = capsys.readouterr().err
     assert "raise Odd(1, 2)" in message
     assert "supervisor 'Raises'" in message
-    assert "consultant.py" not in message
+    assert "checked.py" not in message
 
 
 def test_a_run_with_no_finished_window_still_opens(lag, tmp_path):
