@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosim.problem import Observation, Values
+from cosim.times import Calendar
 
 #: Plants log here; the last lines go into the message when one fails.
 plant_log = logging.getLogger("cosim.plant")
@@ -44,6 +46,8 @@ class Variable:
     start: Setting | None = None
     min: float | None = None
     max: float | None = None
+    #: Whether it changes in jumps only, even if it is a real number.
+    discrete: bool = False
 
     @property
     def numeric(self) -> bool:
@@ -54,10 +58,26 @@ class Variable:
         return self.type in ("Boolean", "Enumeration") or "Int" in self.type
 
 
+@dataclass(frozen=True)
+class Timeline:
+    """Where one start of a plant lies in the run."""
+
+    #: Its `start` is the date at the `time` that `Plant.start` is given.
+    calendar: Calendar
+    #: The seconds per step, and the most seconds that the plant will be stepped from here.
+    step: float
+    duration: float
+    #: The context's file, for a plant that reads the weather itself.
+    weather: Path | None = None
+
+
 class Plant(Protocol):
     """A driver, built as `Class(spec)` from a ModelSpec. It raises PlantError when it fails.
 
     Building one must be cheap and load no native code: that waits for `start`.
+
+    One that follows the calendar also has `place(timeline)`. That is called when the scenario is
+    checked, where it may raise InputError, and again before every `start`.
     """
 
     name: str

@@ -128,7 +128,7 @@ def describe(parts: Parts) -> dict[str, Any]:
             {"name": name, "column": column, "unit": units.get(column, "")}
             for name, column in zip(signals.names, signals.columns, strict=True)
         ],
-        "context": {**parts.source.units, **{k: units[v] for k, v in context.outputs.items()}},
+        "context": {**parts.context.seen, **{k: units[v] for k, v in context.outputs.items()}},
         "trace": {
             "step": parts.scenario.run.step,
             "columns": signals.trace_columns,

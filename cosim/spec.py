@@ -8,10 +8,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from cosim.errors import InputError, suggest
+from cosim.times import to_seconds
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+#: Times, in seconds or as text such as "10 min".
+Instant = Annotated[Finite, BeforeValidator(to_seconds)]
+Period = Annotated[Positive, BeforeValidator(to_seconds)]
+Pause = Annotated[NonNegative, BeforeValidator(to_seconds)]
 
 
 def _flatten(table: Any, prefix: str = "") -> Any:

@@ -9,8 +9,9 @@ from typing import Any
 
 from cosim import plugins
 from cosim.engine.clock import Clock
+from cosim.engine.context import Context
 from cosim.errors import InputError, collecting, suggest
-from cosim.interfaces import ContextSource, Plant
+from cosim.interfaces import Plant, Timeline
 from cosim.problem import Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
 from cosim.scenario.signals import Signals
@@ -30,7 +31,7 @@ class Parts:
     clock: Clock
     problem: Problem
     plant: Plant
-    source: ContextSource
+    context: Context
     feeds: list[wiring.Feed]
     signals: Signals
     policy: WindowPolicy
@@ -43,7 +44,7 @@ class Parts:
 
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""
-        prints = {"plant": self.plant.fingerprint, "weather": self.source.fingerprint}
+        prints = {"plant": self.plant.fingerprint, "weather": self.context.fingerprint}
         if self.supervisor.prior:
             prints["warm start"] = digest(repr(self.supervisor.prior).encode())
         if self.scenario.file and self.scenario.file.is_file():
@@ -59,9 +60,19 @@ def open_plant(spec: ModelSpec) -> Plant:
     if spec.builtin:
         model = plugins.find("plants", spec.builtin)
         spec = spec.replace(builtin=None, **{"python" if callable(model) else "fmu": model})
-    driver = "fmu" if spec.fmu else "python" if spec.python else "coupled"
-    plant: Plant = plugins.find("drivers", driver)(spec)
+    plant: Plant = plugins.find("drivers", spec.driver)(spec)
     return plant
+
+
+def place(plant: Plant, scenario: Scenario, context: Context, now: float) -> None:
+    """Tell a plant that follows the calendar that it starts, or warms up to, `now` in the run."""
+    if hasattr(plant, "place"):
+        step = scenario.run.step
+        begin = now - scenario.warmup_steps * step
+        duration = longest_duration(scenario) - begin
+        plant.place(
+            Timeline(context.calendar.shifted(begin), step, duration, scenario.context.path)
+        )
 
 
 def assemble(scenario: Scenario) -> Parts:
@@ -72,18 +83,21 @@ def assemble(scenario: Scenario) -> Parts:
     with collecting(faults, "plant"):
         made["plant"] = open_plant(scenario.plant)
     with collecting(faults, "context"):
-        kind = plugins.find("contexts", context.kind)
-        made["source"] = plugins.build(kind, "at", context, seed=run.seed, options=context.options)
-        made["source"].check(longest_duration(scenario))
+        made["context"] = Context(scenario, made["plant"].variables if "plant" in made else {})
+        made["context"].check(longest_duration(scenario))
     with collecting(faults, "window.policy"):
         kind = plugins.find("policies", window.policy)
         made["policy"] = plugins.build(kind, "wait", window, options=window.options)
     if "plant" in made:
         faults += wiring.variable_faults(scenario, made["plant"].variables)
         scenario = wiring.mark_integers(scenario, made["plant"].variables)
-        if "source" in made:
+        if "context" in made:
             with collecting(faults):
-                made["feeds"] = wiring.feeds(context, made["source"], made["plant"].variables)
+                made["feeds"] = wiring.feeds(
+                    context, made["context"].units, made["plant"].variables
+                )
+            with collecting(faults, "plant"):
+                place(made["plant"], scenario, made["context"], 0.0)
     signals = Signals(scenario)
     faults += [
         f"window.floor: '{name}' is not the objective or a constraint; "
@@ -92,7 +106,7 @@ def assemble(scenario: Scenario) -> Parts:
         if name not in (*signals.names, "objective")
     ]
     with collecting(faults):
-        names = [*made["source"].units] if "source" in made else []
+        names = [*made["context"].seen] if "context" in made else []
         made["problem"] = make_problem(scenario, [*names, *context.outputs])
         with collecting(faults, "supervisor"):
             made["supervisor"] = make_supervisor(scenario, made["problem"])

@@ -109,7 +109,7 @@ class Simulation:
             yield timeout(count * period)
 
     def context(self) -> Process:
-        env, source, interval = self.env, self.parts.source, self.parts.scenario.context.interval
+        env, source, interval = self.env, self.parts.context, self.parts.scenario.context.interval
         period = self.clock.ticks(interval) if interval else self.step
         while True:
             signals = self._sense(self.clock.seconds(int(env.now)))
@@ -151,7 +151,7 @@ class Simulation:
             if self.finished:
                 self.stop.fire(Phase.STOP)
                 return
-            window.context = {name: float(self.signals[name]) for name in self.parts.source.units}
+            window.context = self.parts.context.observe(self.signals, window.start, window.index)
             for signal, variable in scenario.context.outputs.items():
                 window.context[signal] = self.recorder.latest[variable]
             if window.initial:
@@ -242,7 +242,7 @@ class Simulation:
         self.window.failure, self.window.failed_step = str(error), step
 
     def _restart(self) -> None:
-        row = self.running.start(self.parts.problem.safe, self._sense(self._now()))
+        row = self.running.start(self.parts.problem.safe, self._sense(self._now()), self._now())
         signals = self.recorder.restart(row)[0]
         self.reader.begin(signals, signals)
         self.signals = self._sense(self._now())
@@ -252,7 +252,7 @@ class Simulation:
             self.window.overruns += self.pacer.wait(self._now())
 
     def _sense(self, seconds: float) -> dict[str, float]:
-        return self.parts.source.at(seconds, self.window.index)
+        return self.parts.context.at(seconds, self.window.index)
 
     def _now(self) -> float:
         return self.clock.seconds(int(self.env.now))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from cosim.engine.assembly import Parts
+from cosim.engine.assembly import Parts, place
 from cosim.errors import CosimError, PlantError
 from cosim.interfaces import plant_log
 from cosim.isolation.status import CALLS, STEP, PlantStatus
@@ -23,6 +23,7 @@ class RunningPlant:
 
     def __init__(self, parts: Parts, status: PlantStatus | None = None) -> None:
         self.plant, self.status = parts.plant, status or make_status(parts)
+        self._parts = parts
         self.inputs: dict[str, float] = {}
         self.seconds = parts.scenario.run.step
         self._spec, self._feeds = parts.scenario.plant, parts.feeds
@@ -43,7 +44,7 @@ class RunningPlant:
         for name, signal, scale, offset in self._feeds:
             self.inputs[name] = scale * signals[signal] + offset
 
-    def start(self, setpoints: Values, signals: Values) -> bytes:
+    def start(self, setpoints: Values, signals: Values, now: float = 0.0) -> bytes:
         """Start or restart the plant, warm it up, and return the first sample."""
         self.inputs.update(setpoints)
         self.feed(signals)
@@ -53,9 +54,10 @@ class RunningPlant:
         self._steps = 0
         with self._watched():
             self.plant.close()
+            place(self.plant, self._parts.scenario, self._parts.context, now)
             self.plant.start(self._origin, values, self._recorded)
             rows = bytearray(self.plant.read())
-        for step in range(-math.ceil(self._spec.warmup / self.seconds - 1e-9), 0):
+        for step in range(-self._parts.scenario.warmup_steps, 0):
             rows.clear()
             self.advance(step, 1, rows)
         return bytes(rows)

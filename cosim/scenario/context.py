@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
-from cosim.spec import Finite, NonNegative, Positive, Spec, dotted, listed
+from cosim.spec import Finite, NonNegative, Period, Spec, dotted, listed
 
 
 def _check_start(value: Any) -> Any:
@@ -30,7 +30,7 @@ class WeatherOptions(Spec):
     encoding: str | None = None
     sheet: str | None = None
     #: Seconds of missing data that may be interpolated.
-    max_gap: Positive | None = None
+    max_gap: Period | None = None
 
 
 class ContextSpec(WeatherOptions):
@@ -45,7 +45,7 @@ class ContextSpec(WeatherOptions):
     #: Where to get the file, shown when there is none.
     origin: str = ""
     signals: Annotated[list[str], listed] = Field(default_factory=list)
-    interval: Positive | None = None
+    interval: Period | None = None
     #: Plant input = context signal.
     inputs: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
     #: Context signal = plant variable.

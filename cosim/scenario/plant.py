@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.spec import Finite, NonNegative, Positive, Spec, dotted, listed
+from cosim.spec import Instant, Pause, Period, Positive, Spec, dotted, listed
 
 
 class ModelSpec(Spec):
@@ -18,7 +18,12 @@ class ModelSpec(Spec):
     inputs: Annotated[dict[str, Any], dotted] = Field(default_factory=dict)
     interface: Literal["co-simulation", "model-exchange"] | None = None
     tolerance: Positive | None = None
-    step: Positive | None = None
+    step: Period | None = None
+
+    @property
+    def driver(self) -> str:
+        """The entry point in `cosim.drivers` that opens this model."""
+        return "fmu" if self.fmu else "python" if self.python else "coupled"
 
     def _kinds(self) -> list[str]:
         return ["fmu", "builtin", "python"]
@@ -37,10 +42,10 @@ class PlantSpec(ModelSpec):
     #: "model.input" = "model.output"
     connections: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
     record: Annotated[list[str], listed] = Field(default_factory=list)
-    start_time: Finite = 0.0
-    warmup: NonNegative = 0.0
+    start_time: Instant = 0.0
+    warmup: Pause = 0.0
     #: Wall-clock seconds that one call into the plant may take.
-    timeout: Positive | None = None
+    timeout: Period | None = None
     on_failure: Literal["stop", "restart"] = "stop"
 
     def _kinds(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The typed objects that describe a run. docs/scenarios.md lists every key."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,15 +10,15 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from cosim.problem import Constraint, Objective, SetPoint
 from cosim.scenario.context import ContextSpec
 from cosim.scenario.plant import PlantSpec
-from cosim.spec import Finite, NonNegative, Positive, Spec, dotted
+from cosim.spec import Finite, NonNegative, Pause, Period, Positive, Spec, dotted
 
 DEFAULT_WINDOWS = 150
 
 
 class RunSpec(Spec):
-    step: Annotated[Positive, Field(ge=1e-9)] = 1.0
+    step: Annotated[Period, Field(ge=1e-9)] = 1.0
     windows: Annotated[int, Field(ge=1)] | None = None
-    duration: Positive | None = None
+    duration: Period | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     #: Simulated seconds per second of wall clock; as fast as possible when left out.
     realtime: Positive | None = None
@@ -30,17 +31,17 @@ class RunSpec(Spec):
 
 
 class WindowSpec(Spec):
-    length: Positive = 180.0
+    length: Period = 180.0
     #: A policy's name, "file.py:Class", a class or an object.
     policy: Any = "fixed"
     options: dict[str, Any] = Field(default_factory=dict)
-    minimum: Positive | None = None
-    maximum: Positive | None = None
+    minimum: Period | None = None
+    maximum: Period | None = None
     reading: Literal["last", "tail", "mean", "extrapolate"] = "last"
     band: Annotated[float, Field(gt=0, lt=1)] = 0.05
     floor: Annotated[dict[str, NonNegative], dotted] = Field(default_factory=dict)
     guard: bool = False
-    delay: NonNegative = 0.0
+    delay: Pause = 0.0
 
     @property
     def fixed(self) -> bool:
@@ -98,6 +99,10 @@ class Scenario(Spec):
     supervisors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     #: The file this was loaded from.
     file: Path | None = None
+
+    @property
+    def warmup_steps(self) -> int:
+        return math.ceil(self.plant.warmup / self.run.step - 1e-9)
 
     def with_supervisor(self, name: Any, **options: Any) -> Self:
         """Return a copy under another supervisor. The old one's options stay with the old one."""

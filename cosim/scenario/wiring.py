@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cosim import units
 from cosim.errors import InputError, collecting, suggest
-from cosim.interfaces import ContextSource, Variable
+from cosim.interfaces import Variable
 from cosim.scenario import ContextSpec, ModelSpec, Scenario
 from cosim.scenario.signals import formula_variables
 
@@ -115,7 +115,7 @@ def mark_integers(scenario: Scenario, variables: Variables) -> Scenario:
     return scenario.model_copy(update={"setpoints": setpoints})
 
 
-def feeds(context: ContextSpec, source: ContextSource, variables: Variables) -> list[Feed]:
+def feeds(context: ContextSpec, signals: Mapping[str, str], variables: Variables) -> list[Feed]:
     faults = [
         f"context.units: '{name}' is not in context.inputs; {suggest(name, context.inputs)}"
         for name in context.units
@@ -124,14 +124,14 @@ def feeds(context: ContextSpec, source: ContextSource, variables: Variables) -> 
     faults += [
         f"context.outputs: the source already has a signal '{name}'; choose another name"
         for name in context.outputs
-        if name in source.units
+        if name in signals
     ]
     connected = []
     for name, signal in context.inputs.items():
-        if signal not in source.units:
-            faults.append(f"context.inputs: no signal '{signal}'; {suggest(signal, source.units)}")
+        if signal not in signals:
+            faults.append(f"context.inputs: no signal '{signal}'; {suggest(signal, signals)}")
         elif name in variables:
-            have, want = source.units[signal], context.units.get(name, variables[name].unit)
+            have, want = signals[signal], context.units.get(name, variables[name].unit)
             convertible = units.canonical(have) and want
             with collecting(faults, f"context.inputs.{name} (state its unit in context.units)"):
                 scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)

@@ -77,6 +77,6 @@ def on_bench(parts: Parts, experiment: Callable[[Bench], T], longest: float | No
 def planned_contexts(parts: Parts) -> Array:
     """Return the source's signals at the start of each window of nominal length."""
     count = parts.nominal_windows
-    length, source = parts.scenario.window.length, parts.source
+    length, source = parts.scenario.window.length, parts.context
     rows = [source.at(window * length, window) for window in range(count)]
     return np.array([[row[name] for name in source.units] for row in rows])

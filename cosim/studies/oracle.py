@@ -47,7 +47,7 @@ class Oracle:
 def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
     """Search at up to `most` contexts that stand for the scenario's. Raises PlantError."""
     centres, labels = representatives(planned_contexts(parts), most)
-    contexts = [dict(zip(parts.source.units, centre, strict=True)) for centre in centres.tolist()]
+    contexts = [dict(zip(parts.context.units, centre, strict=True)) for centre in centres.tolist()]
     jobs = [functools.partial(on_bench, parts, functools.partial(_optimum, c)) for c in contexts]
     found = workers.all_of(jobs, "oracle")
     figures = pd.DataFrame([row[1] for row in found])

@@ -52,7 +52,7 @@ def plan_moves(parts: Parts, count: int, contexts: int) -> list[Move]:
         ]
         pairs.append((ends[0], ends[1], float(np.abs(change / span).max())))
     centres = representatives(planned_contexts(parts), contexts)[0].tolist()
-    weathers = [dict(zip(parts.source.units, centre, strict=True)) for centre in centres]
+    weathers = [dict(zip(parts.context.units, centre, strict=True)) for centre in centres]
     return [
         Move(before, after, context, size) for context in weathers for before, after, size in pairs
     ]

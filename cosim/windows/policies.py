@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario import WindowSpec
+from cosim.times import to_seconds
 from cosim.windows.samples import Samples
 
 #: In half-widths of the band: how far an extrapolation may reach, and how far inside its limit
@@ -46,6 +47,10 @@ class AdaptiveWindows:
     def __init__(
         self, window: WindowSpec, *, every: float | None = None, dead_time: float | None = None
     ) -> None:
+        try:
+            every, dead_time = to_seconds(every), to_seconds(dead_time)
+        except ValueError as error:
+            raise InputError(str(error)) from None
         self.every = window.length / 36 if every is None else every
         if not self.every > 0:
             raise InputError(f"every must be a positive number of seconds, got {every!r}")

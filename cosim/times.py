@@ -1,0 +1,59 @@
+"""Lengths of time as people write them, and the calendar of a run."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+_SECONDS = {
+    spelling: size
+    for size, spellings in {
+        1: "s sec second seconds",
+        60: "min minute minutes",
+        3600: "h hr hour hours",
+        86400: "d day days",
+    }.items()
+    for spelling in spellings.split()
+}
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
+_TERM = re.compile(rf"({_NUMBER})\s*([a-z]+)\s*")
+
+
+def to_seconds(value: Any) -> Any:
+    """Turn text such as "10 min" or "1h 30min" into seconds. Numbers are seconds already."""
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        text = value.strip().lower()
+    sign, text = (-1, text[1:]) if text.startswith("-") else (1, text)
+    terms = _TERM.findall(text)
+    if not terms or _TERM.sub("", text) or any(unit not in _SECONDS for _, unit in terms):
+        raise ValueError(
+            f'expected seconds, or a number with s, min, h or d such as "10 min", got {value!r}'
+        )
+    # Decimals, so that "1.1 h" is 3960 s exactly and the clock's tick stays long.
+    return float(sign * sum(Decimal(number) * _SECONDS[unit] for number, unit in terms))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Local time. A run that states no date begins on a Monday at midnight."""
+
+    start: datetime = datetime(2001, 1, 1)
+    #: Whether the scenario or its weather gave the date.
+    stated: bool = False
+
+    def at(self, seconds: float) -> datetime:
+        """Return what the wall clock shows `seconds` after the start."""
+        elapsed = timedelta(seconds=seconds)
+        if self.start.tzinfo is None:
+            return self.start + elapsed
+        return (self.start.astimezone(UTC) + elapsed).astimezone(self.start.tzinfo)
+
+    def shifted(self, seconds: float) -> "Calendar":
+        return Calendar(self.at(seconds), self.stated)
