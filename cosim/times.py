@@ -2,9 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cosim.errors import InputError
 
 _SECONDS = {
     spelling: size
@@ -40,6 +43,26 @@ def to_seconds(value: Any) -> Any:
     return float(sign * sum(Decimal(number) * _SECONDS[unit] for number, unit in terms))
 
 
+def parse_zone(text: str) -> tzinfo:
+    """Read "Europe/Zurich", "UTC" or "+01:00"."""
+    if text.lower() in ("z", "utc", "gmt"):
+        return UTC
+    if match := re.fullmatch(r"(?:utc|gmt)?([-+])(1[0-4]|0?\d)(?::?([0-5]\d))?", text.lower()):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"unknown timezone '{text}'; give a name such as Europe/Zurich, or UTC, or +01:00"
+        ) from None
+
+
+def lacks_year(start: str) -> bool:
+    """Whether a date is written like "07-02" or "07-02T13:30"."""
+    return bool(re.match(r"\d\d-\d\d([^-\d]|$)", start))
+
+
 @dataclass(frozen=True)
 class Calendar:
     """Local time. A run that states no date begins on a Monday at midnight."""
@@ -47,6 +70,20 @@ class Calendar:
     start: datetime = datetime(2001, 1, 1)
     #: Whether the scenario or its weather gave the date.
     stated: bool = False
+
+    @classmethod
+    def parse(cls, start: str, zone: str | None = None) -> "Calendar":
+        """Read an ISO date. One with no year is in the default's, and no offset means `zone`."""
+        try:
+            time = datetime.fromisoformat(f"{cls.start.year}-" * lacks_year(start) + start)
+        except ValueError:
+            raise InputError(
+                f"start = '{start}' is no date; write it like 2019-07-02 or 2019-07-02T13:30+02:00"
+            ) from None
+        if zone:
+            clock = parse_zone(zone)
+            time = time.astimezone(clock) if time.tzinfo else time.replace(tzinfo=clock)
+        return cls(time, True)
 
     def at(self, seconds: float) -> datetime:
         """Return what the wall clock shows `seconds` after the start."""

@@ -4,16 +4,22 @@ import dataclasses
 import logging
 import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from typing import cast
 
-from cosim import units
+from cosim import plugins, units
 from cosim.engine.assembly import digest, open_plant
-from cosim.errors import InputError, PlantError, collecting
-from cosim.interfaces import Plant, Setting, Variable
+from cosim.errors import InputError, PlantError, collecting, suggest
+from cosim.interfaces import Plant, Setting, Timeline, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, PlantSpec, wiring
+from environments.blocks.base import Block
+from environments.blocks.units import infer_units
+
+#: (a model's own input, the source's full name, scale, offset)
+_Link = tuple[str, str, float, float]
 
 
 @dataclass
@@ -21,8 +27,9 @@ class _Member:
     name: str
     spec: ModelSpec
     plant: Plant
-    #: (own input, the source's full name, scale, offset)
-    links: list[tuple[str, str, float, float]] = field(default_factory=list)
+    block: Block | None
+    #: From other models, before each of its steps.
+    links: list[_Link] = field(default_factory=list)
     #: The full names of what is read from it.
     outputs: list[str] = field(default_factory=list)
     pending: dict[str, float] = field(default_factory=dict)
@@ -30,7 +37,7 @@ class _Member:
 
 
 class CoupledPlant:
-    """Variables are named "model.variable".
+    """Variables are named "model.variable". A source with no dot is an input of the whole plant.
 
     Of the steps that are due, the one that ends first is taken first, and ties go in the order
     of the models (Gauss-Seidel). A model always steps with its sources' latest outputs.
@@ -40,41 +47,80 @@ class CoupledPlant:
         faults: list[str] = []
         self._members: dict[str, _Member] = {}
         self.variables: dict[str, Variable] = {}
+        #: Per input of the whole plant, what it feeds: (member, own input, scale, offset).
+        self._inputs: dict[str, list[tuple[_Member, str, float, float]]] = {}
         for name, model in spec.models.items():
             with collecting(faults, f"models.{name}"):
                 if "." in name:
                     raise InputError("a model's name cannot contain a dot")
-                self._add(name, model)
+                self._add(name, model, spec.connections)
         for target, source in spec.connections.items() if not faults else ():
             with collecting(faults, f"connections.{target}"):
-                self._connect(target, source)
+                self._declare(target, source)
+        if not faults:
+            blocks = {name: m.block for name, m in self._members.items() if m.block}
+            found = infer_units(self.variables, spec.connections, blocks, [*self._inputs])
+            for name, unit in found.items():
+                if unit != self.variables[name].unit:
+                    self.variables[name] = dataclasses.replace(self.variables[name], unit=unit)
+            for target, source in spec.connections.items():
+                with collecting(faults, f"connections.{target}"):
+                    self._connect(target, source)
         if faults:
             raise InputError(*faults)
         self.name = " + ".join(self._members)
         self.fingerprint = digest(
             "".join(m.plant.fingerprint for m in self._members.values()).encode()
         )
+        self._in_step = not any(member.spec.step for member in self._members.values())
         self._latest: dict[str, float] = {}
         self._recorded: Sequence[str] = ()
         self._origin = 0.0
+        #: Until every model has stepped, NaN means "no value yet", and is not passed on.
+        self._fresh = True
 
-    def _add(self, name: str, spec: ModelSpec) -> None:
+    def _add(self, name: str, spec: ModelSpec, targets: Iterable[str]) -> None:
+        kind = plugins.find("plants", spec.builtin or spec.python)
+        if isinstance(kind, type) and issubclass(kind, Block):
+            used = [t.removeprefix(f"{name}.") for t in targets if t.startswith(f"{name}.")]
+            implied = kind.implied([*used, *spec.inputs, *spec.parameters])
+            spec = spec.replace(builtin=None, python=kind, parameters=implied | spec.parameters)
+        elif spec.builtin and callable(kind):  # its parameters are arguments, not variables
+            spec = spec.replace(builtin=None, python=kind)
         plant = open_plant(spec)
         if faults := list(wiring.start_faults(spec, plant.variables)):
             raise InputError(*faults)
-        self._members[name] = _Member(name, spec, plant)
+        self._members[name] = _Member(name, spec, plant, getattr(plant, "block", None))
         given = wiring.start_values(spec)
         for own, variable in plant.variables.items():
             causality = "local" if own in given else variable.causality
             full = f"{name}.{own}"
             self.variables[full] = dataclasses.replace(variable, name=full, causality=causality)
 
+    def _declare(self, target: str, source: str) -> None:
+        """Check a connection's names, and make a source with no dot an input of the plant."""
+        uses = [(target, "set"), (source, "read")]
+        if "." not in source:
+            uses = [(target, "read"), (target, "start")]
+        faults = [f for name, use in uses if (f := wiring.name_fault(name, self.variables, use))]
+        if source in self._members or not source.strip():
+            names = [name for name in self.variables if name.startswith(f"{source}.")]
+            faults.append(f"'{source}' names no variable of a model; {suggest('', names)}")
+        if faults:
+            raise InputError(*dict.fromkeys(faults))
+        if "." not in source:
+            self._inputs[source] = []
+            new = self.variables[target]
+            old = self.variables.get(source, new)
+            self.variables[source] = Variable(
+                source,
+                causality="input",
+                type=new.type if new.type == "Boolean" or not old.whole else old.type,
+                settable="start" if "start" in (old.settable, new.settable) else "always",
+                discrete=old.discrete or new.discrete,
+            )
+
     def _connect(self, target: str, source: str) -> None:
-        uses = (target, "set"), (source, "read")
-        if faults := [
-            f for name, use in uses if (f := wiring.name_fault(name, self.variables, use))
-        ]:
-            raise InputError(*faults)
         have, want = self.variables[source].unit, self.variables[target].unit
         convertible = units.canonical(have) and units.canonical(want)
         scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
@@ -83,36 +129,58 @@ class CoupledPlant:
                 "%s (%s) feeds %s (%s) unconverted", source, have, target, want
             )
         model, own = target.split(".", 1)
-        self._members[model].links.append((own, source, scale, offset))
+        if source in self._inputs:
+            self._inputs[source].append((self._members[model], own, scale, offset))
+        else:
+            self._members[model].links.append((own, source, scale, offset))
         self.variables[target] = dataclasses.replace(
             self.variables[target], causality=f"connected to {source}", settable="never"
         )
 
+    def place(self, timeline: Timeline) -> None:
+        faults: list[str] = []
+        for member in self._members.values():
+            if hasattr(member.plant, "place"):
+                with collecting(faults, f"models.{member.name}"):
+                    step = member.spec.step or timeline.step
+                    member.plant.place(dataclasses.replace(timeline, step=step))
+        if faults:
+            raise InputError(*faults)
+
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
-        """Initialise the models in order, and again while the values they exchange still change.
+        """Initialise the models, sources first, and again while what they exchange still changes.
 
         Starting afresh works for every kind of model, and never reads after a set.
         """
-        self._latest, self._recorded, self._origin = {}, recorded, time
+        if undriven := [name for name in self._inputs if name not in values]:
+            raise InputError(
+                f"plant.connections: nothing drives '{undriven[0]}', which has no dot and so is an "
+                "input of the plant; make it a set-point, give it under context.inputs or "
+                f"plant.inputs, or correct it: {suggest(undriven[0], [*values, *self._sources()])}"
+            )
+        self._latest, self._recorded, self._origin, self._fresh = {}, recorded, time, True
         sources = [link[1] for member in self._members.values() for link in member.links]
         needed = list(dict.fromkeys([*recorded, *sources]))
+        for name, member in self._members.items():
+            member.outputs = [full for full in needed if full.startswith(f"{name}.")]
+            member.steps, member.pending = 0, {}
+        self.set(cast(Values, values))
+        given = {name: member.pending for name, member in self._members.items()}
         started: dict[str, dict[str, float]] = {}
-        for _ in range(len(self._members) + 2):
+        order = _sources_first(self._members.values())
+        for _ in range(len(order) + 2):
             calm = True
-            for name, member in self._members.items():
-                linked = self._linked(member)
-                if name in started and _same(linked, started[name]):
+            for member in order:
+                name, linked = member.name, self._linked(member)
+                if name in started and (_same(linked, started[name]) or self._waits(member)):
                     continue
-                calm, started[name], prefix = False, linked, f"{name}."
-                member.outputs = [full for full in needed if full.startswith(prefix)]
-                member.steps, member.pending = 0, {}
-                own = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+                calm, started[name], member.pending = False, linked, {}
                 try:
                     member.plant.close()
                     member.plant.start(
                         time,
-                        wiring.start_values(member.spec) | own | linked,
-                        [full.removeprefix(prefix) for full in member.outputs],
+                        wiring.start_values(member.spec) | given[name] | linked,
+                        [full.removeprefix(f"{name}.") for full in member.outputs],
                     )
                     self._publish(member)
                 except PlantError as error:
@@ -125,18 +193,17 @@ class CoupledPlant:
 
     def set(self, values: Values) -> None:
         for full, value in values.items():
-            model, own = full.split(".", 1)
-            self._members[model].pending[own] = value
+            if full in self._inputs:
+                self._latest[full] = value
+                for member, own, scale, offset in self._inputs[full]:
+                    member.pending[own] = scale * value + offset
+            else:
+                model, own = full.split(".", 1)
+                self._members[model].pending[own] = value
 
     def step(self, time: float, seconds: float) -> None:
-        due = []
-        for order, member in enumerate(self._members.values()):
+        for member in self._members.values() if self._in_step else self._due(time, seconds):
             own = member.spec.step or seconds
-            last = math.floor((time + seconds - self._origin) / own + 1e-6)
-            due += [
-                (round((k + 1) * own, 10), order, own, member) for k in range(member.steps, last)
-            ]
-        for _, _, own, member in sorted(due, key=lambda entry: entry[:2]):
             try:
                 if inputs := member.pending | self._linked(member):
                     member.plant.set(inputs)
@@ -146,6 +213,8 @@ class CoupledPlant:
                 self._publish(member)
             except PlantError as error:
                 raise _named(member, error) from error.__cause__
+        if self._fresh:
+            self._fresh = not all(member.steps for member in self._members.values())
 
     def read(self) -> "array[float]":
         return array("d", [self._latest[name] for name in self._recorded])
@@ -155,15 +224,45 @@ class CoupledPlant:
             for member in self._members.values():
                 stack.callback(member.plant.close)
 
+    def _due(self, time: float, seconds: float) -> list[_Member]:
+        """Return a model for each of its steps that ends by `time + seconds`, in their order."""
+        due = []
+        for member in self._members.values():
+            own = member.spec.step or seconds
+            last = math.floor((time + seconds - self._origin) / own + 1e-6)
+            due += [(round((k + 1) * own, 10), member) for k in range(member.steps, last)]
+        return [member for _, member in sorted(due, key=lambda entry: entry[0])]
+
     def _linked(self, member: _Member) -> dict[str, float]:
-        return {
-            own: scale * self._latest[source] + offset
-            for own, source, scale, offset in member.links
-            if source in self._latest
-        }
+        latest, links = self._latest, member.links
+        if self._fresh:
+            links = [link for link in links if not math.isnan(latest.get(link[1], math.nan))]
+        return {own: scale * latest[source] + offset for own, source, scale, offset in links}
+
+    def _waits(self, member: _Member) -> bool:
+        """Whether a model computes nothing before its first step, so that a restart is no use."""
+        return not member.block and any(math.isnan(self._latest[n]) for n in member.outputs)
+
+    def _sources(self) -> list[str]:
+        return [name for name, v in self.variables.items() if v.causality == "output"]
 
     def _publish(self, member: _Member) -> None:
         self._latest.update(zip(member.outputs, member.plant.read(), strict=True))
+
+
+def _sources_first(members: Iterable[_Member]) -> list[_Member]:
+    """Order the models so that each follows those that feed it. A loop opens at its first."""
+    left = {member.name: member for member in members}
+    feeders = {n: {link[1].split(".")[0] for link in m.links} for n, m in left.items()}
+    for via in left:  # Warshall's closure: also those that feed it through others
+        for found in feeders.values():
+            if via in found:
+                found |= feeders[via]
+    order = []
+    while left:
+        ready = (n for n in left if all(n in feeders[f] for f in feeders[n] if f in left))
+        order.append(left.pop(next(ready)))
+    return order
 
 
 def _same(new: Values, old: Values) -> bool:

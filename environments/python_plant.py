@@ -14,16 +14,17 @@ import numpy as np
 from cosim import plugins
 from cosim.engine.assembly import digest
 from cosim.errors import InputError, PlantError, blame, blaming
-from cosim.interfaces import Setting, Variable
+from cosim.interfaces import Setting, Timeline, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec
+from environments.blocks.base import Block
 
 
 class PythonPlant:
     """Drives an object whose numeric attributes are its variables.
 
     It needs `step(time, seconds)`. It may have `inputs` (the names that can be set; otherwise
-    all attributes can), `units` (by name), `start(time)` and `close()`.
+    all attributes can), `units` (by name), `place(timeline)`, `start(time)` and `close()`.
     """
 
     def __init__(self, spec: ModelSpec) -> None:
@@ -36,7 +37,13 @@ class PythonPlant:
             inspect.signature(model.step).bind(0.0, 1.0)
         except TypeError:
             raise InputError(f"{self.name}.step must take (self, time, seconds)") from None
-        self.variables = _variables(model)
+        #: A control block, as built from the parameters; it declares its own variables.
+        self.block = model if isinstance(model, Block) else None
+        if self.block:
+            self.block.check(spec.inputs)
+        self.variables = self.block.variables() if self.block else _variables(model)
+        self._follows_calendar = _takes_timeline(model)
+        self._timeline: Timeline | None = None
         source = b""
         if reference := plugins.split_reference(spec.python):
             source = Path(reference[0]).read_bytes()
@@ -45,12 +52,24 @@ class PythonPlant:
                 source = inspect.getsource(type(model)).encode()
         self.fingerprint = digest(source)
 
+    def place(self, timeline: Timeline) -> None:
+        if self._follows_calendar:
+            if self._timeline is None:  # let the model object before anything runs
+                with blaming(InputError, "place()"):
+                    self._build().place(timeline)
+            self._timeline = timeline
+
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
         self._model, self._recorded = self._build(), recorded
+        if self._timeline:
+            with blaming(PlantError, "place()"):
+                self._model.place(self._timeline)
         with blaming(PlantError, "start()"):
             for name, value in values.items():
                 setattr(self._model, name, value)
-            if callable(getattr(self._model, "start", None)):
+            if self.block:
+                self._model.begin(time)
+            elif callable(getattr(self._model, "start", None)):
                 self._model.start(time)
 
     def set(self, values: Values) -> None:
@@ -64,6 +83,8 @@ class PythonPlant:
         try:
             self._model.step(time, seconds)
         except (Exception, SystemExit) as cause:
+            if self.block and isinstance(cause, InputError):
+                raise PlantError(str(cause)) from None
             raise blame(PlantError, "step()", cause) from cause
 
     def read(self) -> "array[float]":
@@ -83,6 +104,14 @@ class PythonPlant:
     def _build(self) -> Any:
         kind = self._kind if callable(self._kind) else copy.deepcopy(self._kind)
         return plugins.build(kind, "step", options=self._parameters)
+
+
+def _takes_timeline(model: Any) -> bool:
+    """Whether the model has `place(timeline)`, and not something else that is called `place`."""
+    method = inspect.getattr_static(model, "place", None)
+    return inspect.isfunction(method) and [*inspect.signature(model.place).parameters][:1] == [
+        "timeline"
+    ]
 
 
 def _variables(model: Any) -> dict[str, Variable]:

@@ -146,6 +146,7 @@ class FmuDescription:
                     start=_parse(starts[position], variable.type),
                     min=_number(attribute("min")),
                     max=_number(attribute("max")),
+                    discrete=variable.variability == "discrete",
                 )
 
     def _causality(self, variable: Any) -> str:

@@ -21,6 +21,10 @@ class Weather:
     max_gap: float | None = None
     #: What was understood, in words.
     facts: dict[str, str] = field(default_factory=dict)
+    #: The weekday of the first row, Monday being 0, where a typical year states it.
+    first_weekday: int | None = None
+    #: False if the times are only seconds or hours from some beginning.
+    dated: bool = True
 
     @property
     def times(self) -> pd.DatetimeIndex:

@@ -29,6 +29,7 @@ _EPW = {
     20: ("wind_direction", "deg", 999),
     21: ("wind_speed", "m/s", 999),
 }
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _EPW_TIME = ["year", "month", "day", "hour", "minute"]
 _CLOCK = "time|uhrzeit|zeit|hour|hr|heure|hora|timeofday|hhmm|stunde"
 _STAMP = (
@@ -57,6 +58,8 @@ class Sheet:
     #: The unit of temperatures in this kind of file, where their columns state none.
     temperature_unit: str = ""
     missing_from: dict[str, float] = field(default_factory=dict)
+    #: Of the first row, where the file states it. Monday is 0.
+    first_weekday: int | None = None
 
 
 def open_sheet(path: Path, options: WeatherOptions) -> Sheet:
@@ -102,7 +105,15 @@ def _epw(path: Path, rows: list[list[str]], form: str) -> Sheet:
     wall = _one_year(days, 3600 * (hour - 1) + 60 * minute)
     zone = _fixed_zone(next(row for row in rows if row and row[0].strip().lower() == "location"), 8)
     missing = {name: limit for name, _, limit in _EPW.values()}
-    return Sheet("EPW", table, Times(wall), zone, _within_a_year(wall), missing_from=missing)
+    typical = _within_a_year(wall)
+    return Sheet("EPW", table, Times(wall), zone, typical, "", missing, _first_weekday(rows))
+
+
+def _first_weekday(rows: list[list[str]]) -> int | None:
+    """Read it from EPW's line DATA PERIODS, which a Modelica table keeps as a comment."""
+    header = "\n".join(",".join(row) for row in rows[:60]).lower()
+    stated = re.search(rf"^#?data,? ?periods,.*?\b({'|'.join(_WEEKDAYS)})[a-z]*day", header, re.M)
+    return _WEEKDAYS.index(stated[1]) if stated else None
 
 
 def _one_year(days: pd.DatetimeIndex, seconds: np.ndarray) -> pd.DatetimeIndex:
@@ -143,7 +154,7 @@ def _modelica(path: Path, rows: list[list[str]], form: str) -> Sheet:
     missing = {name: limit for name, unit, limit in _EPW.values() if unit != "degC"}
     found = Times(pd.DatetimeIndex(wall), note="seconds from 1 January")
     zone = _fixed_zone(location if "comma" in form else " ".join(location).split(","), 8)
-    return Sheet("Modelica table", table, found, zone, True, missing_from=missing)
+    return Sheet("Modelica table", table, found, zone, True, "", missing, _first_weekday(rows))
 
 
 def _table(table: Table, options: WeatherOptions) -> Sheet:

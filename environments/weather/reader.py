@@ -8,11 +8,12 @@ import pandas as pd
 
 from cosim.errors import InputError, suggest
 from cosim.scenario import WeatherOptions
+from cosim.times import parse_zone
 from environments.weather import columns, zones
 from environments.weather.climate import Column, read_climate
 from environments.weather.data import Weather
 from environments.weather.formats import Sheet, open_sheet
-from environments.weather.times import Times, parse_zone
+from environments.weather.times import ELAPSED, Times
 
 
 def read_weather(path: Path, options: WeatherOptions, signals: Sequence[str] = ()) -> Weather:
@@ -57,7 +58,9 @@ def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weathe
         facts["Repeated times"] = f"{repeated:,}, averaged"
     frame = frame.groupby(level=0).mean()
     found_units = {name: column.unit for name, column in found.items()}
-    return Weather(frame, found_units, axis.known, sheet.typical, options.max_gap, facts)
+    weather = Weather(frame, found_units, axis.known, sheet.typical, options.max_gap, facts)
+    weather.first_weekday, weather.dated = sheet.first_weekday, times.note not in ELAPSED
+    return weather
 
 
 def _drop_rows_without_time(sheet: Sheet) -> Times:

@@ -1,7 +1,6 @@
 """Weather, from a file or a DataFrame, as a context source."""
 
 import logging
-import re
 from bisect import bisect_right
 
 import numpy as np
@@ -10,10 +9,12 @@ import pandas as pd
 from cosim.engine.assembly import digest
 from cosim.errors import InputError, suggest
 from cosim.scenario import ContextSpec
+from cosim.times import Calendar, lacks_year, parse_zone
 from cosim.units import SIGNAL_UNITS
 from environments.weather.data import Weather
+from environments.weather.dates import run_calendar
 from environments.weather.reader import read_weather
-from environments.weather.times import TYPICAL_YEAR, Times, parse_zone
+from environments.weather.times import TYPICAL_YEAR, Times
 from environments.weather.zones import place
 
 _DAY = 86400.0
@@ -33,7 +34,7 @@ class WeatherSource:
         self.units = {name: weather.units[name] for name in names if name in weather.units}
         if unknown := [name for name in spec.signals if name not in weather.units]:
             raise InputError(f"signals: no '{unknown[0]}'; {suggest(unknown[0], weather.units)}")
-        self._start = self._locate(spec.start)
+        self._start, self._asked = self._locate(spec.start), spec.start
         seconds, values = weather.seconds, weather.frame[list(self.units)].to_numpy(copy=True)
         self.fingerprint = digest(seconds.tobytes() + np.nan_to_num(values).tobytes())
         span = seconds[-1] + weather.interval
@@ -48,6 +49,9 @@ class WeatherSource:
             column[:] = np.interp(seconds, measured, column[np.isfinite(column)])
         self._seconds, self._values = seconds.tolist(), values
         self._segment: tuple[float, float, list[tuple[str, float, float]]] = (np.inf, np.inf, [])
+
+    def calendar(self, duration: float) -> Calendar:
+        return run_calendar(self._weather, self._start, self._asked, duration)
 
     def check(self, duration: float) -> None:
         weather = self._weather
@@ -93,11 +97,7 @@ class WeatherSource:
             complete = weather.frame[list(self.units)].notna().all(axis=1).to_numpy()
             return float(weather.seconds[complete.argmax()])
         first = weather.times[0]
-        if (
-            weather.typical
-            and re.match(r"\d\d-\d\d(\D|$)", text)
-            and not re.match(r"\d\d-\d\d-", text)
-        ):
+        if weather.typical and lacks_year(text):
             text = f"{first.year}-{text}"
         try:
             time = pd.to_datetime(text, format="ISO8601")
@@ -162,4 +162,6 @@ def _from_frame(spec: ContextSpec) -> Weather:
         if (name == "temperature" and typical < 150) or (name == "humidity" and typical > 1.1):
             raise InputError("the frame must give temperature in kelvin and humidity as a fraction")
     units = {name: SIGNAL_UNITS.get(name, "") for name in numbers.columns}
-    return Weather(numbers, units, known, max_gap=spec.max_gap)
+    return Weather(
+        numbers, units, known, max_gap=spec.max_gap, dated=isinstance(frame.index, pd.DatetimeIndex)
+    )

@@ -2,9 +2,7 @@
 
 import re
 import warnings
-from datetime import UTC, timedelta, timezone, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -14,6 +12,8 @@ from cosim.errors import InputError
 #: The year that a typical year, or a table of plain seconds, is placed in. It has 365 days.
 TYPICAL_YEAR = 2001
 DAY_NUMBERS = "spreadsheet day numbers"
+#: The notes on times that are no dates.
+ELAPSED = ("seconds from 1 January", "hours from 1 January")
 _ABBREVIATIONS = {
     **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2},
     **{"eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
@@ -36,20 +36,6 @@ class Times(NamedTuple):
     #: Seconds ahead of UTC, per row, if the file says.
     offsets: "np.ndarray | None" = None
     note: str = ""
-
-
-def parse_zone(text: str) -> tzinfo:
-    """Read "Europe/Zurich", "UTC" or "+01:00"."""
-    if text.lower() in ("z", "utc", "gmt"):
-        return UTC
-    if re.fullmatch(r"(utc|gmt)?[-+](0?\d|1[0-4])(:?[0-5]\d)?", text.lower()):
-        return timezone(timedelta(seconds=_offset(text.lower())))
-    try:
-        return ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"unknown timezone '{text}'; give a name such as Europe/Zurich, or UTC, or +01:00"
-        ) from None
 
 
 def _offset(zone: str) -> int:

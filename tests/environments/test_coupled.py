@@ -1,9 +1,14 @@
+import math
+
 import control
 import numpy as np
 import pytest
 from helpers import lag_scenario
 
 import cosim
+from cosim.interfaces import Timeline
+from cosim.times import Calendar
+from environments.coupled import CoupledPlant
 
 
 class Pi:
@@ -83,3 +88,102 @@ def test_two_copies_of_one_fmu_and_the_name_of_the_one_that_fails(lag):
 def test_a_misspelt_connection(lag):
     with pytest.raises(cosim.InputError, match=r"did you mean 'pi\.measured'"):
         cosim.run(loop(lag, 1, 1, connections={"pi.measure": "lag.y"}))
+
+
+class Building:
+    """Like a building simulator, it has no results before its first step."""
+
+    inputs = ("heat",)
+
+    def __init__(self, started):
+        self._started, self.heat, self.T = started, 0.0, math.nan
+
+    def start(self, time):
+        self._started(self.heat)
+
+    def step(self, time, seconds):
+        self.T = 15 + self.heat
+
+
+def couple(connections, **models):
+    return CoupledPlant(cosim.PlantSpec(models=models, connections=connections))
+
+
+def test_a_plant_input_feeds_several_models_in_their_units():
+    models = {
+        name: {"builtin": "max", "parameters": {"unit": unit}}
+        for name, unit in {"a": "degC", "b": "K"}.items()
+    }
+    plant = couple({"a.u1": "wanted", "b.u1": "wanted"}, **models)
+    assert plant.variables["wanted"].unit == "degC"
+    plant.start(0, {"wanted": 20}, ["wanted", "a.y", "b.y"])
+    assert list(plant.read()) == [20, 20, 293.15]
+    plant.set({"wanted": 0})
+    plant.step(0, 1)
+    assert list(plant.read()) == [0, 0, 273.15]
+
+
+def test_a_plant_input_that_nothing_drives(lag):
+    with pytest.raises(cosim.InputError, match=r"nothing drives 'lag_y'.*did you mean 'lag\.y'"):
+        cosim.run(loop(lag, 1, 1, connections={"pi.measured": "lag_y"}))
+    with pytest.raises(cosim.InputError, match="'lag' names no variable"):
+        cosim.run(loop(lag, 1, 1, connections={"pi.measured": "lag"}))
+
+
+def test_fixed_parameters_are_set_at_the_start_and_read(lag):
+    plant = couple({"a.tau": "tau"}, a={"fmu": lag}, b={"fmu": lag})
+    assert plant.variables["tau"].settable == plant.variables["b.tau"].settable == "start"
+    for tau in (5, 10):
+        values = {"tau": tau, "b.tau": 2 * tau, "a.u": 1, "b.u": 1}
+        plant.start(0, values, ["tau", "b.tau", "a.y", "b.y"])
+        plant.step(0, 1)
+        exact = [tau, 2 * tau, -math.expm1(-1 / tau), -math.expm1(-0.5 / tau)]
+        assert list(plant.read()) == pytest.approx(exact, rel=1e-3)
+    plant.close()
+
+
+@pytest.mark.parametrize("order", ["bmp", "pbm", "mpb"])
+def test_a_model_with_no_initial_outputs_starts_once_in_a_loop(order, caplog):
+    starts = []
+    models = {
+        "b": {"python": Building, "parameters": {"started": starts.append}},
+        "m": {"builtin": "min", "parameters": {"count": 1}},
+        "p": {"builtin": "pi", "inputs": {"setpoint": 20, "gain": 0.25, "bias": 1}},
+    }
+    links = {"m.u1": "b.T", "p.measured": "m.y", "b.heat": "p.y"}
+    plant = couple(links, **{name: models[name] for name in order})
+    plant.start(0, {}, ["b.T"])
+    for time in range(30):
+        plant.step(time, 1)
+    assert (len(starts), caplog.text) == (1, "")
+    assert plant.read()[0] == pytest.approx(16.8)
+
+
+def test_a_model_starts_after_what_feeds_it():
+    starts = []
+    building = {"python": Building, "parameters": {"started": starts.append}}
+    couple({"b.heat": "d.y"}, b=building, d={"python": Doubler}).start(0, {}, [])
+    assert starts == [2]
+
+
+def test_only_a_place_that_takes_a_timeline_is_called():
+    class Dated(Doubler):
+        def place(self, timeline):
+            if not timeline.calendar.stated:
+                raise cosim.InputError("give a date")
+            self.x = timeline.step
+
+    class Town(Doubler):
+        place = "Zurich"
+
+    class Shop(Doubler):
+        def place(self, order):
+            raise AssertionError
+
+    models = {"a": {"python": Dated, "step": 5}, "b": {"python": Town}, "c": {"python": Shop}}
+    with pytest.raises(cosim.InputError, match=r"models\.a: give a date"):
+        couple({}, **models).place(Timeline(Calendar(), 10, 100))
+    plant = couple({}, **models)
+    plant.place(Timeline(Calendar(stated=True), 10, 100))
+    plant.start(0, {}, ["a.y", "b.y", "c.y"])
+    assert list(plant.read()) == [10, 2, 2]

@@ -1,0 +1,106 @@
+"""Controllers with a memory: PI, and on/off with hysteresis."""
+
+import math
+from typing import Any
+
+from cosim.errors import InputError, suggest
+from environments.blocks.base import Block, Port, limited
+
+#: Whether the output rises (1) or falls as the measurement drops below the set-point.
+_ACTIONS = {"heating": 1, "cooling": -1, "reverse": 1, "direct": -1}
+
+
+class Pi(Block):
+    """y = bias + gain (e + ∫ e dt / integral_time), kept from `low` to `high`."""
+
+    setpoint: float
+    measured: float
+    gain: float
+    integral_time: float
+    bias: float
+    low: float
+    high: float
+
+    def __init__(self, action: str = "heating", **given: Any) -> None:
+        ports = {
+            "setpoint": Port(math.nan, "input_unit", "input"),
+            "measured": Port(math.nan, "input_unit", "input"),
+            "gain": Port(1.0, causality="input", min=0),
+            "integral_time": Port(0.0, causality="input", unit="s", min=0),
+            "bias": Port(0.0, "output_unit"),
+            "low": Port(-math.inf, "output_unit"),
+            "high": Port(math.inf, "output_unit"),
+            "y": Port(0.0, "output_unit", "output"),
+        }
+        super().__init__(ports, given, "action")
+        self._sign = _sign(action)
+        # In the output's unit, so that a new gain or integral time does not rescale the past.
+        self._integral = 0.0
+        self._closed = False
+
+    def step(self, time: float, seconds: float) -> None:
+        error = self._sign * (self.setpoint - self.measured)
+        if not math.isnan(error):
+            self._closed = True
+        elif not self._closed:  # nothing has been measured yet
+            error = 0.0
+        proportional = self.bias + self.gain * error
+        if 0 < self.integral_time < math.inf:
+            # Anti-windup: the integral grows only until the output meets a limit, and on its
+            # own it never lies beyond one, even if that has moved.
+            old = limited(self._integral, self.low - self.bias, self.high - self.bias)
+            new = old + self.gain * error * seconds / self.integral_time
+            room = min(old, self.low - proportional), max(old, self.high - proportional)
+            self._integral = limited(new, *room)
+        else:
+            self._integral = 0.0
+        self.y = limited(proportional + self._integral, self.low, self.high)
+
+
+class Hysteresis(Block):
+    """Heating switches on below `low` and off above `high`; cooling does the opposite.
+
+    A threshold that is not given lies half of `band` from `setpoint`.
+    """
+
+    setpoint: float
+    measured: float
+    band: float
+    low: float
+    high: float
+    on: float
+    off: float
+
+    def __init__(self, action: str = "heating", initially_on: bool = False, **given: Any) -> None:
+        ports = {
+            "measured": Port(math.nan, "input_unit", "input"),
+            "setpoint": Port(math.nan, "input_unit"),
+            "band": Port(1.0, min=0),
+            "low": Port(math.nan, "input_unit"),
+            "high": Port(math.nan, "input_unit"),
+            "on": Port(1.0, "output_unit"),
+            "off": Port(0.0, "output_unit"),
+            "y": Port(0.0, "output_unit", "output", discrete=True),
+            "active": Port(causality="output", discrete=True),
+        }
+        super().__init__(ports, given, "action", "initially_on")
+        if initially_on not in (True, False):
+            raise InputError(f"initially_on must be true or false, got {initially_on!r}")
+        self._heating, self.active = _sign(action) > 0, float(initially_on)
+
+    def step(self, time: float, seconds: float) -> None:
+        low = self.setpoint - self.band / 2 if math.isnan(self.low) else self.low
+        high = self.setpoint + self.band / 2 if math.isnan(self.high) else self.high
+        if seconds and math.isnan(low + high):
+            raise InputError("it has no thresholds; give setpoint, or both low and high")
+        below, above = self.measured < low, self.measured > high
+        wanted, satisfied = (below, above) if self._heating else (above, below)
+        if wanted or satisfied:
+            self.active = float(not satisfied)
+        self.y = self.on if self.active else self.off
+
+
+def _sign(action: Any) -> int:
+    if not isinstance(action, str) or action not in _ACTIONS:
+        raise InputError(f"action: no '{action}'; {suggest(str(action), _ACTIONS)}")
+    return _ACTIONS[action]
