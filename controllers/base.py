@@ -70,7 +70,7 @@ class BayesianSupervisor:
 
     def ask(self, context: Values) -> Values:
         self.decision = {"fallback": ""}
-        if not len(self.surrogate.memory):
+        if not self.surrogate.ready:
             self.decision["fallback"] = "safe point"
             return self.problem.safe
         signals = self.surrogate.encode(context)
@@ -112,7 +112,7 @@ class BayesianSupervisor:
 
     def recommend(self, context: Values) -> Values:
         """Return the best set-points that are known, with confidence, to keep the limits."""
-        if not len(self.surrogate.memory):
+        if not self.surrogate.ready:
             return self.problem.safe
         box = np.zeros(self.space.size), np.ones(self.space.size)
         # A copy and a generator of its own, so that asking for advice changes no decision.

@@ -26,11 +26,14 @@ class Memory:
     def shrink(self, size: int, units: Array) -> None:
         """Average the closest pairs of points, as measured in `units`, until `size` are left.
 
-        A point beyond a limit is never averaged with one inside it, so crossings are not lost.
+        A point beyond a limit is never averaged with one inside it or exempt from it,
+        so crossings are not lost.
         """
         while len(self) > size:
             distances = squareform(pdist(self.x / units))
-            distances += 1e6 * squareform(pdist(self.y[:, 1:] > 0, "cityblock"))
+            distances += 1e6 * squareform(
+                pdist(np.c_[self.y[:, 1:] > 0, np.isnan(self.y)], "cityblock")
+            )
             np.fill_diagonal(distances, np.inf)
             nearest = distances.argmin(axis=1)
             gone: list[int] = []

@@ -71,6 +71,8 @@ class Surrogate:
         self.memory = Memory(space.size + len(signals), len(models))
         #: The factor on each constraint's predicted spread.
         self.widening = np.ones(len(problem.constraints))
+        #: Where the margin of an exceedance is modelled: the most hours that a window has had.
+        self.hours = np.full(len(problem.constraints), np.nan)
         #: Set-points at which the plant failed.
         self.failures = np.empty((0, space.size))
         self._low, self._high = np.full(len(signals), np.inf), np.full(len(signals), -np.inf)
@@ -84,6 +86,16 @@ class Surrogate:
         """The factor on σ that stands for not knowing the hyperparameters yet."""
         return 1 + (FEW / max(self.seen, 1)) ** 2 if self.models[-1].estimated else 1.0
 
+    @property
+    def ready(self) -> bool:
+        """Whether every model has data. A limit that has not applied yet has none."""
+        return bool(np.isfinite(self.memory.y).any(axis=0).all())
+
+    def _g(self, observation: Observation) -> list[float]:
+        """An exceedance has no slope inside its limit, so its margin is modelled instead."""
+        g = observation.constraints | observation.margins
+        return [g[name] for name in self.names[1:]]
+
     def encode(self, context: Values) -> Array:
         return np.array([context[name] for name in self.signals], dtype=float)
 
@@ -92,10 +104,13 @@ class Surrogate:
         if observation.failed:  # a made-up value would wreck the fit, so the place is shunned
             self.failures = np.vstack([self.failures, point])
             return
-        y = np.array([observation.objective, *(observation.constraints[n] for n in self.names[1:])])
+        y = np.array([observation.objective, *self._g(observation)])
+        for i, name in enumerate(self.names[1:]):
+            if observation.hours.get(name):
+                self.hours[i] = np.fmax(self.hours[i], observation.hours[name])
         doubt = np.array([observation.uncertainty.get(name, 0.0) for name in self.names])
         if not (observation.settled or observation.uncertainty) and self._previous is not None:
-            doubt = 0.25 * np.abs(y - self._previous)
+            doubt = 0.25 * np.nan_to_num(np.abs(y - self._previous))
         doubt[1:] = np.where(
             y[1:] > 0, np.minimum(doubt[1:], y[1:] / 3), doubt[1:]
         )  # it did happen
@@ -107,7 +122,7 @@ class Surrogate:
     def review(self, expected: Belief, observation: Observation) -> bool:
         """Widen the constraints whose reading was a surprise, and return whether any was."""
         names = self.names[1:]
-        error = np.array([observation.constraints[name] for name in names]) - expected.g_mean[0]
+        error = np.array(self._g(observation)) - expected.g_mean[0]
         doubt = [0.0 if observation.guarded else observation.uncertainty.get(n, 0.0) for n in names]
         z = error / np.hypot(expected.g_std[0], doubt)
         relaxed = 1 + WIDENING_DECAY * (self.widening - 1)
@@ -126,7 +141,13 @@ class Surrogate:
         if len(memory) > self.size:
             memory.shrink(self.size - self.size // 20, np.r_[np.ones(self.space.size), units])
         for column, model in enumerate(self.models):
-            data = memory.x, memory.y[:, column], memory.counts, memory.extra[:, column]
+            rows = np.isfinite(memory.y[:, column])
+            data = (
+                memory.x[rows],
+                memory.y[rows, column],
+                memory.counts[rows],
+                memory.extra[rows, column],
+            )
             if retune:
                 model.tune(*data, units)
             model.fit(*data)

@@ -76,6 +76,7 @@ class Vacbo(BayesianSupervisor):
         allowance, limits = self.budget.allowance(), self.problem.constraints
         self.decision |= {f"{name}_allowance": value for name, value in allowance.items()}
         tolerated = np.array([limits[n].tolerated(share * value) for n, value in allowance.items()])
+        tolerated /= np.nan_to_num(self.surrogate.hours, nan=1.0)
         return lambda belief: log_within(belief, tolerated) - np.log1p(-self.epsilon)
 
     def choose(self, search: Search, context: Array) -> Belief:

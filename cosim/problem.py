@@ -3,15 +3,23 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from cosim import costs
-from cosim.errors import suggest
+from cosim.errors import InputError, suggest
 from cosim.spec import Finite, Spec
 
 Values = Mapping[str, float]
+
+#: How a window's samples become one number. docs/readings.md defines each.
+Reading = Literal["last", "tail", "mean", "extrapolate", "max", "min", "integral", "increase"]
+#: These read g, not the signal, so only a constraint has them.
+ViolationReading = Literal["worst", "exceedance"]
+#: Readings that stand for a steady value, and readings that grow with the window's length.
+STEADY_READINGS, TOTAL_READINGS = ("last", "tail", "extrapolate"), ("integral", "increase")
+VIOLATION_READINGS = ("worst", "exceedance")
 
 
 def _check_formula(value: Any) -> Any:
@@ -33,6 +41,20 @@ def _check_cost(value: Any) -> Any:
         raise ValueError(f"unknown cost {value!r}; {suggest(str(value), costs.NAMED)}")
     return value
 
+
+def _check_limit(value: Any) -> Any:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+        if isinstance(value, str) and value.strip():
+            return value
+    if not math.isfinite(number):
+        raise ValueError(f"expected a finite number or a plant variable's name, got {value!r}")
+    return number
+
+
+Limit = Annotated[float | str, PlainValidator(_check_limit)]
 
 #: A plant variable, a weighted sum of variables, or a function of the recorded variables.
 Formula = Annotated[
@@ -70,6 +92,8 @@ class SetPoint(Spec):
 
 class Objective(Spec):
     minimize: Formula
+    #: By default the window's.
+    reading: Reading | None = None
 
 
 class Constraint(Spec):
@@ -77,11 +101,15 @@ class Constraint(Spec):
 
     `budget` bounds the sum of the cost over all windows, `step_budget` the cost of one window.
     `of` is the signal, when that is not the plant variable after which the constraint is named.
+    `max` and `min` may name plant variables, and the limit applies only while `when` is not 0.
     """
 
-    max: Finite | None = None
-    min: Finite | None = None
+    max: Limit | None = None
+    min: Limit | None = None
     of: Formula | None = None
+    when: str | None = None
+    #: By default the window's.
+    reading: Literal[Reading, ViolationReading] | None = None
     cost: Annotated[str | costs.Cost, PlainValidator(_check_cost)] = "quadratic"
     budget: Annotated[float, Field(ge=0)] = 0.0
     step_budget: Annotated[float, Field(ge=0)] = math.inf
@@ -90,17 +118,55 @@ class Constraint(Spec):
     def _check(self) -> Self:
         if self.max is None and self.min is None:
             raise ValueError("give a limit: max or min")
-        if self.max is not None and self.min is not None and self.min >= self.max:
+        if isinstance(self.max, float) and isinstance(self.min, float) and self.min >= self.max:
             raise ValueError(f"min = {self.min:g} must be below max = {self.max:g}")
         return self
 
-    def g(self, value: Any) -> Any:
-        """Return how far `value`, a number or an array, lies past the limit; negative inside."""
-        if self.min is None:
-            return value - self.max
-        if self.max is None:
-            return self.min - value
-        return abs(value - (self.max + self.min) / 2) - (self.max - self.min) / 2
+    @property
+    def variables(self) -> list[str]:
+        """The plant variables that say where the limit lies, and when it applies."""
+        return [name for name in (self.min, self.max, self.when) if isinstance(name, str)]
+
+    def g(self, value: Any, variables: Mapping[str, Any] | None = None) -> Any:
+        """Return how far `value`, a number or an array, lies past the limit; negative inside.
+
+        A limit that is a plant variable is looked up in `variables`.
+        """
+        low, high = (self._where(limit, variables) for limit in (self.min, self.max))
+        if low is None:
+            return value - high
+        if high is None:
+            return low - value
+        return abs(value - (high + low) / 2) - (high - low) / 2
+
+    def measured_g(self, value: float, variables: Values) -> float:
+        """Return g for a reading that a user took: the signal, or under "exceedance" that sum.
+
+        It is NaN if `variables` say that the limit did not apply.
+        """
+        if self.when and variables.get(self.when) == 0:
+            return math.nan
+        if self.reading != "exceedance":
+            return float(self.g(value, variables))
+        if value < 0:
+            raise InputError(f"an exceedance, in unit × hours, cannot be negative; got {value:g}")
+        return value
+
+    def at(self, variables: Values) -> Self | None:
+        """Return the limit as it stands under `variables`, or None if it does not apply."""
+        if self.when and not variables[self.when]:
+            return None
+        sides = {"min": self.min, "max": self.max}
+        moved = {side: variables[name] for side, name in sides.items() if isinstance(name, str)}
+        return self.model_copy(update=moved) if moved else self
+
+    @staticmethod
+    def _where(limit: float | str | None, variables: Mapping[str, Any] | None) -> Any:
+        if not isinstance(limit, str):
+            return limit
+        if variables is None or limit not in variables:
+            raise InputError(f"the limit is the variable '{limit}', so its value is needed too")
+        return variables[limit]
 
     def charge(self, g: float) -> float:
         """Return the violation cost c(max(g, 0))."""
@@ -163,6 +229,7 @@ class Observation:
     context: dict[str, float]
     objective: float
     #: g by constraint name: how far the reading lies past the limit, negative inside it.
+    #: NaN if the limit never applied in this window.
     constraints: dict[str, float]
     settled: bool = True
     #: Likely distance from the steady value, beyond sensor noise: by "objective" and constraint.
@@ -177,3 +244,8 @@ class Observation:
     failed: bool = False
     #: Share of the run that has passed, when windows vary in length.
     progress: float | None = None
+    # These two are for constraints that are read as an exceedance, which is 0 wherever the limit
+    # holds. They stay out of the repr, from which stored runs have their warm start's digest.
+    #: The largest g while the limit applied, and the hours for which it did.
+    margins: dict[str, float] = field(default_factory=dict, repr=False)
+    hours: dict[str, float] = field(default_factory=dict, repr=False)

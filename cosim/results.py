@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cosim.engine.assembly import make_problem, make_supervisor
-from cosim.files.folder import read_json
 from cosim.loading import from_json
 from cosim.problem import Values
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
+from cosim.storage.doubts import doubts
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import window_columns
 from cosim.supervision.checked import CheckedSupervisor, one_thread
@@ -24,11 +24,11 @@ class Run:
 
     def __init__(self, folder: Path, scenario: Scenario | None = None) -> None:
         self.folder, self._scenario = folder, scenario
-        self.summary: dict[str, Any] = read_json(folder / run_folder.SUMMARY, "a run folder")
+        self.summary = run_folder.read_summary(folder)
         self.records = run_folder.read_records(folder)
         # The journal is the truth: a killed run never got to sum itself up.
-        unit = self.summary["signals"][0]["unit"]
-        self.summary |= kpis(self.records, self.summary["scenario"], unit)
+        self.summary |= kpis(self.records, self.summary)
+        self.summary["warnings"] = doubts(folder, self.summary, self.records)
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}: {self.status}, {len(self.records)} windows>"

@@ -118,8 +118,9 @@ def _start(
 
 def describe(parts: Parts) -> dict[str, Any]:
     signals, context = parts.signals, parts.scenario.context
+    calendar = parts.context.calendar
     units = {name: parts.plant.variables[name].unit for name in signals.recorded}
-    return {
+    summary = {
         "format_version": FORMAT_VERSION,
         "status": "interrupted",
         "plant": parts.plant.name,
@@ -134,10 +135,12 @@ def describe(parts: Parts) -> dict[str, Any]:
             "columns": signals.trace_columns,
             "units": units,
         },
+        "start": calendar.start.isoformat() if calendar.stated else None,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         "fingerprints": parts.fingerprints(),
         "scenario": to_json(parts.scenario),
     }
+    return run_folder.upgrade(summary)
 
 
 def _complete(
@@ -149,7 +152,8 @@ def _complete(
     progress: Progress | None,
 ) -> Run:
     # This is what stays if the process is killed, or the disk fills.
-    write_json(folder / run_folder.SUMMARY, summary | {"status": "interrupted", "error": None})
+    for_now = {"format_version": FORMAT_VERSION, "status": "interrupted", "error": None}
+    write_json(folder / run_folder.SUMMARY, summary | for_now)
     try:
         if isolate or progress or parts.scenario.plant.timeout:
             _simulate_apart(parts, folder, progress)
@@ -161,7 +165,10 @@ def _complete(
         with contextlib.suppress(RunError):
             _sum_up(Run(folder, parts.scenario), ending, report and failed)
         raise
-    return _sum_up(Run(folder, parts.scenario), {"status": "finished"}, report)
+    result = _sum_up(Run(folder, parts.scenario), {"status": "finished"}, report)
+    for warning in result.summary["warnings"]:
+        logging.getLogger("cosim").warning("%s", warning)
+    return result
 
 
 def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import os
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +13,7 @@ from cosim import plugins
 from cosim.errors import InputError, suggest
 from cosim.files.folder import FORMAT_VERSION, Appender, locked, read_json, whole_lines, write_json
 from cosim.loading import agree, to_json
-from cosim.problem import Observation, Problem, Values
+from cosim.problem import Constraint, Observation, Problem, Values
 from cosim.supervision.checked import CheckedSupervisor, one_thread
 from cosim.supervision.ledger import Ledger
 from cosim.supervision.warm_start import load_measurements
@@ -91,15 +92,20 @@ class Tuner:
     def tell(
         self, objective: float, readings: Values | None = None, *, settled: bool = True
     ) -> None:
-        """Report the objective and each constrained signal as measured, in the limit's unit."""
+        """Report the objective and each constrained signal as measured, in the limit's unit.
+
+        `readings` also has the variables that a limit names. One whose `when` is 0 needs no value.
+        """
         if self._asked is None:
             raise InputError("there is no open question: call ask() before tell()")
         limits = self.problem.constraints
-        values = _numbers(readings or {}, tuple(limits), "constraint")
+        values = _readings(readings or {}, limits)
         observation = Observation(
             *self._asked,
             objective=_numbers({"objective": objective}, ("objective",), "value")["objective"],
-            constraints={name: limit.g(values[name]) for name, limit in limits.items()},
+            constraints={
+                n: c.measured_g(values.get(n, math.nan), values) for n, c in limits.items()
+            },
             settled=bool(settled),
             initial=self._next_safe_point() is not None,
         )
@@ -141,6 +147,19 @@ def _check_settings(folder: Path, settings: dict[str, Any]) -> None:
                 f"{folder} was started with other settings for '{key}', which {_SETTINGS} shows; "
                 "pass the same again, or use a new folder"
             )
+
+
+def _readings(given: Values, limits: Mapping[str, Constraint]) -> dict[str, float]:
+    """Check the values of the limits that applied, and of the variables that they depend on."""
+    needed, spare = [], []
+    for name, limit in limits.items():
+        named = [side for side in (limit.min, limit.max) if isinstance(side, str)]
+        applied = not limit.when or given.get(limit.when) != 0
+        needed += [limit.when] if limit.when and limit.when in given else []
+        needed += [name, *named * (limit.reading != "exceedance")] if applied else []
+        spare += [name, *named]
+    used = {name: value for name, value in given.items() if name in needed or name not in spare}
+    return _numbers(used, tuple(dict.fromkeys(needed)), "constraint")
 
 
 def _numbers(given: Values, names: tuple[str, ...], what: str) -> dict[str, float]:

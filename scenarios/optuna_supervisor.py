@@ -4,6 +4,7 @@ Usage: python scenarios/optuna_supervisor.py
    or: cosim run --supervisor scenarios/optuna_supervisor.py:OptunaGp
 """
 
+import math
 import warnings
 
 import optuna
@@ -43,7 +44,7 @@ class OptunaGp:
             )
             self.trial = self.study.ask(self.space)
         for name, g in observation.constraints.items():
-            self.trial.set_constraint(name, g)
+            self.trial.set_constraint(name, 0.0 if math.isnan(g) else g)  # NaN: it did not apply
         self.study.tell(self.trial, observation.objective)
         self.trial = None
 

@@ -12,7 +12,7 @@ from cosim.engine.clock import Clock
 from cosim.engine.context import Context
 from cosim.errors import InputError, collecting, suggest
 from cosim.interfaces import Plant, Timeline
-from cosim.problem import Problem
+from cosim.problem import TOTAL_READINGS, Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
 from cosim.scenario.signals import Signals
 from cosim.supervision.checked import CheckedSupervisor
@@ -124,7 +124,12 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
         windows = max(total - 1 - len(scenario.also_safe), 0)
     return Problem(
         setpoints=scenario.setpoints,
-        constraints=scenario.constraints,
+        constraints={
+            name: limit.replace(reading=reading)
+            for (name, limit), reading in zip(
+                scenario.constraints.items(), scenario.readings[1:], strict=True
+            )
+        },
         context=tuple(context),
         windows=windows,
         also_safe=scenario.also_safe,
@@ -134,7 +139,7 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
 def make_supervisor(scenario: Scenario, problem: Problem) -> CheckedSupervisor:
     spec = scenario.supervisor
     options = scenario.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
-    prior = load_measurements(spec.warm_start, problem) if spec.warm_start else []
+    prior = load_measurements(spec.warm_start, problem, scenario) if spec.warm_start else []
     return CheckedSupervisor(spec.name, problem, scenario.run.seed, options, prior)
 
 
@@ -161,5 +166,11 @@ def _timing_faults(scenario: Scenario) -> Iterator[str]:
         yield f"{key}: {window.shortest:g} s is shorter than one plant step, run.step = {step:g} s"
     if scenario.run.duration and scenario.run.duration < step:
         yield f"run.duration: it is shorter than one plant step, run.step = {step:g} s"
+    for name, reading in zip(scenario.constraints, scenario.readings[1:], strict=True):
+        if reading in TOTAL_READINGS and not window.fixed:
+            yield (
+                f'constraints.{name}: a limit on the "{reading}" of a window needs windows of one '
+                'length; use window.policy = "fixed", or limit the "mean"'
+            )
     if window.guard and all(math.isinf(window_cap(c)) for c in scenario.constraints.values()):
         yield "window.guard: no constraint has a finite budget or step_budget to guard"

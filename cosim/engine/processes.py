@@ -17,15 +17,17 @@ import simpy
 from cosim import plugins
 from cosim.engine.assembly import Parts
 from cosim.engine.clock import Cue, Phase
+from cosim.engine.guard import Guard
+from cosim.engine.open_window import OpenWindow
 from cosim.engine.pacing import Pacer
 from cosim.engine.recorder import Recorder
 from cosim.engine.replay import Replay
 from cosim.engine.running_plant import RunningPlant
-from cosim.engine.window_reader import OpenWindow, WindowReader
+from cosim.engine.window_reader import WindowReader
 from cosim.errors import PlantError, RunError, blaming
 from cosim.interfaces import Array
 from cosim.isolation.status import PROGRESS
-from cosim.problem import Observation
+from cosim.problem import Observation, Values
 from cosim.storage.records import WindowRecord
 
 Process = Generator[simpy.Event, None, None]
@@ -56,6 +58,7 @@ class Simulation:
         self.env, self.clock = simpy.Environment(), parts.clock
         self.recorder, self.reader = Recorder(parts, sink.write_trace), WindowReader(parts)
         run = parts.scenario.run
+        self.guard = Guard(parts.signals, run.step) if parts.scenario.window.guard else None
         self.step = self.clock.ticks(run.step)
         self.end: int | None = None
         if run.duration:
@@ -71,8 +74,7 @@ class Simulation:
     def run(self) -> None:
         self.parts.supervisor.warm_up()
         self.recorder.raw += self.running.start(self.parts.problem.safe, self._sense(0.0))
-        true, measured = self.recorder.take(0)
-        self.reader.begin(true[0], measured[0])
+        self._begin(*self.recorder.take(0))
         for process in (self.plant, self.supervisor, self.context, self.cadence):
             self.env.process(self._reporting(process()))
         self.env.run(until=self.stop)
@@ -136,7 +138,7 @@ class Simulation:
                 failed = self.window.failure
                 self.window = OpenWindow(count, self._now(), count < initial, self.recorder.taken)
                 if failed:
-                    self._restart()
+                    self._restart(self.parts.problem.safe)
                 opened, self.opened = self.opened, Cue(env)
                 opened.fire(Phase.CONTEXT)
         self.turn.fire(Phase.DECIDE)
@@ -171,8 +173,10 @@ class Simulation:
             self._apply(window)
 
     def _apply(self, window: OpenWindow, _: object = None) -> None:
+        if window.index and self.parts.scenario.window.restart:
+            self._start_window_afresh()
         if window.tripped is None:
-            self.running.inputs.update(window.setpoints)
+            self.running.apply(window.setpoints)
 
     def _hold_open(self) -> Process:
         """Let the supervisor decide, then collect samples until the window is to close."""
@@ -215,13 +219,13 @@ class Simulation:
             sample, cause = recorder.not_finite
             message = self.running.status.describe(cause, self.clock.seconds(sample * self.step))
             self._fail(PlantError(message), None)
-        armed = self.parts.scenario.window.guard and window.tripped is None and len(true)
+        armed = window.tripped is None and len(true)
         safe = self.parts.problem.safe
-        if armed and self.reader.trips(measured) and window.setpoints != safe:
+        if self.guard and armed and self.guard.trips(measured) and window.setpoints != safe:
             count = recorder.taken - window.first
             if count > window.held:
                 window.tripped = count
-                self.running.inputs.update(safe)
+                self.running.apply(safe)
 
     def _close(self) -> None:
         fixed = self.parts.scenario.window.fixed
@@ -232,6 +236,8 @@ class Simulation:
         else:
             self.sink.write_window(record)
         self.untold = record.observation
+        if self.guard:
+            self.guard.begin(self.window.table(False)[-1])
 
     def _fail(self, error: PlantError, step: int | None) -> None:
         """End the run, or leave the plant down until the window closes."""
@@ -241,11 +247,26 @@ class Simulation:
             raise error
         self.window.failure, self.window.failed_step = str(error), step
 
-    def _restart(self) -> None:
-        row = self.running.start(self.parts.problem.safe, self._sense(self._now()), self._now())
-        signals = self.recorder.restart(row)[0]
-        self.reader.begin(signals, signals)
+    def _restart(self, setpoints: Values, step: int = 0) -> None:
         self.signals = self._sense(self._now())
+        row = self.running.start(setpoints, self.signals, self._now(), step)
+        table = self.recorder.restart(row)
+        self._begin(table, table)
+
+    def _start_window_afresh(self) -> None:
+        """Set-points with which the plant cannot start fail their window like any others."""
+        step = -(-int(self.env.now) // self.step)
+        try:
+            if -step in self.crashes:
+                raise PlantError(self.crashes[-step])
+            self._restart(self.window.setpoints, step)
+        except PlantError as error:
+            self._fail(error, -step)
+
+    def _begin(self, true: Array, measured: Array) -> None:
+        self.reader.begin(true, measured)
+        if self.guard:
+            self.guard.begin(measured[-1])
 
     def _pace(self) -> None:
         if self.pacer and not self.replay.covers(self.window.index):

@@ -31,19 +31,19 @@ class Recorder:
         self.latest: dict[str, float] = {}
 
     def take(self, last: int) -> tuple[Array, Array]:
-        """Return the true and the measured signals, up to and including sample `last`."""
+        """Return tables of the true and the measured samples, up to and including sample `last`."""
         size = (last + 1 - self.taken) * self._row_bytes
         rows = np.frombuffer(self.raw[:size]).reshape(-1, len(self._signals.recorded))
         del self.raw[:size]
         derived = self._signals.derived
-        true = measured = self._signals.evaluate(rows)
+        true = measured = self._signals.table(rows)
         if not np.isfinite(rows).all() or (derived and not np.isfinite(true).all()):
-            self._check(np.hstack([rows[:, self._used], true]))
+            self._check(np.hstack([rows[:, self._used], true[:, : len(self._signals.names)]]))
         self._write(self.taken, np.hstack([rows, true[:, derived]]) if derived else rows)
         if self._noisy:
             noise = self._rng.standard_normal((len(rows), len(self._noisy)))
             rows[:, self._noisy] += self._levels * noise
-            measured = self._signals.evaluate(rows)
+            measured = self._signals.table(rows)
         if len(rows):
             self.latest = dict(zip(self._signals.recorded, rows[-1].tolist(), strict=True))
         self.taken = last + 1
@@ -55,7 +55,7 @@ class Recorder:
         self.not_finite = None
         values = np.frombuffer(row)
         self.latest = dict(zip(self._signals.recorded, values.tolist(), strict=True))
-        return self._signals.evaluate(values[None])
+        return self._signals.table(values[None])
 
     def _check(self, values: Array) -> None:
         bad = ~np.isfinite(values)

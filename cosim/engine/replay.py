@@ -30,7 +30,8 @@ class Replay:
 
     def record(self, repeated: WindowRecord) -> WindowRecord:
         recorded = self.records[repeated.window]
-        if recorded.observation != repeated.observation:
+        # As text, in which the NaN of a limit that never applied equals itself.
+        if repr(recorded.observation) != repr(repeated.observation):
             self._warn("the plant gave other readings", repeated.window)
         return recorded
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from cosim.engine.assembly import Parts, place
 from cosim.errors import CosimError, PlantError
 from cosim.interfaces import plant_log
-from cosim.isolation.status import CALLS, STEP, PlantStatus
+from cosim.isolation.status import CALLS, RESTART, STEP, PlantStatus
 from cosim.problem import Values
 from cosim.scenario import wiring
 
@@ -24,6 +24,7 @@ class RunningPlant:
     def __init__(self, parts: Parts, status: PlantStatus | None = None) -> None:
         self.plant, self.status = parts.plant, status or make_status(parts)
         self._parts = parts
+        self._fixed = wiring.fixed_setpoints(parts.scenario, self.plant.variables)
         self.inputs: dict[str, float] = {}
         self.seconds = parts.scenario.run.step
         self._spec, self._feeds = parts.scenario.plant, parts.feeds
@@ -44,22 +45,35 @@ class RunningPlant:
         for name, signal, scale, offset in self._feeds:
             self.inputs[name] = scale * signals[signal] + offset
 
-    def start(self, setpoints: Values, signals: Values, now: float = 0.0) -> bytes:
-        """Start or restart the plant, warm it up, and return the first sample."""
+    def apply(self, setpoints: Values) -> None:
+        """Set what can be set while the plant runs. Fixed parameters came in at its start."""
+        self.inputs.update({k: v for k, v in setpoints.items() if k not in self._fixed})
+
+    def start(self, setpoints: Values, signals: Values, now: float = 0.0, step: int = 0) -> bytes:
+        """Start the plant at `now`, before the run's `step`, and return the first sample.
+
+        A warm-up is at the safe point, as far as the set-points can still be changed after it.
+        """
+        warmup = self._parts.scenario.warmup_steps
         self.inputs.update(setpoints)
+        if warmup:
+            self.apply(self._parts.problem.safe)
         self.feed(signals)
         self._note_inputs()
         values = wiring.start_values(self._spec) | self.inputs
         self.inputs.clear()
-        self._steps = 0
-        with self._watched():
-            self.plant.close()
-            place(self.plant, self._parts.scenario, self._parts.context, now)
-            self.plant.start(self._origin, values, self._recorded)
-            rows = bytearray(self.plant.read())
-        for step in range(-self._parts.scenario.warmup_steps, 0):
-            rows.clear()
-            self.advance(step, 1, rows)
+        self._steps, self._numbers[RESTART] = 0, step
+        try:
+            with self._watched():
+                self.plant.close()
+                place(self.plant, self._parts.scenario, self._parts.context, now)
+                self.plant.start(self._origin, values, self._recorded)
+                rows = bytearray(self.plant.read())
+            for number in range(-warmup, 0):
+                rows.clear()
+                self.advance(number, 1, rows)
+        finally:
+            self._numbers[RESTART] = 0
         return bytes(rows)
 
     def advance(self, first: int, count: int, rows: bytearray) -> None:

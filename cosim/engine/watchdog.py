@@ -13,14 +13,14 @@ from cosim.engine.running_plant import make_status
 from cosim.errors import PlantError
 from cosim.files.folder import writing
 from cosim.isolation.child import DiedError, isolated
-from cosim.isolation.status import PROGRESS, STEP, PlantStatus
+from cosim.isolation.status import PROGRESS, RESTART, STEP, PlantStatus
 
 T = TypeVar("T")
 SCRATCH_PREFIX = "cosim-"
 
 
 class PlantLostError(PlantError):
-    """The plant took its process with it. `step` is None outside the run's own steps."""
+    """The plant took its process with it. `step` is as in WindowRecord.failed_step."""
 
     step: int | None = None
 
@@ -61,5 +61,8 @@ def watched(
             if not status.in_plant:
                 raise DiedError(f"{error} outside the plant; was memory short?") from None
             lost = PlantLostError(status.describe(str(error)))
-            lost.step = int(status.numbers[STEP]) if status.numbers[STEP] >= 0 else None
+            if status.numbers[RESTART]:
+                lost.step = -int(status.numbers[RESTART])
+            elif status.numbers[STEP] >= 0:
+                lost.step = int(status.numbers[STEP])
             raise lost from None

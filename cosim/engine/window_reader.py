@@ -1,77 +1,65 @@
-"""Collect one window's samples, and close it into a record."""
+"""Close a window's samples into a record."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from cosim.engine.assembly import Parts
+from cosim.engine.open_window import OpenWindow
 from cosim.interfaces import Array
-from cosim.problem import Observation
+from cosim.problem import (
+    STEADY_READINGS,
+    TOTAL_READINGS,
+    VIOLATION_READINGS,
+    Constraint,
+    Observation,
+)
 from cosim.storage.records import Exposure, WindowRecord
-from cosim.supervision.ledger import Ledger, window_cap
+from cosim.supervision.ledger import Ledger
+from cosim.windows.readings import HOUR, Series, read, read_limit
 from cosim.windows.samples import FLOOR_SHARE, Samples
 
+#: The readings that begin when the set-points are applied, and of which settling is reported.
+#: The others cover every sample of the window, whatever the signal does in it.
+_OF_THE_RESPONSE = (*STEADY_READINGS, "mean")
 
-@dataclass
-class OpenWindow:
-    index: int
-    start: float
-    initial: bool
-    #: The number of its first sample.
-    first: int
-    setpoints: dict[str, float] = field(default_factory=dict)
-    context: dict[str, float] = field(default_factory=dict)
-    decision: dict[str, Any] = field(default_factory=dict)
-    decision_time: float = 0.0
-    true: list[Array] = field(default_factory=list)
-    measured: list[Array] = field(default_factory=list)
-    #: How many of its samples belong to the old set-points, because of a decision delay.
-    held: int = 0
-    #: How many samples it had when the guard tripped.
-    tripped: int | None = None
-    weather_moved: bool = False
-    overruns: int = 0
-    failure: str = ""
-    failed_step: int | None = None
+
+class _Readings(NamedTuple):
+    #: By signal, and by constraint.
+    values: Array
+    g: Array
 
 
 class WindowReader:
-    """Judges windows, with what earlier ones showed: ranges, drift and the ledger."""
+    """Reads windows, with what earlier ones showed: ranges, drift and the ledger."""
 
     def __init__(self, parts: Parts) -> None:
-        scenario, names = parts.scenario, parts.signals.names
+        scenario, self.signals = parts.scenario, parts.signals
         self.spec, self.limits, self.step = scenario.window, scenario.constraints, scenario.run.step
         self.ledger, self._noisy = Ledger(self.limits), bool(scenario.noise)
-        self._caps = np.array([window_cap(limit) for limit in self.limits.values()])
-        floors = self.spec.floor
-        keys = [names[0] if names[0] in floors else "objective", *names[1:]]
-        self._floor = np.array([floors.get(key, np.nan) for key in keys])
+        names, self._methods = self.signals.names, self.signals.readings
+        self._settling = [i for i, name in enumerate(self._methods) if name in _OF_THE_RESPONSE]
+        self._meters = [i for i, name in enumerate(self._methods) if name == "increase"]
+        self._floor = np.array([np.nan if f is None else f for f in self.signals.floors])
         self._low, self._high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
         self._drift = np.zeros(len(names))
         self._setpoints = parts.problem.safe
         self._worst: Array | None = None
-        self._calmest = np.full(len(self.limits), np.inf)
-        self._true_before = self._measured_before = np.zeros(len(names))
 
     def begin(self, true: Array, measured: Array) -> None:
-        """Note where the signals stand before the next window."""
-        self._true_before, self._measured_before = true, measured
-        self._calmest = self._g(measured[None])[0]
-
-    def trips(self, measured: Array) -> bool:
-        """Whether a constraint is past its cap, and getting worse rather than recovering."""
-        g = self._g(measured[-1:])[0]
-        self._calmest = np.fmin(self._calmest, g)
-        return bool(((g > self._caps) & (g > self._calmest)).any())
+        """Note where the plant stands before the next window, from its last rows of samples."""
+        self._before = {True: true[-2:], False: measured[-2:]}
 
     def samples(self, window: OpenWindow, now: float, true: bool = False) -> Samples:
-        values = _joined(window.true if true else window.measured)
-        before = self._true_before if true else self._measured_before
-        if held := min(window.held, len(values) - 1):
-            before = values[held - 1]
-        values = values[held : window.tripped if (window.tripped or 0) > held else None]
+        table, earlier = window.table(true), self._before[true]
+        values = np.vstack([earlier, table])[:, : len(self._methods)]
+        if self._meters:
+            meters = values[:, self._meters]
+            values[:, self._meters] = np.diff(meters, axis=0, prepend=np.nan) / self.step
+            values[:, self._meters] = np.nan_to_num(values[:, self._meters])
+        part = self._response(window)
+        before, values = values[len(earlier) + part.start - 1], values[len(earlier) :][part]
         span = np.maximum(self._high - self._low, 0)
         return Samples(
             age=now - window.start,
@@ -82,69 +70,36 @@ class WindowReader:
             band=self.spec.band,
             floor=np.where(np.isnan(self._floor), FLOOR_SHARE * span, self._floor),
             drift=self._drift * window.weather_moved,
-            limits=list(self.limits.values()),
+            limits=self._limits_at(table[part][-1:]),
+            readings=self._methods,
         )
 
     def close(self, window: OpenWindow, now: float, progress: float | None) -> WindowRecord:
-        true, measured = _joined(window.true), _joined(window.measured)
-        up = true[np.isfinite(true).all(axis=1)] if window.failure else true
-        g = self._g(up)
+        table = window.table(True)
+        up = table[np.isfinite(table).all(axis=1)] if window.failure else table
+        integral = self._integral(up)
         if window.failure:
-            reading, settling_time = np.full(true.shape[1], np.nan), math.nan
-            told, uncertainty, settled = self._stand_in(), np.zeros(true.shape[1]), False
+            true, settling_time = self._read_until_failure(up), math.nan
+            observation = self._stand_in(window, progress)
         else:
-            seen = self.samples(window, now)
-            actual = self.samples(window, now, true=True) if self._noisy else seen
-            method = "last" if window.tripped else self.spec.reading
-            # An extrapolation never happened, so the ledger takes what did.
-            reading = actual.reading("last" if method == "extrapolate" else method)
-            told, uncertainty = seen.reading(method), seen.uncertainty(method)
-            settling_time = math.nan if window.tripped else actual.settling_time()
-            settled = not window.tripped and all(outlook.settled for outlook in seen.outlooks)
-            if window.tripped:
-                self._take_peaks(reading, true, window.tripped)
-                self._take_peaks(told, measured, window.tripped)
-            self._learn(window, seen, told)
-            told = np.concatenate([told[:1], self._g(told[None])[0]])
-            self._worst = told if self._worst is None else np.maximum(self._worst, told)
-            self.begin(true[-1], measured[-1])
-
-        reading_g = dict(zip(self.limits, self._g(reading[None])[0].tolist(), strict=True))
-        cost = self.ledger.charge(reading_g)
+            true, observation, settling_time = self._read_whole(window, now, progress)
+        costs = self.ledger.charge(dict(zip(self.limits, true.g.tolist(), strict=True)))
+        g = self.signals.table_g(up)
+        settled = not math.isnan(settling_time) if self._settling else observation.settled
         return WindowRecord(
             window=window.index,
             start=window.start,
             end=now,
-            rows=window.first + len(true),
-            observation=Observation(
-                setpoints=window.setpoints,
-                context=window.context,
-                objective=float(told[0]),
-                constraints=dict(zip(self.limits, told[1:].tolist(), strict=True)),
-                settled=settled,
-                uncertainty=dict(
-                    zip(["objective", *self.limits], uncertainty.tolist(), strict=True)
-                ),
-                initial=window.initial,
-                guarded=window.tripped is not None,
-                failed=bool(window.failure),
-                progress=progress,
-            ),
-            objective=float(reading[0]),
-            objective_integral=float(up[:, 0].sum() * self.step),
+            rows=window.first + len(table),
+            observation=observation,
+            objective=float(true.values[0]),
+            objective_integral=integral,
             seconds=len(up) * self.step,
             constraints={
-                name: Exposure(
-                    reading=float(reading[1 + i]),
-                    g=reading_g[name],
-                    cost=cost[name],
-                    peak=float(g[:, i].max(initial=-np.inf)),
-                    time=float((g[:, i] > 0).sum() * self.step),
-                    integral=float(np.maximum(g[:, i], 0).sum() * self.step),
-                )
+                name: self._exposure(i, true, costs[name], g[:, i])
                 for i, name in enumerate(self.limits)
             },
-            settled=not math.isnan(settling_time),
+            settled=settled,
             settling_time=settling_time,
             decision_time=window.decision_time,
             decision=window.decision,
@@ -153,31 +108,152 @@ class WindowReader:
             failed_step=window.failed_step,
         )
 
-    def _g(self, values: Array) -> Array:
-        g = np.empty((len(values), len(self.limits)))
-        for i, limit in enumerate(self.limits.values()):
-            g[:, i] = limit.g(values[:, 1 + i])
-        return g
+    def _read_whole(
+        self, window: OpenWindow, now: float, progress: float | None
+    ) -> tuple[_Readings, Observation, float]:
+        """Return what happened, what the supervisor is told, and the settling time."""
+        seen = self.samples(window, now)
+        actual = self.samples(window, now, true=True) if self._noisy else seen
+        true, told = self._read(window, True), self._read(window, False)
+        uncertainty = self._look_ahead(window, seen, told)
+        # A total is told per window of the nominal length, or short windows would look best.
+        if self._methods[0] in TOTAL_READINGS:
+            told.values[0] *= self.spec.length / round(now - window.start, 9)
+        margins, hours = {}, {}
+        for i, name in enumerate(self.limits):
+            if self._methods[1 + i] == "exceedance":
+                g = self.signals.table_g(window.table(False))[:, i]
+                hours[name] = float(np.isfinite(g).sum() * self.step / HOUR)
+                margins[name] = float(g.max()) if hours[name] else math.nan
+        observation = Observation(
+            setpoints=window.setpoints,
+            context=window.context,
+            objective=float(told.values[0]),
+            constraints=dict(zip(self.limits, told.g.tolist(), strict=True)),
+            settled=not window.tripped and all(seen.outlooks[i].settled for i in self._settling),
+            uncertainty=dict(zip(["objective", *self.limits], uncertainty.tolist(), strict=True)),
+            initial=window.initial,
+            guarded=window.tripped is not None,
+            progress=progress,
+            margins=margins,
+            hours=hours,
+        )
+        settling_time = math.nan if window.tripped else actual.settling_time(self._settling)
+        self._learn(window, seen, told)
+        self.begin(window.table(True), window.table(False))
+        return true, observation, settling_time
 
-    def _take_peaks(self, reading: Array, values: Array, tripped: int) -> None:
-        """Replace each constraint's reading by its worst value from the trip on."""
-        after = values[tripped - 1 :]
-        for i, row in enumerate(self._g(after).argmax(axis=0)):
-            reading[1 + i] = after[row, 1 + i]
+    def _read(self, window: OpenWindow, true: bool) -> _Readings:
+        table, response = window.table(true), self._response(window)
+        values, g = np.empty(len(self._methods)), np.empty(len(self.limits))
+        for column, method in enumerate(self._methods):
+            part = slice(response.start if method == "mean" else 0, None)
+            if method in STEADY_READINGS:
+                part, method = response, "last" if window.tripped else method
+                if window.tripped and column:  # the worst value from the trip on
+                    after = self.signals.table_g(table[window.tripped - 1 :])[:, column - 1]
+                    part = slice(0, window.tripped + int(after.argmax()))
+            series = self._series(table[part], column, true)
+            if column:
+                limit, variables = self._limit(column), self.signals.conditions(table[part])
+                values[column], g[column - 1] = read_limit(method, series, limit, variables)
+            else:
+                values[0] = read(method, series)
+        return _Readings(values, g)
 
-    def _learn(self, window: OpenWindow, seen: Samples, reading: Array) -> None:
-        self._low, self._high = np.minimum(self._low, reading), np.maximum(self._high, reading)
-        self._drift = seen.steady_slopes() if window.weather_moved else 0 * self._drift
-        self._setpoints = {} if window.tripped else window.setpoints
+    def _look_ahead(self, window: OpenWindow, seen: Samples, told: _Readings) -> Array:
+        """Return how far each reading may be from the steady value that it stands for.
 
-    def _stand_in(self) -> Array:
+        An extrapolation goes into `told` alone: it never happened, so the ledger takes what did.
+        """
+        uncertainty = np.zeros(len(self._methods))
+        for column, method in enumerate(self._methods):
+            limit = seen.limits[column - 1] if column else None
+            if method not in STEADY_READINGS or (column and not limit):
+                continue
+            outlook = seen.outlooks[column]
+            if method == "extrapolate" and not window.tripped:
+                told.values[column] = outlook.final
+                if limit:
+                    told.g[column - 1] = limit.g(outlook.final)
+            if not outlook.settled:
+                reading = seen.values[-1, column] if window.tripped else told.values[column]
+                uncertainty[column] = math.hypot(outlook.final - reading, outlook.spread)
+        return uncertainty
+
+    def _read_until_failure(self, up: Array) -> _Readings:
+        """A failed window has no readings, but a budget on the whole trace still counts it."""
+        values, g = np.full(len(self._methods), np.nan), np.full(len(self.limits), np.nan)
+        for column, method in enumerate(self._methods):
+            if method in VIOLATION_READINGS and len(up):
+                series, variables = self._series(up, column, True), self.signals.conditions(up)
+                values[column], g[column - 1] = read_limit(
+                    method, series, self._limit(column), variables
+                )
+        return _Readings(values, g)
+
+    def _stand_in(self, window: OpenWindow, progress: float | None) -> Observation:
         """Return what a failed window tells: the worst seen, and every constraint violated."""
         assert self._worst is not None, "a failure at the first safe point ends the run"
-        return np.concatenate([self._worst[:1], np.abs(self._worst[1:])])
+        return Observation(
+            setpoints=window.setpoints,
+            context=window.context,
+            objective=float(self._worst[0]),
+            constraints=dict(zip(self.limits, np.abs(self._worst[1:]).tolist(), strict=True)),
+            settled=False,
+            uncertainty=dict.fromkeys(["objective", *self.limits], 0.0),
+            initial=window.initial,
+            guarded=window.tripped is not None,
+            failed=True,
+            progress=progress,
+        )
 
+    def _integral(self, up: Array) -> float:
+        """Return the objective's integral; for a meter that of its rate, which is its increase."""
+        method = "increase" if self._methods[0] == "increase" else "integral"
+        return read(method, self._series(up, 0, True)) if len(up) else 0.0
 
-def _joined(blocks: list[Array]) -> Array:
-    """Join the blocks, in place, so that the next look has less to do."""
-    if len(blocks) > 1:
-        blocks[:] = [np.concatenate(blocks)]
-    return blocks[0]
+    def _exposure(self, i: int, true: _Readings, cost: float, g: Array) -> Exposure:
+        if self._methods[1 + i] in TOTAL_READINGS:  # no single sample can break a limit on a total
+            peak, g = float(np.nan_to_num(true.g[i], nan=-np.inf)), g[:0]
+        else:
+            peak = float(g.max(initial=-np.inf))
+        return Exposure(
+            reading=float(true.values[1 + i]),
+            g=float(true.g[i]),
+            cost=cost,
+            peak=peak,
+            time=float((g > 0).sum() * self.step),
+            integral=float(np.maximum(g, 0).sum() * self.step),
+            peak_cost=self._limit(1 + i).charge(peak),
+        )
+
+    def _learn(self, window: OpenWindow, seen: Samples, told: _Readings) -> None:
+        ends = seen.values[-1].copy()
+        ends[self._settling] = told.values[self._settling]
+        self._low, self._high = np.fmin(self._low, ends), np.fmax(self._high, ends)
+        self._drift = seen.steady_slopes() if window.weather_moved else 0 * self._drift
+        self._setpoints = {} if window.tripped else window.setpoints
+        latest = np.r_[told.values[0], told.g]
+        self._worst = latest if self._worst is None else np.fmax(self._worst, latest)
+
+    def _response(self, window: OpenWindow) -> slice:
+        """Return the samples in which the plant answers to the set-points asked for."""
+        held = min(window.held, len(window.table(True)) - 1)
+        return slice(held, window.tripped if (window.tripped or 0) > held else None)
+
+    def _series(self, table: Array, column: int, true: bool) -> Series:
+        # Many models have no meaningful output before their first step.
+        before = float(self._before[true][-1, column])
+        values = table[:, column]
+        return Series(values, before if math.isfinite(before) else float(values[0]), self.step)
+
+    def _limit(self, column: int) -> Constraint:
+        return self.signals.constraints[column - 1]
+
+    def _limits_at(self, row: Array) -> list[Constraint | None]:
+        variables = {name: float(v[0]) for name, v in self.signals.conditions(row).items()}
+        return [
+            None if method in TOTAL_READINGS else limit.at(variables)
+            for limit, method in zip(self.limits.values(), self._methods[1:], strict=True)
+        ]

@@ -13,7 +13,7 @@ import filelock
 
 from cosim.errors import InputError, RunError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LOCK = ".lock"
 
 

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-STEP, CALLS, PROGRESS, _INPUTS = range(4)
+STEP, CALLS, PROGRESS, RESTART, _INPUTS = range(5)
 _LOG_BYTES, _LOG_LINES = 4096, 8
 
 
 class PlantStatus(logging.Handler):
     """`numbers` holds the step that the plant is at, a count that is odd while the
-    plant has control, the run's progress and the inputs. The plant's last log lines follow."""
+    plant has control, the run's progress, the step for which the plant is starting again (or 0)
+    and the inputs. The plant's last log lines follow."""
 
     def __init__(
         self, model: str, inputs: Sequence[str], seconds: float, file: Path | None = None
@@ -48,6 +49,8 @@ class PlantStatus(logging.Handler):
         """Return the message for a failure of the plant."""
         time = self.numbers[STEP] * self._arguments[2] if time is None else time
         when = "while starting or stopping" if math.isnan(time) else f"at t = {time:.10g} s"
+        if restart := self.numbers[RESTART]:
+            when = f"while starting again at t = {restart * self._arguments[2]:.10g} s"
         inputs = ", ".join(f"{name} = {self.numbers[i]:.6g}" for name, i in self.slots.items())
         lines = bytes(self._text).rstrip(b"\0").decode(errors="replace").splitlines()
         log = "".join(f"\n    {line}" for line in lines) or " none"

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from cosim.problem import Constraint, Objective, SetPoint
+from cosim.problem import VIOLATION_READINGS, Constraint, Objective, Reading, SetPoint
 from cosim.scenario.context import ContextSpec
 from cosim.scenario.plant import PlantSpec
 from cosim.spec import Finite, NonNegative, Pause, Period, Positive, Spec, dotted
@@ -30,6 +30,12 @@ class RunSpec(Spec):
         return self
 
 
+def _for_any_signal(reading: Any) -> Any:
+    if isinstance(reading, str) and reading in VIOLATION_READINGS:
+        raise ValueError(f'"{reading}" needs a limit, so give it under [constraints.NAME]')
+    return reading
+
+
 class WindowSpec(Spec):
     length: Period = 180.0
     #: A policy's name, "file.py:Class", a class or an object.
@@ -37,11 +43,13 @@ class WindowSpec(Spec):
     options: dict[str, Any] = Field(default_factory=dict)
     minimum: Period | None = None
     maximum: Period | None = None
-    reading: Literal["last", "tail", "mean", "extrapolate"] = "last"
+    reading: Annotated[Reading, BeforeValidator(_for_any_signal)] = "last"
     band: Annotated[float, Field(gt=0, lt=1)] = 0.05
     floor: Annotated[dict[str, NonNegative], dotted] = Field(default_factory=dict)
     guard: bool = False
     delay: Pause = 0.0
+    #: Every window starts the plant afresh, so fixed parameters can be set-points.
+    restart: bool = False
 
     @property
     def fixed(self) -> bool:
@@ -65,6 +73,8 @@ class WindowSpec(Spec):
             raise ValueError("minimum must not exceed maximum")
         if self.delay >= self.shortest:
             raise ValueError(f"delay must be shorter than the window, {self.shortest:g} s")
+        if self.delay and self.restart:
+            raise ValueError("a plant that starts afresh has no old set-points: remove delay")
         return self
 
 
@@ -99,6 +109,12 @@ class Scenario(Spec):
     supervisors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     #: The file this was loaded from.
     file: Path | None = None
+
+    @property
+    def readings(self) -> list[str]:
+        """The reading of the objective, then of each constraint."""
+        own = [self.objective.reading, *(limit.reading for limit in self.constraints.values())]
+        return [reading or self.window.reading for reading in own]
 
     @property
     def warmup_steps(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.errors import RunError, blame
 from cosim.interfaces import Array
+from cosim.problem import STEADY_READINGS
 from cosim.scenario.sections import Scenario
 
 
@@ -17,15 +18,29 @@ def formula_variables(formula: Any) -> list[str]:
 
 
 class Signals:
-    """Column 0 is the objective; the constraints follow in the scenario's order."""
+    """Column 0 is the objective; the constraints follow in the scenario's order.
+
+    A table of samples has those columns, and after them the variables that the limits depend on.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         objective, limits = scenario.objective.minimize, scenario.constraints
         self._formulas = [objective, *(limit.of or name for name, limit in limits.items())]
         self.names = [objective if isinstance(objective, str) else "objective", *limits]
+        self.readings, self.constraints = scenario.readings, list(limits.values())
+        floors = scenario.window.floor
+        #: The least half-width of each signal's settling band, where the scenario gives one.
+        self.floors = [floors.get(self.names[0], floors.get("objective")), *map(floors.get, limits)]
+        #: Whether every reading stands for a steady value of the plant.
+        self.steady = (
+            all(reading in STEADY_READINGS for reading in self.readings)
+            and not any(limit.when for limit in self.constraints)
+            and not scenario.window.restart
+        )
+        self._conditions = list(dict.fromkeys(n for c in self.constraints for n in c.variables))
         #: The variables that must stay finite.
         self.used = [name for formula in self._formulas for name in formula_variables(formula)]
-        self.used += scenario.context.outputs.values()
+        self.used += [*scenario.context.outputs.values(), *self._conditions]
         #: What is read from the plant at every step.
         inputs, extra = [*scenario.setpoints, *scenario.context.inputs], scenario.plant.record
         self.recorded = list(dict.fromkeys([*inputs, *self.used, *extra, *scenario.noise]))
@@ -51,6 +66,29 @@ class Signals:
             else:
                 values[:, column] = [self._call(column, row) for row in rows.tolist()]
         return values
+
+    def table(self, rows: Array) -> Array:
+        """Map rows (samples, recorded variables) to a table of samples."""
+        values = self.evaluate(rows)
+        if not self._conditions:
+            return values
+        return np.hstack([values, rows[:, [self._index[name] for name in self._conditions]]])
+
+    def conditions(self, table: Array) -> dict[str, Array]:
+        """Return the columns of a table that say where the limits lie, and when they apply."""
+        return dict(zip(self._conditions, table[:, len(self.names) :].T, strict=True))
+
+    def g(self, rows: Array) -> Array:
+        """Map rows to (samples, constraints): g, or -inf while the limit does not apply."""
+        return self.table_g(self.table(rows))
+
+    def table_g(self, table: Array) -> Array:
+        variables, g = self.conditions(table), np.empty((len(table), len(self.constraints)))
+        for i, limit in enumerate(self.constraints):
+            g[:, i] = limit.g(table[:, 1 + i], variables)
+            if limit.when:
+                g[variables[limit.when] == 0, i] = -np.inf
+        return g
 
     def _call(self, column: int, row: list[float]) -> float:
         if all(value != value for value in row):  # the plant is down

@@ -24,7 +24,8 @@ class Feed(NamedTuple):
 
 
 def name_fault(name: str, variables: Variables, use: str) -> str | None:
-    """Say why `name` is no good for `use`: "read", "set" at any step, or "start"."""
+    """Say why `name` is no good for `use`: "read", "set" at any step, "start", or as a set-point
+    that changes at any step ("tune") or with a "restart"."""
     variable = variables.get(name)
     if variable is None:
         return f"the plant has no variable '{name}'; {suggest(name, variables)}"
@@ -32,10 +33,11 @@ def name_fault(name: str, variables: Variables, use: str) -> str | None:
         return f"'{name}' is of type {variable.type}, and only numbers can be used here"
     if use != "read" and variable.settable == "never":
         return f"'{name}' is computed by the plant ({variable.causality}) and cannot be set"
-    if use == "set" and variable.settable == "start":
+    if use in ("set", "tune") and variable.settable == "start":
+        restart = "start the plant afresh for each window with window.restart = true, "
         return (
-            f"'{name}' is fixed once the plant has started; use an input or a tunable parameter "
-            "here, or give it a value under plant.parameters"
+            f"'{name}' is fixed once the plant has started; {restart * (use == 'tune')}use an "
+            "input or a tunable parameter here, or give it a value under plant.parameters"
         )
     return None
 
@@ -74,13 +76,20 @@ def _value_fault(variable: Variable, value: Any) -> str | None:
 
 def variable_faults(scenario: Scenario, variables: Variables) -> list[str]:
     plant, context = scenario.plant, scenario.context
-    uses = [(f"setpoints.{name}", name, "set") for name in scenario.setpoints]
+    tuning = "restart" if scenario.window.restart else "tune"
+    uses = [(f"setpoints.{name}", name, tuning) for name in scenario.setpoints]
     uses += [("context.inputs", name, "set") for name in context.inputs]
     read = {
         "objective.minimize": formula_variables(scenario.objective.minimize),
         **{
             f"constraints.{name}": formula_variables(limit.of or name)
             for name, limit in scenario.constraints.items()
+        },
+        **{
+            f"constraints.{name}.{key}": [getattr(limit, key)]
+            for name, limit in scenario.constraints.items()
+            for key in ("min", "max", "when")
+            if isinstance(getattr(limit, key), str)
         },
         "context.outputs": list(context.outputs.values()),
         "plant.record": plant.record,
@@ -101,9 +110,25 @@ def variable_faults(scenario: Scenario, variables: Variables) -> list[str]:
         if name in variables and variables[name].whole:
             with collecting(faults, f"setpoints.{name} is of type {variables[name].type}"):
                 setpoint.replace(integer=True)
+    faults += [
+        f"noise: '{limit.when}' says when constraints.{name} applies, and with noise it would "
+        "never be 0; remove its noise"
+        for name, limit in scenario.constraints.items()
+        if limit.when and scenario.noise.get(limit.when)
+    ]
+    if scenario.window.guard and (fixed := fixed_setpoints(scenario, variables)):
+        faults.append(
+            f"window.guard: it cannot return {', '.join(fixed)} to the safe point inside a window, "
+            "since that is fixed once the plant has started; switch the guard off"
+        )
     if "objective" in scenario.constraints:
         faults.append("constraints.objective: that name is taken; rename it and give `of`")
     return faults
+
+
+def fixed_setpoints(scenario: Scenario, variables: Variables) -> list[str]:
+    """Return the set-points that can be given only as the plant starts."""
+    return [n for n in scenario.setpoints if n in variables and variables[n].settable == "start"]
 
 
 def mark_integers(scenario: Scenario, variables: Variables) -> Scenario:

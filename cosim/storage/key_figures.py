@@ -6,12 +6,19 @@ from itertools import pairwise
 from typing import Any
 
 from cosim.storage.records import Exposure, WindowRecord
+from cosim.storage.signal_units import integral_unit, kwh
 
-_JOULES_PER_UNIT_SECOND = {"W": 1.0, "kW": 1e3, "MW": 1e6}
+
+def merit(summary: Mapping[str, Any]) -> float:
+    """Return the figure by which runs compare: the mean objective, or the mean of its extremes."""
+    extreme = summary["signals"][0]["reading"] in ("max", "min")
+    return float(summary["mean_reading" if extreme else "mean_objective"])
 
 
-def kpis(records: Sequence[WindowRecord], scenario: Mapping[str, Any], unit: str) -> dict[str, Any]:
-    """`scenario` is the stored one, and `unit` the objective's."""
+def kpis(records: Sequence[WindowRecord], summary: Mapping[str, Any]) -> dict[str, Any]:
+    scenario, objective = summary["scenario"], summary["signals"][0]
+    meter = objective["reading"] == "increase"
+    unit = objective["unit"] if meter else integral_unit(objective["unit"])
     seconds = sum(record.seconds for record in records)
     integral = math.fsum(record.objective_integral for record in records)
     read = [record for record in records if not record.failure]
@@ -26,7 +33,7 @@ def kpis(records: Sequence[WindowRecord], scenario: Mapping[str, Any], unit: str
             sum(record.end - record.start for record in read),
         ),
         "objective_integral": integral,
-        "energy_kwh": integral * _JOULES_PER_UNIT_SECOND.get(unit, math.nan) / 3.6e6,
+        "energy_kwh": kwh(integral, unit),
         "constraints": {
             name: _constraint([record.constraints[name] for record in records], limit)
             for name, limit in scenario["constraints"].items()

@@ -12,6 +12,7 @@ from cosim.problem import Observation
 class Exposure:
     """One constraint over one window, from the true values."""
 
+    #: Both are NaN if the limit never applied.
     reading: float
     g: float
     cost: float
@@ -19,6 +20,8 @@ class Exposure:
     peak: float
     time: float
     integral: float
+    #: What that highest g would cost.
+    peak_cost: float = 0.0
 
 
 @dataclass
@@ -31,6 +34,7 @@ class WindowRecord:
     #: What the supervisor was told. The other fields hold true values.
     observation: Observation
     objective: float
+    #: For a meter, its increase.
     objective_integral: float
     #: The time that the integrals cover: the window's samples while the plant was up.
     seconds: float
@@ -41,7 +45,8 @@ class WindowRecord:
     decision: dict[str, Any] = field(default_factory=dict)
     overruns: int = 0
     failure: str = ""
-    #: The plant step that failed, which a replay must not take again.
+    #: The plant step that failed, which a replay must not take again; negative if it was the
+    #: start before that step.
     failed_step: int | None = None
 
     def to_line(self) -> bytes:

@@ -2,14 +2,15 @@
 
 import time
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.files.folder import Appender, replace_file, whole_lines
+from cosim.files.folder import Appender, read_json, replace_file, whole_lines
 from cosim.files.text import csv_bytes
 from cosim.interfaces import Array
+from cosim.storage import signal_units
 from cosim.storage.records import WindowRecord
 
 SUMMARY, JOURNAL, TRACE, WINDOWS = "summary.json", "journal.jsonl", "trace.f64", "windows.csv"
@@ -17,6 +18,26 @@ DECISIONS, POLICY, REPORT = "decisions.csv", "policy.csv", "report.html"
 FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT)
 
 _SYNC_SECONDS = 1.0
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    return upgrade(read_json(folder / SUMMARY, "a run folder"))
+
+
+def upgrade(summary: dict[str, Any]) -> dict[str, Any]:
+    """Fill in what follows from the rest of a summary, and what format version 1 lacks."""
+    scenario = summary["scenario"]
+    sections = [scenario["objective"], *scenario["constraints"].values()]
+    summary["signals"] = [
+        signal_units.describe(
+            signal,
+            section.get("minimize", section.get("of")),
+            section.get("reading", scenario["window"]["reading"]),
+            summary["trace"]["units"],
+        )
+        for signal, section in zip(summary["signals"], sections, strict=True)
+    ]
+    return summary
 
 
 def read_records(folder: Path) -> list[WindowRecord]:
@@ -34,11 +55,14 @@ def read_records(folder: Path) -> list[WindowRecord]:
     return records
 
 
-def read_trace(folder: Path, columns: int) -> Array:
+def read_trace(folder: Path, columns: int, mapped: bool = False) -> Array:
+    """`mapped` leaves the rows on disk, for a short look at a long run."""
     path = folder / TRACE
     rows = path.stat().st_size // (8 * columns) if path.exists() else 0
     if not rows:
         return np.empty((0, columns))
+    if mapped:
+        return np.memmap(path, "<f8", "r", shape=(rows, columns))
     return np.fromfile(path, "<f8", rows * columns).reshape(rows, columns)
 
 

@@ -1,43 +1,39 @@
 """Earlier measurements, from a run folder or a table, as observations."""
 
-import dataclasses
+import math
 from pathlib import Path
 
 import numpy as np
 
 from cosim.errors import InputError, suggest
-from cosim.files.folder import read_json
 from cosim.files.tables import read_table
 from cosim.problem import Observation, Problem
-from cosim.storage import run_folder
+from cosim.scenario import Scenario
+from cosim.supervision.earlier_run import EarlierRun
 
 
-def load_measurements(path: Path, problem: Problem) -> list[Observation]:
+def load_measurements(
+    path: Path, problem: Problem, scenario: Scenario | None = None
+) -> list[Observation]:
     """Constraints are read as values, not as g, so the limits may have changed since."""
     if not path.exists():
         raise InputError(f"warm_start: {path} does not exist; give a run folder or a CSV file")
-    rows = _from_run(path) if path.is_dir() else _from_table(path, problem)
+    if path.is_dir():
+        earlier = EarlierRun(path)
+        _require(path, _needed(problem), earlier.names)
+        rows = earlier.observations(problem, scenario)
+    else:
+        rows = _from_table(path, problem)
     if not rows:
         raise InputError(f"warm_start: {path} holds no complete measurement")
-    _require(
-        path, problem, [*rows[0].setpoints, *rows[0].context, *rows[0].constraints, "objective"]
-    )
-    return [
-        dataclasses.replace(
-            row,
-            setpoints={name: row.setpoints[name] for name in problem.setpoints},
-            context={name: row.context[name] for name in problem.context},
-            constraints={n: c.g(row.constraints[n]) for n, c in problem.constraints.items()},
-            initial=False,
-            prior=True,
-            progress=None,
-        )
-        for row in rows
-    ]
+    return rows
 
 
-def _require(path: Path, problem: Problem, present: list[str]) -> list[str]:
-    needed = [*problem.setpoints, *problem.context, *problem.constraints, "objective"]
+def _needed(problem: Problem) -> list[str]:
+    return [*problem.setpoints, *problem.context, *problem.constraints, "objective"]
+
+
+def _require(path: Path, needed: list[str], present: list[str]) -> None:
     spare = [name for name in present if name not in needed]
     faults = [
         f"warm_start: {path} has no column '{name}'"
@@ -47,35 +43,36 @@ def _require(path: Path, problem: Problem, present: list[str]) -> list[str]:
     ]
     if faults:
         raise InputError(*faults)
-    return needed
-
-
-def _from_run(folder: Path) -> list[Observation]:
-    read_json(folder / run_folder.SUMMARY, "a run folder")
-    return [
-        dataclasses.replace(
-            record.observation,
-            objective=record.objective,
-            constraints={name: exposure.reading for name, exposure in record.constraints.items()},
-        )
-        for record in run_folder.read_records(folder)
-        if not record.failure
-    ]
 
 
 def _from_table(path: Path, problem: Problem) -> list[Observation]:
-    table = read_table(path)
-    wanted = {
-        name.lower(): name
-        for name in [*problem.setpoints, *problem.context, *problem.constraints, "objective"]
-    }
+    table, limits = read_table(path), problem.constraints
+    named = [name for limit in limits.values() for name in limit.variables]
+    wanted = {name.lower(): name for name in [*_needed(problem), *named]}
     names = [
         name if name in wanted.values() else wanted.get(name.lower(), name) for name in table.names
     ]
-    needed = _require(path, problem, names)
-    values = np.column_stack([table.numbers(names.index(name)) for name in needed])
-    rows = [
-        dict(zip(needed, row, strict=True))
-        for row in values[np.isfinite(values).all(axis=1)].tolist()
+    # A run's own windows.csv, known by its costs, has g where the reading is "worst".
+    as_g = [n for n, c in limits.items() if c.reading == "worst" and f"{n}_cost" in names]
+    needed = _needed(problem) + [
+        side
+        for name, limit in limits.items()
+        for side in (limit.min, limit.max)
+        if isinstance(side, str) and limit.reading != "exceedance" and name not in as_g
     ]
-    return [Observation(row, row, row["objective"], row) for row in rows]
+    _require(path, needed, names)
+    used = needed + [name for name in named if name in names]
+    rows = []
+    for values in np.column_stack([table.numbers(names.index(name)) for name in used]).tolist():
+        row = dict(zip(used, values, strict=True))
+        g = {n: row[n] if n in as_g else c.measured_g(row[n], row) for n, c in limits.items()}
+        setpoints, context = (
+            {n: row[n] for n in ns} for ns in (problem.setpoints, problem.context)
+        )
+        # Only a limit that applies at times may have an empty cell.
+        certain = [g[name] for name, limit in limits.items() if not limit.when]
+        if all(
+            map(math.isfinite, [*setpoints.values(), *context.values(), row["objective"], *certain])
+        ):
+            rows.append(Observation(setpoints, context, row["objective"], g, prior=True))
+    return rows

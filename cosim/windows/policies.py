@@ -55,7 +55,6 @@ class AdaptiveWindows:
         if not self.every > 0:
             raise InputError(f"every must be a positive number of seconds, got {every!r}")
         self.longest = window.longest
-        self.extrapolating = window.reading == "extrapolate"
         self._given = dead_time
         self._clear_windows = CLEAR_WINDOWS
         self._dead_times: dict[int, float] = {}
@@ -73,14 +72,15 @@ class AdaptiveWindows:
         # Close to a limit an error of one band is a violation, so there the real thing is awaited,
         # and more precisely.
         inside = [np.inf] + [
-            -limit.g(outlook.final) / (outlook.tolerance or 1e-300)
+            -limit.g(outlook.final) / (outlook.tolerance or 1e-300) if limit else np.inf
             for limit, outlook in zip(samples.limits, samples.outlooks[1:], strict=True)
         ]
         clear = min(inside) > CLEAR_OF_LIMIT
-        extrapolating = self.extrapolating and clear and self._clear_windows >= CLEAR_WINDOWS
-        for outlook, then, margin, drift in zip(
-            samples.outlooks, earlier, inside, samples.drift, strict=True
+        may_extrapolate = clear and self._clear_windows >= CLEAR_WINDOWS
+        for outlook, then, margin, drift, reading in zip(
+            samples.outlooks, earlier, inside, samples.drift, samples.readings, strict=True
         ):
+            extrapolating = may_extrapolate and reading == "extrapolate"
             revised = max(abs(outlook.final - then) - abs(drift) * (samples.age - age), 0)
             width = max(np.clip(abs(margin), TIGHTEST, 1) * outlook.tolerance, 2 * outlook.noise)
             at_rest = outlook.remaining + outlook.spread <= width and revised <= outlook.tolerance

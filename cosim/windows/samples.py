@@ -1,4 +1,4 @@
-"""What is known inside an open window, and the reading that is taken from it."""
+"""What is known inside an open window, and where its signals are heading."""
 
 import functools
 import math
@@ -6,16 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from cosim.interfaces import Array
 from cosim.problem import Constraint
 from cosim.windows import response
 
 #: The default floor of the settling band, as a share of the signal's range so far in the run.
 FLOOR_SHARE = 0.005
-#: The share of a window that the "tail" reading averages.
-TAIL_SHARE = 0.2
 
 
 class Outlook(NamedTuple):
@@ -40,7 +36,7 @@ class Samples:
     age: float
     #: Seconds since the set-points were applied, one per sample.
     times: Array
-    #: Shape (samples, signals).
+    #: Shape (samples, signals). A meter, whose reading is its increase, shows its rate.
     values: Array
     #: Each signal just before the set-points were applied.
     before: Array
@@ -50,8 +46,11 @@ class Samples:
     floor: Array
     #: Each signal's change per second that the weather accounts for.
     drift: Array
-    #: The constraints, in the order of their signals.
-    limits: Sequence[Constraint] = ()
+    #: The constraints as they stand now, in the order of their signals; None for one that does
+    #: not apply, or that limits a total.
+    limits: Sequence[Constraint | None] = ()
+    #: Each signal's reading.
+    readings: Sequence[str] = ()
 
     @functools.cached_property
     def outlooks(self) -> list[Outlook]:
@@ -75,35 +74,16 @@ class Samples:
         floor = max(self.floor[column], 2 * noise, 1e-5 * abs(before))
         return Outlook(*ahead, max(self.band * abs(ahead.final - start), floor), noise)
 
-    def settling_time(self) -> float:
-        """Return when the last signal entered its band for good; NaN unless all have settled."""
-        if not all(outlook.settled for outlook in self.outlooks):
-            return math.nan
+    def settling_time(self, columns: Sequence[int]) -> float:
+        """Return when the last of these signals entered its band for good; NaN unless all have."""
         entries = []
-        for values, outlook in zip(self.values.T, self.outlooks, strict=True):
+        for column in columns:
+            values, outlook = self.values[:, column], self.outlooks[column]
+            if not outlook.settled:
+                return math.nan
             width = outlook.tolerance + 3 * outlook.noise
             entries.append(response.settling_time(self.times, values, values[-1], width))
-        return max(entries)
-
-    def reading(self, method: str) -> Array:
-        if method == "extrapolate":
-            return np.array([outlook.final for outlook in self.outlooks])
-        if method == "last":
-            return np.array(self.values[-1])
-        count = math.ceil(TAIL_SHARE * len(self.times)) if method == "tail" else len(self.times)
-        return np.asarray(self.values[-count:].mean(axis=0))
-
-    def uncertainty(self, method: str) -> Array:
-        """Return how far each reading may be from the value that it stands for."""
-        # The average over a batch is itself the quantity wanted.
-        if method == "mean" or all(outlook.settled for outlook in self.outlooks):
-            return np.zeros(len(self.before))
-        return np.array(
-            [
-                0.0 if o.settled else math.hypot(o.final - reading, o.spread)
-                for o, reading in zip(self.outlooks, self.reading(method), strict=True)
-            ]
-        )
+        return max(entries, default=math.nan)
 
     def steady_slopes(self) -> Array:
         """Return each signal's slope where it ends on a straight line, else the drift as it was."""

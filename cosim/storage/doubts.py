@@ -1,0 +1,108 @@
+"""Warnings about a run whose figures may not mean what they seem to."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.problem import TOTAL_READINGS, VIOLATION_READINGS
+from cosim.storage import run_folder
+from cosim.storage.records import WindowRecord
+from cosim.storage.signal_units import kwh
+
+#: The trace breaks a limit far more than the readings show if its peaks would cost this many
+#: times as much, and would take this share of a budget.
+_HIDDEN_FACTOR, _HIDDEN_SHARE = 4.0, 0.5
+#: An objective keeps rising if it gains this share of its whole rise in this many windows.
+_RISE_SHARE, _RISING_WINDOWS = 1e-3, 3
+
+
+def doubts(folder: Path, summary: Mapping[str, Any], records: Sequence[WindowRecord]) -> list[str]:
+    found = list(_rising_objective(folder, summary, records))
+    for signal in summary["signals"][1:]:
+        found += _unsafe_safe_point(signal, summary["scenario"], records)
+        found += _hidden_violation(signal, summary["constraints"][signal["name"]], records)
+        found += _idle_limit(signal["name"], summary["scenario"], records)
+    return found
+
+
+def _rising_objective(
+    folder: Path, summary: Mapping[str, Any], records: Sequence[WindowRecord]
+) -> Iterator[str]:
+    objective, columns = summary["signals"][0], summary["trace"]["columns"]
+    readings = [record.objective for record in records if not record.failure]
+    if objective["reading"] == "increase" or (np.diff(readings) < 0).any() or not readings:
+        return
+    trace = run_folder.read_trace(folder, len(columns), mapped=True)[: records[-1].rows]
+    values = trace[:, columns.index(objective["column"])]
+    if len(values) < records[-1].rows or (np.diff(values) < 0).any():
+        return
+    rises = np.diff(values[[0, *(record.rows - 1 for record in records)]])
+    # One that settles after each move also rises for a while, but not to the window's end.
+    ends = np.array([record.rows - 1 for record in records])
+    is_energy = not np.isnan(kwh(1.0, objective["unit"]))
+    restless = is_energy or (values[ends] > values[ends - 1]).sum() >= _RISING_WINDOWS
+    if restless and (rises > _RISE_SHARE * np.nansum(rises)).sum() >= _RISING_WINDOWS:
+        yield (
+            f"the objective '{objective['name']}' only ever rose, as a meter does, so later "
+            "windows look worse whatever their set-points. If it is a running total, set "
+            'objective.reading = "increase".'
+        )
+
+
+def _unsafe_safe_point(
+    signal: Mapping[str, str], scenario: Mapping[str, Any], records: Sequence[WindowRecord]
+) -> Iterator[str]:
+    """A window that follows other set-points may still suffer from those, so it does not count."""
+    name, safe = signal["name"], [r.observation.setpoints for r in records if r.observation.initial]
+    at_safe = [record.observation.setpoints in safe for record in records]
+    broken = [
+        record
+        for record, now, before in zip(records, at_safe, [True, *at_safe], strict=False)
+        if now and (before or scenario["window"].get("restart")) and record.constraints[name].g > 0
+    ]
+    if broken:
+        worst = max(broken, key=lambda record: record.constraints[name].g)
+        amount = _amount(worst.constraints[name].g, signal["violation_unit"])
+        yield (
+            f"the safe point itself breaks the limit on '{name}', by {amount} in window "
+            f"{worst.window}. Tuning starts from it and falls back on it: choose `safe` values "
+            "that keep the limit, check the limit and its unit, or let the plant reach its "
+            "working state first with plant.warmup."
+        )
+
+
+def _hidden_violation(
+    signal: Mapping[str, str], figures: Mapping[str, Any], records: Sequence[WindowRecord]
+) -> Iterator[str]:
+    name, unit = signal["name"], signal["difference_unit"]
+    if signal["reading"] in (*VIOLATION_READINGS, *TOTAL_READINGS):
+        return
+    costs = [record.constraints[name].peak_cost for record in records]
+    matters = sum(costs) > _HIDDEN_SHARE * figures["budget"] or (
+        max(costs, default=0) > figures["step_budget"]
+    )
+    if matters and sum(costs) > _HIDDEN_FACTOR * figures["violation_cost"]:
+        yield (
+            f"'{name}' was past its limit for {figures['time_in_violation']:,.0f} s and by up to "
+            f"{_amount(figures['peak_violation'], unit)}, but its budget counts only the "
+            f'"{signal["reading"]}" reading of each window, which shows at most '
+            f"{_amount(figures['max_violation'], unit)}. To cover the whole trace, set "
+            f'constraints.{name}.reading = "worst" or "exceedance".'
+        )
+
+
+def _idle_limit(
+    name: str, scenario: Mapping[str, Any], records: Sequence[WindowRecord]
+) -> Iterator[str]:
+    when = scenario["constraints"][name].get("when")
+    if when and records and all(record.constraints[name].peak == -np.inf for record in records):
+        yield (
+            f"the limit on '{name}' never applied, since '{when}' was 0 throughout; check "
+            f"constraints.{name}.when, and the dates of the run."
+        )
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{value:.3g} {unit}" if unit not in ("", "1") else f"{value:.3g}"
