@@ -11,24 +11,36 @@ from cosim.report.comparison import mean_of
 from cosim.report.drawing import BLUE, COLOURS, GREY, RED, picture
 from cosim.report.page import Rows, Section, number, percent, titled, write_page
 from cosim.storage import run_folder
-from cosim.studies.study import Study
+from cosim.storage.signal_units import times as product
+from cosim.studies.study import Study, objective_figure
 
 FAIRNESS = (
     "Every row covers the same simulated time. A reading's cost stands for a whole window, so the "
     "total budget is scaled to keep budget × length the same; adaptive windows keep the scenario's "
-    "budget. The time-integrated violation comes from the trace and needs no such scaling. "
+    "budget, as does an exceedance, which counts time already. "
+    "The time-integrated violation comes from the trace and needs no such scaling. "
     "Each saving is against fixed set-points under the same windows, and so the same weather."
 )
 _SHOWN_MOVES = 4
 
 
 def _by_signal(study: Study) -> list[tuple[str, str, pd.DataFrame]]:
-    """Return each signal's name, unit and rows of the survey."""
-    units = {signal["name"]: signal["unit"] for signal in study.summary["signals"]}
+    """Return each signal's name, unit and rows of the survey. Of a meter it has the rate."""
+    signals: dict[str, Any] = {}
+    for signal in study.summary["signals"]:
+        signals.setdefault(signal["name"], signal)
     groups = study.tables["steps"].groupby("signal", sort=False)
     return [
-        (name, unit, rows) for (name, unit), (_, rows) in zip(units.items(), groups, strict=True)
+        ("rate of " * (signal["reading"] == "increase") + name, signal["mean_unit"], rows)
+        for (name, signal), (_, rows) in zip(signals.items(), groups, strict=True)
     ]
+
+
+def _integral(signal: dict[str, Any]) -> tuple[float, str]:
+    """Return the factor on a constraint's integrated violation, and the unit that it then has."""
+    if signal["reading"] == "exceedance":
+        return 1 / 3600, signal["violation_unit"]
+    return 1.0, product(signal["difference_unit"], "s")
 
 
 def survey_rows(study: Study) -> Rows:
@@ -60,49 +72,55 @@ def survey_rows(study: Study) -> Rows:
 
 
 def sweep_rows(study: Study) -> Rows:
-    objective, *signals = study.summary["signals"]
-    header = [
-        "Window",
-        titled(f"Mean {objective['name']}", objective["unit"]),
-        "Saving (%)",
-        "Minutes to 80 %",
-        "Not settled",
-        titled("Reading error", objective["unit"]),
-    ]
+    """A figure that has no meaning under the scenario's readings has no column."""
+    table, (objective, *signals) = study.tables["sweep"], study.summary["signals"]
+    key, *title = objective_figure(study.summary)
+    columns = {
+        key: (titled(*title), 1.0, 4),
+        "saving": ("Saving (%)", 100.0, 3),
+        "reached_goal": ("Minutes to 80 %", 1 / 60, 3),
+        "unsettled_share": ("Not settled", 1.0, 0),
+        "objective_reading_error": (titled("Reading error", objective["difference_unit"]), 1.0, 2),
+    }
     for s in signals:
-        header += [
-            titled(f"Worst {s['name']} violation", s["unit"]),
-            titled("Integral", f"{s['unit']} s".strip()),
-        ]
-    rows = [header]
-    for _, row in study.tables["sweep"].iterrows():
+        name, (scale, unit) = s["name"], _integral(s)
+        worst = titled(f"Worst {name} violation", s["violation_unit"])
+        columns[f"{name}_max_violation"] = worst, 1.0, 3
+        columns[f"{name}_integrated_violation"] = titled("Integral", unit), scale, 3
+    columns = {k: c for k, c in columns.items() if k == key or (k in table and table[k].count())}
+
+    def cell(row: "pd.Series[Any]", figure: str, scale: float, digits: int) -> str:
+        if figure == "reached_goal":
+            missed = round((1 - row[figure]) * row["runs"])
+            goal = mean_of(row, "time_to_goal", scale, digits) + f" ({missed} never)" * bool(missed)
+            return goal if row[figure] else "never"
+        if figure == "unsettled_share":
+            return percent(row[figure])
+        if figure == "objective_reading_error":
+            return number(row[figure], digits=digits)
+        return mean_of(row, figure, scale, digits)
+
+    rows = [["Window", *(column[0] for column in columns.values())]]
+    for _, row in table.iterrows():
         if not row["runs"]:
-            rows.append([row["window"], "failed"] + ["–"] * (len(header) - 2))
+            rows.append([row["window"], "failed"] + ["–"] * (len(columns) - 1))
             continue
-        missed = round((1 - row["reached_goal"]) * row["runs"])
-        goal = mean_of(row, "time_to_goal", 1 / 60, 3) + f" ({missed} never)" * bool(missed)
-        cells = [
-            row["window"] + ("" if row["fixed"] else f", {row['length']:.0f} s"),
-            mean_of(row, "mean_objective"),
-        ]
-        cells += [mean_of(row, "saving", 100, 3), goal if row["reached_goal"] else "never"]
-        cells += [percent(row["unsettled_share"]), number(row["objective_reading_error"], digits=2)]
-        for s in signals:
-            cells += [
-                mean_of(row, f"{s['name']}_{key}", digits=3)
-                for key in ("max_violation", "integrated_violation")
-            ]
-        rows.append(cells)
+        label = row["window"] + ("" if row["fixed"] else f", {row['length']:.0f} s")
+        rows.append([label, *(cell(row, k, *column[1:]) for k, column in columns.items())])
     return rows
 
 
 def write_timing_report(study: Study) -> Path:
     summary, signals = study.summary, _by_signal(study)
     band = percent(summary["scenario"]["window"]["band"])
+    restart = " Each move starts the plant afresh, as a window does." * bool(
+        summary["scenario"]["window"].get("restart")
+    )
     sections = [
         Section(
             "Step survey",
-            f"A signal has settled after its last exit from a band of {band} of its change.",
+            f"A signal has settled after its last exit from a band of {band} of its change."
+            + restart,
             table=survey_rows(study),
         ),
         Section(
@@ -130,7 +148,8 @@ def write_timing_report(study: Study) -> Path:
     ]
     if "sweep" in study.tables and study.tables["sweep"]["runs"].any():
         plot = picture(lambda grid: _trade_off(grid.ravel(), study), 2, 2, 2.4, sharex=True)
-        sections.append(Section("Window sweep", FAIRNESS, plot, sweep_rows(study)))
+        text = f"{FAIRNESS} {summary.get('oracle_note') or ''}".strip()
+        sections.append(Section("Window sweep", text, plot, sweep_rows(study)))
     title, alarm = f"Window length for {summary['plant']}", "\n\n".join(summary["failures"])
     return write_page(
         study.folder / run_folder.REPORT, title, summary["reason"], sections, summary, alarm
@@ -215,24 +234,25 @@ def _trade_off(panels: Any, study: Study) -> None:
     table, (objective, *signals) = study.tables["sweep"], study.summary["signals"]
     table = table[table["runs"] > 0]
     fixed = table[table["fixed"]]
-    last = ("unsettled_share", 100.0, "windows not settled (%)")
-    if signals:
-        last = (
-            f"{signals[0]['name']}_integrated_violation",
-            1,
-            titled(f"integrated {signals[0]['name']} violation", f"{signals[0]['unit']} s".strip()),
-        )
+    figure, *title = objective_figure(study.summary)
+    error = titled(f"reading error of {objective['name']}", objective["difference_unit"])
     plots = [
-        ("mean_objective", 1.0, titled(f"mean {objective['name']}", objective["unit"])),
+        (figure, 1.0, titled(*title)),
         ("time_to_goal", 1 / 60, "minutes to 80 %"),
-        (
-            "objective_reading_error",
-            1.0,
-            titled(f"reading error of {objective['name']}", objective["unit"]),
-        ),
-        last,
+        ("objective_reading_error", 1.0, error),
     ]
-    for axes, (key, scale, label) in zip(panels, plots, strict=True):
+    for signal in signals[:1]:
+        name, (scale, unit) = signal["name"], _integral(signal)
+        label = titled(f"integrated {name} violation", unit)
+        plots.append((f"{name}_integrated_violation", scale, label))
+    plots += [
+        ("unsettled_share", 100.0, "windows not settled (%)"),
+        ("saving", 100.0, "saving (%)"),
+    ]
+    plots = [plot for plot in plots if table[plot[0]].count()][: len(panels)]
+    for axes in panels[len(plots) :]:
+        axes.set_visible(False)
+    for axes, (key, scale, label) in zip(panels, plots, strict=False):
         groups = [("fixed windows", fixed), *table[~table["fixed"]].groupby("window", sort=False)]
         for i, (name, rows) in enumerate(groups):
             axes.errorbar(
@@ -256,8 +276,9 @@ def _trade_off(panels: Any, study: Study) -> None:
         axes.set(xscale="log", ylabel=label)
         axes.set_xticks(fixed["length"], [f"{length:g}" for length in fixed["length"]])
         axes.minorticks_off()
-        if key != "mean_objective":
+        if key not in (figure, "saving"):
             axes.set_ylim(bottom=0)
-    for axes in panels[2:]:
+    for axes in panels[max(len(plots) - 2, 0) :]:
         axes.set_xlabel("window length (s)")
+        axes.tick_params(labelbottom=True)
     drawing.legend_above(panels[0])

@@ -1,17 +1,20 @@
 """Experiments on the plant alone: hold set-points and context until nothing moves."""
 
+import inspect
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
-from cosim.engine.assembly import Parts
+from cosim import plugins
+from cosim.engine.assembly import Parts, open_plant
 from cosim.engine.running_plant import RunningPlant
 from cosim.engine.watchdog import watched
 from cosim.errors import PlantError
 from cosim.interfaces import Array
 from cosim.isolation.status import PlantStatus
 from cosim.problem import Values
+from cosim.scenario import ModelSpec, PlantSpec
 from cosim.supervision.checked import one_thread
 
 T = TypeVar("T")
@@ -28,40 +31,66 @@ class Bench:
         step, length = parts.scenario.run.step, parts.scenario.window.length
         self._least = max(round(length / step), 4)
         self._most = max(round(longest / step) if longest else LONGEST_HOLD * self._least, 4)
-        self._last: Array | None = None
+        self._meters = [i for i, name in enumerate(parts.signals.readings) if name == "increase"]
+        #: The last sample as the plant gave it, and with rates for its meters.
+        self._last: tuple[Array, Array] | None = None
 
     def hold(self, setpoints: Values, context: Values, patient: bool = False) -> tuple[Array, bool]:
-        """Return the signals (samples, signals), starting with the sample before the change,
-        and whether they came to rest. `patient` waits out a dead time as long as the hold."""
+        """Return a table of samples, starting with the sample before the change, and whether
+        the signals came to rest. A meter's column has its rate, since that is what can rest.
+
+        `patient` waits out a dead time as long as the hold.
+        """
         running, signals = self._running, self.parts.signals
         last, self._last = self._last, None  # so that a failure is followed by a restart
-        if last is None:
-            last = signals.evaluate(
-                np.frombuffer(running.start(self.parts.problem.safe, context))[None]
-            )
+        if last is None or self.parts.scenario.window.restart:
+            first = setpoints if self.parts.scenario.window.restart else self.parts.problem.safe
+            sample = signals.table(np.frombuffer(running.start(first, context))[None])
+            last = sample, self._with_rates(np.nan * sample, sample)
         running.feed(context)
-        running.inputs.update(setpoints)
-        values, steady = last, False
+        running.apply(setpoints)
+        (sample, values), steady, count = last, False, len(signals.names)
         while not steady and len(values) <= self._most:
             done, raw = len(values) - 1, bytearray()
             running.advance(done, min(max(done + done // 2, self._least), self._most) - done, raw)
-            more = signals.evaluate(np.frombuffer(raw).reshape(-1, len(signals.recorded)))
-            if not np.isfinite(more).all():
+            table = signals.table(np.frombuffer(raw).reshape(-1, len(signals.recorded)))
+            if not np.isfinite(table).all():
                 raise PlantError(
                     running.status.describe("the objective or a constraint is not finite")
                 )
+            more = self._with_rates(np.where(np.isfinite(sample), sample, table[0]), table)
             values = np.vstack([np.where(np.isfinite(values), values, more[0]), more])
+            sample = table[-1:]
             excursion, late = np.ptp(values, axis=0), np.ptp(values[len(values) // 2 :], axis=0)
             rounding = 1e-6 * np.abs(values[-1])
-            waiting = patient and (excursion <= rounding).any() and len(values) <= self._most
-            steady = not waiting and bool((late <= _STILL * excursion + rounding).all())
-        self._last = values[-1:]
+            waiting = patient and (excursion <= rounding)[:count].any()
+            # A limit that moves must come to rest too, where its steady g is asked for.
+            still = (late <= _STILL * excursion + rounding)[: count if patient else None]
+            steady = not (waiting and len(values) <= self._most) and bool(still.all())
+        self._last = sample, values[-1:]
         return values, steady
 
     def steady(self, setpoints: Values, context: Values) -> Array:
-        """Return the steady signals; their late average if they never come to rest."""
+        """Return the steady objective and each g; late averages if they never come to rest."""
         values, at_rest = self.hold(setpoints, context)
-        return values[-1] if at_rest else np.asarray(values[len(values) // 2 :].mean(axis=0))
+        final = values[-1] if at_rest else values[len(values) // 2 :].mean(axis=0)
+        return np.concatenate([final[:1], self.parts.signals.table_g(final[None])[0]])
+
+    def _with_rates(self, before: Array, table: Array) -> Array:
+        meters, values = self._meters, table.copy()
+        increases = np.diff(table[:, meters], axis=0, prepend=before[:, meters])
+        values[:, meters] = increases / self.parts.scenario.run.step
+        return values
+
+
+def follows_calendar(spec: ModelSpec) -> bool:
+    """Whether a model is told the date and the hour, so that holding it has no steady state."""
+    if isinstance(spec, PlantSpec) and spec.models:
+        return any(map(follows_calendar, spec.models.values()))
+    # The driver of a Python class always has `place`, so the class itself is asked.
+    named = spec.python or spec.builtin
+    place = getattr(plugins.find("plants", named) if named else open_plant(spec), "place", None)
+    return callable(place) and "timeline" in inspect.signature(place).parameters
 
 
 def on_bench(parts: Parts, experiment: Callable[[Bench], T], longest: float | None = None) -> T:

@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from cosim import plugins, runner
-from cosim.engine.assembly import assemble
+from cosim.engine.assembly import Parts, assemble
 from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario
-from cosim.studies.oracle import find_oracle
-from cosim.studies.parallel import StudyProgress, open_workers
+from cosim.storage.key_figures import merit
+from cosim.studies.constant import SETPOINT, find_constants, held
+from cosim.studies.oracle import find_oracle, why_no_oracle
+from cosim.studies.parallel import StudyProgress, Workers, open_workers
 from cosim.studies.study import (
     Study,
+    keeps,
     means_with_intervals,
     new_study,
     run_path,
@@ -26,7 +29,7 @@ from cosim.studies.study import (
 )
 
 FIELD = ("vacbo", "vacbo-paper", "safe-bo", "cbo")
-BASELINE = "fixed"
+BASELINE, CONSTANT = "fixed", "best constant"
 
 
 def compare(
@@ -37,6 +40,7 @@ def compare(
     budgets: Sequence[float] = (0, 10, 20),
     seeds: int | Sequence[int] = 3,
     oracle: bool = True,
+    constant: bool | None = None,
     jobs: int | None = None,
     dask: Any = None,
     overwrite: bool = False,
@@ -46,6 +50,9 @@ def compare(
 
     A supervisor is a name, "file.py:Class", a class, or a table of `name` and options; a mapping
     gives each a label. Runs that fail are listed in the result's `summary["failures"]`.
+
+    `oracle` searches for the best steady set-points, where those apply, and `constant` for the
+    best constant ones at each budget. By default `constant` follows `oracle`.
     """
     from cosim.report.comparison import write_comparison_report
 
@@ -54,10 +61,10 @@ def compare(
     budgets = list(dict.fromkeys(map(float, budgets if scenario.constraints else [0])))
     if not budgets or not all(budget >= 0 for budget in budgets):
         raise InputError(f"budgets must be one or more numbers, each at least 0, got {budgets}")
-    cases, runs = [], {}
+    cases, runs, chosen = [], {}, seed_list(seeds, scenario.run.seed)
     for label, (variant, uses_budget) in _variants(scenario, supervisors).items():
         for budget in budgets:
-            for seed in seed_list(seeds, scenario.run.seed):
+            for seed in chosen:
                 # A supervisor that ignores the budget runs once, and is judged against each.
                 folder = run_path(label, *[f"B{budget:g}"] * uses_budget, f"seed{seed}")
                 cases.append(
@@ -71,27 +78,70 @@ def compare(
         open_workers(jobs, dask, progress) as workers,
         new_study(Path(out), "compare", parts, overwrite) as study,
     ):
-        work = [
-            functools.partial(_run, case, (study.folder / name).resolve())
-            for name, case in runs.items()
-        ]
-        outcomes = dict(zip(runs, workers.each_of(work, "runs"), strict=True))
-        errors = {name: o for name, o in outcomes.items() if isinstance(o, CosimError)}
-        failures = [f"{name}: {e}\n{e.user_traceback}".strip() for name, e in errors.items()]
+        failures: list[str] = []
+        table = _judge(cases, _run_all(runs, study, workers, failures), scenario)
+        baseline = table[table["supervisor"] == BASELINE]
         gain = saving = np.nan
-        if oracle:
+        note = why_no_oracle(parts) if oracle else None
+        if oracle and not note:
             try:
                 found = find_oracle(parts, workers)
                 gain, saving = found.gain, found.saving
                 study.write_table("oracle", found.table)
             except CosimError as error:
                 failures.append(f"oracle: {error}")
-        table = _judge(cases, outcomes, scenario, gain)
+        constants, best = table.iloc[:0], None
+        if oracle if constant is None else constant:
+            try:
+                constants, best = _constants(parts, budgets, chosen, study, workers, failures)
+            except CosimError as error:
+                failures.append(f"{CONSTANT}: {error}")
+        if len(constants):
+            study.write_table("constant", _with_savings(constants, baseline, constants, gain))
+        table = _with_savings(table, baseline, constants, gain)
         study.write_table("runs", table)
         study.write_table("table", means_with_intervals(table, ["supervisor", "budget"]))
-        study.finish(failures, oracle_gain=gain, oracle_saving=saving)
+        if best:
+            savings = _with_savings(constants, baseline, constants, gain).groupby("budget")[
+                "saving"
+            ]
+            best = [entry | {"saving": savings.mean().get(entry["budget"])} for entry in best]
+        study.finish(
+            failures, oracle_gain=gain, oracle_saving=saving, oracle_note=note, best_constant=best
+        )
         write_comparison_report(study)
     return study
+
+
+def _constants(
+    parts: Parts,
+    budgets: Sequence[float],
+    seeds: Sequence[int],
+    study: Study,
+    workers: Workers,
+    failures: list[str],
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """Search under the first seed, and run what was found under every seed.
+
+    Return a row per run, and the set-points per budget.
+    """
+    scenario = parts.scenario
+    limits = [scenario.with_budget(budget).constraints for budget in budgets]
+    found = find_constants(assemble(scenario.with_seed(seeds[0])), limits, workers)
+    study.write_table("trials", found.trials)
+    cases, runs, best = [], {}, []
+    for budget, point in zip(budgets, found.setpoints, strict=True):
+        best.append({"budget": budget, "seed": seeds[0], "setpoints": point})
+        if point is None:
+            continue
+        first = budgets[found.setpoints.index(point)]  # budgets with one answer share its runs
+        for seed in seeds:
+            # The @ is in no supervisor's folder, whatever its label.
+            folder = run_path(CONSTANT, f"B{first:g}") + f"@seed{seed}"
+            case = {"supervisor": CONSTANT, "budget": budget, "seed": seed, "folder": folder}
+            cases.append(case | {SETPOINT + name: value for name, value in point.items()})
+            runs[folder] = held(scenario, point).with_budget(first).with_seed(seed)
+    return _judge(cases, _run_all(runs, study, workers, failures), scenario), best
 
 
 def _variants(scenario: Scenario, supervisors: Any) -> dict[str, tuple[Scenario, bool]]:
@@ -121,12 +171,26 @@ def _checked(scenario: Scenario, entries: Mapping[str, Any]) -> dict[str, tuple[
     return variants
 
 
+def _run_all(
+    runs: Mapping[str, Scenario], study: Study, workers: Workers, failures: list[str]
+) -> dict[str, dict[str, Any] | CosimError]:
+    work = [
+        functools.partial(_run, case, (study.folder / name).resolve())
+        for name, case in runs.items()
+    ]
+    outcomes = dict(zip(runs, workers.each_of(work, "runs"), strict=True))
+    errors = {name: o for name, o in outcomes.items() if isinstance(o, CosimError)}
+    failures += [f"{name}: {e}\n{e.user_traceback}".strip() for name, e in errors.items()]
+    return outcomes
+
+
 def _run(scenario: Scenario, folder: Path) -> dict[str, Any]:
-    return run_row(runner.run_quietly(scenario, folder).summary)
+    summary = runner.run_quietly(scenario, folder).summary
+    return run_row(summary) | {"merit": merit(summary)}
 
 
 def _judge(
-    cases: list[dict[str, Any]], outcomes: Mapping[str, Any], scenario: Scenario, gain: float
+    cases: list[dict[str, Any]], outcomes: Mapping[str, Any], scenario: Scenario
 ) -> pd.DataFrame:
     rows = []
     for case in cases:
@@ -134,19 +198,27 @@ def _judge(
         if isinstance(outcome, CosimError):
             rows.append(case | {"status": "failed", "error": str(outcome)})
             continue
-        kept = all(
-            outcome[f"{name}_violation_cost"] <= case["budget"]
-            and outcome[f"{name}_max_step_cost"] <= limit.step_budget
-            for name, limit in scenario.constraints.items()
-        )
+        kept = keeps(outcome, scenario.with_budget(case["budget"]).constraints)
         rows.append(case | {"status": "finished", "error": "", "within_budget": kept} | outcome)
     table = pd.DataFrame(rows)
-    if "mean_objective" not in table:
-        table["mean_objective"] = np.nan
-    baseline = table[table["supervisor"] == BASELINE][["budget", "seed", "mean_objective"]]
-    fixed = table[["budget", "seed"]].merge(baseline, how="left")["mean_objective"]
-    saved = fixed - table["mean_objective"]
-    return table.assign(
+    needed = ("budget", "seed", "mean_objective", "merit")
+    return table.assign(**{key: np.nan for key in needed if key not in table})
+
+
+def _with_savings(
+    table: pd.DataFrame, baseline: pd.DataFrame, constants: pd.DataFrame, gain: float
+) -> pd.DataFrame:
+    """Set each run against the baseline and the best constant of its budget and seed."""
+
+    def matching(others: pd.DataFrame) -> "pd.Series[float]":
+        merits = others.set_index(["budget", "seed"])["merit"].to_dict()
+        keys = zip(table["budget"], table["seed"], strict=True)
+        return pd.Series([merits.get(key, np.nan) for key in keys], table.index, float)
+
+    fixed = matching(baseline)
+    saved, possible = fixed - table["merit"], fixed - matching(constants)
+    return table.drop(columns="merit").assign(
         saving=saved / fixed.abs().replace(0, np.nan),
         oracle_share=saved / gain if gain > 0 else np.nan,
+        constant_share=saved / possible.where(possible > 0),
     )

@@ -12,7 +12,8 @@ from scipy.stats import qmc
 from cosim.engine.assembly import Parts
 from cosim.errors import PlantError
 from cosim.interfaces import Array
-from cosim.studies.bench import Bench, on_bench, planned_contexts
+from cosim.problem import STEADY_READINGS
+from cosim.studies.bench import Bench, follows_calendar, on_bench, planned_contexts
 from cosim.studies.parallel import Workers
 from cosim.supervision.representatives import representatives
 
@@ -44,6 +45,27 @@ class Oracle:
         return pd.concat([self.points, self.figures], axis=1)
 
 
+def why_no_oracle(parts: Parts) -> str | None:
+    """Say why steady set-points are no yardstick for this scenario, if they are not."""
+    signals = parts.signals
+    pairs = list(zip(signals.names, signals.readings, strict=True))
+    unsteady = [(name, reading) for name, reading in pairs if reading not in STEADY_READINGS]
+    timed = [name for name, limit in parts.scenario.constraints.items() if limit.when]
+    if follows_calendar(parts.scenario.plant):
+        cause = "the plant follows a calendar, so it has no steady state"
+    elif signals.steady:
+        return None
+    elif parts.scenario.window.restart:
+        cause = "every window starts the plant afresh"
+    elif timed:
+        cause = f"the limit on {timed[0]} applies only at times"
+    else:
+        cause = 'the reading of {} is "{}", not a steady value'.format(*unsteady[0])
+        if all(reading in ("worst", "max", "min", "mean") for _, reading in unsteady):
+            cause += ", and steady set-points would at most bound what can be saved"
+    return f"The steady oracle does not apply: {cause}."
+
+
 def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
     """Search at up to `most` contexts that stand for the scenario's. Raises PlantError."""
     centres, labels = representatives(planned_contexts(parts), most)
@@ -66,9 +88,7 @@ def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float],
         """Return the objective and each g."""
         key = tuple(np.where(whole, values.round(), values).clip(low, high).tolist())
         if key not in tried:
-            steady = bench.steady(dict(zip(problem.setpoints, key, strict=True)), context)
-            limits = problem.constraints.values()
-            tried[key] = np.r_[steady[0], [c.g(v) for c, v in zip(limits, steady[1:], strict=True)]]
+            tried[key] = bench.steady(dict(zip(problem.setpoints, key, strict=True)), context)
         return tried[key]
 
     safe = measure(np.array(list(problem.safe.values())))

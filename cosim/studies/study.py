@@ -16,11 +16,13 @@ from cosim.engine.assembly import Parts, warn_of_loose_inputs
 from cosim.errors import InputError
 from cosim.files.folder import clear, locked, read_json, replace_file, write_json
 from cosim.files.text import frame_bytes
+from cosim.problem import TOTAL_READINGS, Constraint
 from cosim.runner import describe
 from cosim.storage import run_folder
+from cosim.storage.signal_units import kwh
 
 SUMMARY, RUNS = "study.json", "runs"
-_TABLES = ("table", "runs", "oracle", "steps", "responses", "sweep")
+_TABLES = ("table", "runs", "oracle", "constant", "trials", "steps", "responses", "sweep")
 
 
 class Study:
@@ -28,7 +30,7 @@ class Study:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
-        self.summary = read_json(self.folder / SUMMARY, "a study's folder")
+        self.summary = self._read()
 
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -46,7 +48,10 @@ class Study:
         status = "failed" if failures else "finished"
         self.summary |= {"status": status, "failures": failures} | figures
         write_json(self.folder / SUMMARY, self.summary)
-        self.summary = read_json(self.folder / SUMMARY, "a study's folder")  # as it will be read
+        self.summary = self._read()  # as it will be read
+
+    def _read(self) -> dict[str, Any]:
+        return run_folder.upgrade(read_json(self.folder / SUMMARY, "a study's folder"))
 
 
 @contextmanager
@@ -90,12 +95,35 @@ def run_row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "peak_violation",
         "integrated_violation",
     )
-    row = {
-        key: summary[key] for key in ("mean_objective", "energy_kwh", "settled_share", "windows")
-    }
+    figures = ("mean_objective", "energy_kwh", "settled_share", "windows", "mean_reading")
+    row = {key: summary[key] for key in figures}
     return row | {
         f"{name}_{key}": c[key] for name, c in summary["constraints"].items() for key in keys
     }
+
+
+def keeps(row: Mapping[str, Any], limits: Mapping[str, Constraint]) -> bool:
+    """Whether the run of a `run_row` kept these budgets, whichever it was run under."""
+    return all(
+        row[f"{name}_violation_cost"] <= limit.budget
+        and row[f"{name}_max_step_cost"] <= limit.step_budget
+        for name, limit in limits.items()
+    )
+
+
+def objective_figure(summary: Mapping[str, Any]) -> tuple[str, str, str]:
+    """Return the column of a `run_row` that shows the objective best, its title and its unit."""
+    objective = summary["signals"][0]
+    name, reading = objective["name"], objective["reading"]
+    if reading in TOTAL_READINGS and np.isfinite(kwh(1.0, objective["reading_unit"])):
+        return "energy_kwh", "Energy", "kWh"
+    if reading in ("max", "min"):
+        return "mean_reading", f"Mean {reading} of {name}", objective["reading_unit"]
+    return (
+        "mean_objective",
+        f"Mean {'rate of ' * (reading == 'increase')}{name}",
+        objective["mean_unit"],
+    )
 
 
 def means_with_intervals(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:

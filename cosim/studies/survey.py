@@ -46,6 +46,9 @@ def plan_moves(parts: Parts, count: int, contexts: int) -> list[Move]:
         change = np.where(whole, np.sign(change) * np.ceil(np.abs(change) - 1e-9), change)
         start = low + np.maximum(-change, 0) + rng.random(len(low)) * (span - np.abs(change))
         start = np.where(whole, start.round(), start)
+        if parts.scenario.window.restart:  # a window is then no move from the last one's values
+            safe = np.array(list(parts.problem.safe.values()))
+            start, change = safe, start + change - safe
         ends = [
             dict(zip(setpoints, x.clip(low, high).tolist(), strict=True))
             for x in (start, start + change)
@@ -80,14 +83,11 @@ def survey(
     spans = np.ptp([values[end] for values in responses.values() for end in (0, -1)], axis=0)
     rows, curves = [], []
     for column, name in enumerate(names):
-        given = scenario.window.floor.get(
-            name, None if column else scenario.window.floor.get("objective")
-        )
-        floor = (
-            max(FLOOR_SHARE * spans[column], 2 * scenario.noise.get(name, 0.0))
-            if given is None
-            else given
-        )
+        noise, floor = scenario.noise.get(name, 0.0), parts.signals.floors[column]
+        if parts.signals.readings[column] == "increase":  # that of a difference of two samples
+            noise *= math.sqrt(2) / scenario.run.step
+        if floor is None:
+            floor = max(FLOOR_SHARE * spans[column], 2 * noise)
         for number, values in responses.items() if name not in names[:column] else ():
             move, y = moves[number], values[:, column]
             times = np.asarray(scenario.run.step * np.arange(len(y)), dtype=float)
@@ -137,5 +137,6 @@ def slowest_per_move(steps: pd.DataFrame) -> Array:
 
 
 def _respond(move: Move, bench: Bench) -> Array:
-    bench.hold(move.before, move.context, patient=True)
+    if not bench.parts.scenario.window.restart:
+        bench.hold(move.before, move.context, patient=True)
     return bench.hold(move.after, move.context, patient=True)[0]

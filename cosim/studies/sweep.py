@@ -14,9 +14,12 @@ from scipy.ndimage import uniform_filter1d
 from cosim import runner
 from cosim.engine.assembly import Parts, assemble
 from cosim.engine.watchdog import scratch_folder
-from cosim.errors import CosimError
+from cosim.errors import CosimError, InputError
+from cosim.interfaces import Array
+from cosim.problem import STEADY_READINGS, TOTAL_READINGS
 from cosim.results import Run
 from cosim.scenario import Scenario, WindowSpec
+from cosim.storage.key_figures import merit
 from cosim.studies.bench import Bench, on_bench
 from cosim.studies.oracle import Oracle
 from cosim.studies.parallel import Workers
@@ -35,9 +38,18 @@ def variants(parts: Parts, lengths: Sequence[float], adaptive: bool) -> dict[str
     """Return a scenario per kind of window, all of one duration.
 
     A reading's cost stands for a whole window, so each total budget is scaled by the scenario's
-    length over the length tried: budget × length, which is cost × time, stays the same.
+    length over the length tried: budget × length, which is cost × time, stays the same. An
+    exceedance counts time already, so its budget is left alone.
     """
     scenario, window = parts.scenario, parts.scenario.window
+    readings = dict(zip(scenario.constraints, scenario.readings[1:], strict=True))
+    for name, reading in readings.items():
+        if reading in TOTAL_READINGS:
+            raise InputError(
+                f'constraints.{name}: a limit on the "{reading}" of a window means another thing '
+                'at every length, so lengths cannot be swept; limit the "mean" of the rate '
+                "instead, or do the step survey alone (--no-sweep)"
+            )
     count = parts.nominal_windows
     run = scenario.run.replace(
         windows=None, duration=scenario.run.duration or count * window.length, realtime=None
@@ -48,7 +60,9 @@ def variants(parts: Parts, lengths: Sequence[float], adaptive: bool) -> dict[str
             run=run,
             window=window.replace(length=length, **plain),
             constraints={
-                name: limit.replace(budget=limit.budget * window.length / length)
+                name: limit
+                if readings[name] == "exceedance"
+                else limit.replace(budget=limit.budget * window.length / length)
                 for name, limit in scenario.constraints.items()
             },
         )
@@ -57,7 +71,12 @@ def variants(parts: Parts, lengths: Sequence[float], adaptive: bool) -> dict[str
     if not window.fixed:
         made["own policy"] = scenario.replace(run=run)
     if adaptive and window.length / 6 >= run.step:
-        for label, reading in (("adaptive", "last"), ("extrapolating", "extrapolate")):
+        # Only the window's own reading is varied, and only among those for a steady value.
+        kinds = {"adaptive": "last" if window.reading in STEADY_READINGS else window.reading}
+        own = [scenario.objective.reading, *(c.reading for c in scenario.constraints.values())]
+        if window.reading in STEADY_READINGS and not all(own):
+            kinds["extrapolating"] = "extrapolate"
+        for label, reading in kinds.items():
             made[label] = scenario.replace(
                 run=run, window=window.replace(**plain | {"policy": "adaptive"}, reading=reading)
             )
@@ -67,7 +86,7 @@ def variants(parts: Parts, lengths: Sequence[float], adaptive: bool) -> dict[str
 def sweep(
     cases: Mapping[str, Scenario],
     seeds: Sequence[int],
-    oracle: Oracle,
+    oracle: Oracle | None,
     span: float,
     folder: Path,
     workers: Workers,
@@ -110,7 +129,9 @@ class Timetable:
         return max(left, 0.0)
 
 
-def _measure(scenario: Scenario, folder: Path, oracle: Oracle, span: float) -> dict[str, Any]:
+def _measure(
+    scenario: Scenario, folder: Path, oracle: Oracle | None, span: float
+) -> dict[str, Any]:
     run = runner.run_quietly(scenario, folder)
     window: WindowSpec = scenario.window
     if not window.fixed:
@@ -121,19 +142,28 @@ def _measure(scenario: Scenario, folder: Path, oracle: Oracle, span: float) -> d
         fixed = runner.run_quietly(
             scenario.replace(supervisor="fixed", supervisors={}, window=window), scratch
         )
-        reached = time_to_goal(run, fixed, oracle, span)
-    summary, baseline = run.summary, fixed.summary["mean_objective"]
+        reached = time_to_goal(run, fixed, oracle, span) if oracle else math.nan
+    summary, baseline = run.summary, merit(fixed.summary)
+    # A run judges the settling of these readings alone.
+    judged = any(reading in (*STEADY_READINGS, "mean") for reading in scenario.readings)
     row = run_row(summary) | {
         "length": summary["duration"] / summary["windows"]
         if not scenario.window.fixed
         else window.length,
-        "saving": (baseline - summary["mean_objective"]) / abs(baseline) if baseline else math.nan,
-        "unsettled_share": 1 - summary["settled_share"],
+        "saving": (baseline - merit(summary)) / abs(baseline) if baseline else math.nan,
+        "unsettled_share": 1 - summary["settled_share"] if judged else math.nan,
         "within_budget": all(c["within_budget"] for c in summary["constraints"].values()),
-        "reached_goal": not math.isnan(reached),
+        "reached_goal": not math.isnan(reached) if oracle else math.nan,
         "time_to_goal": reached,
     }
-    return row | on_bench(assemble(scenario), functools.partial(_reading_errors, run))
+    timed = [None, *(limit.when for limit in scenario.constraints.values())]
+    steady = [r in STEADY_READINGS and not w for r, w in zip(scenario.readings, timed, strict=True)]
+    errors = np.full(len(steady), np.nan)
+    if any(steady):
+        found = on_bench(assemble(scenario), functools.partial(_reading_errors, run))
+        errors[steady] = found[steady]
+    names = [f"{name}_reading_error" for name in ["objective", *scenario.constraints]]
+    return row | dict(zip(names, errors.tolist(), strict=True))
 
 
 def time_to_goal(run: Run, fixed: Run, oracle: Oracle, span: float) -> float:
@@ -153,18 +183,14 @@ def time_to_goal(run: Run, fixed: Run, oracle: Oracle, span: float) -> float:
     return float((np.argmax(surplus >= 0) + 1) * step) if (surplus >= 0).any() else math.nan
 
 
-def _reading_errors(run: Run, bench: Bench) -> dict[str, float]:
-    """Return how far what the supervisor was told lies from the steady value, on average."""
-    told = [record.observation for record in run.records if not record.failure]
-    limits = bench.parts.problem.constraints
+def _reading_errors(run: Run, bench: Bench) -> Array:
+    """Return how far what the supervisor was told lies from the steady value, by signal."""
+    read = [record for record in run.records if not record.failure]
     errors = []
-    for index in np.unique(np.linspace(0, len(told) - 1, CHECKED).round().astype(int)):
-        seen = told[index]
-        steady = bench.steady(seen.setpoints, seen.context)
-        g = [limit.g(value) for limit, value in zip(limits.values(), steady[1:], strict=True)]
-        errors.append(np.subtract([seen.objective, *seen.constraints.values()], [steady[0], *g]))
-    means = np.abs(errors).mean(axis=0).tolist()
-    return {
-        f"{name}_reading_error": mean
-        for name, mean in zip(["objective", *limits], means, strict=True)
-    }
+    for index in np.unique(np.linspace(0, len(read) - 1, CHECKED).round().astype(int)):
+        record, seen = read[index], read[index].observation
+        # The plant may be fed signals that the supervisor does not see.
+        fed = bench.parts.context.at(record.start, record.window)
+        steady = bench.steady(seen.setpoints, fed | seen.context)
+        errors.append(np.subtract([seen.objective, *seen.constraints.values()], steady))
+    return np.asarray(np.abs(errors).mean(axis=0))

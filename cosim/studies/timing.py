@@ -14,7 +14,8 @@ from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario
 from cosim.studies import sweep as sweeping
-from cosim.studies.oracle import find_oracle
+from cosim.studies.bench import follows_calendar
+from cosim.studies.oracle import find_oracle, why_no_oracle
 from cosim.studies.parallel import StudyProgress, open_workers
 from cosim.studies.study import Study, means_with_intervals, new_study, seed_list
 from cosim.studies.survey import plan_moves, slowest_per_move, survey
@@ -49,6 +50,12 @@ def settling(
     from cosim.report.timing import write_timing_report
 
     parts = assemble(as_scenario(scenario))
+    if follows_calendar(parts.scenario.plant):
+        raise InputError(
+            f"{parts.plant.name} follows a calendar, so it never comes to rest and has no settling "
+            "time; make a window one period of what you tune, such as a day, or try lengths with "
+            "`cosim compare --set window.length=...`"
+        )
     step, window = parts.scenario.run.step, parts.scenario.window
     if lengths is None:
         lengths = [step * round(multiple * window.length / step) for multiple in MULTIPLES]
@@ -80,11 +87,12 @@ def settling(
         )
         study.write_table("steps", steps)
         study.write_table("responses", responses)
-        table = None
+        table, note = None, why_no_oracle(parts) if cases else None
         try:
             if cases:
-                oracle = find_oracle(parts, workers)
-                study.write_table("oracle", oracle.table)
+                oracle = None if note else find_oracle(parts, workers)
+                if oracle:
+                    study.write_table("oracle", oracle.table)
                 runs = sweeping.sweep(
                     cases, chosen, oracle, sweeping.SMOOTHING * window.length, study.folder, workers
                 )
@@ -94,15 +102,18 @@ def settling(
                 study.write_table("sweep", table)
         except CosimError as error:
             failures.append(f"window sweep: {error}")
-        length, reason = recommend(steps, table, step)
-        study.finish(failures, lengths=lengths, recommended_length=length, reason=reason)
+        length, reason = recommend(steps, table, step, parts.signals.readings[0] in ("max", "min"))
+        study.finish(
+            failures, lengths=lengths, recommended_length=length, reason=reason, oracle_note=note
+        )
         write_timing_report(study)
     return study
 
 
 def recommend(
-    steps: pd.DataFrame, table: pd.DataFrame | None, step: float
+    steps: pd.DataFrame, table: pd.DataFrame | None, step: float, extremes: bool = False
 ) -> tuple[float | None, str]:
+    """`extremes` says that the objective is one, so that it grows or shrinks with the length."""
     times = slowest_per_move(steps)
     covering = max(float(np.quantile(times, ENOUGH, method="inverted_cdf")), step)
     if math.isinf(covering):
@@ -112,7 +123,8 @@ def recommend(
             f"{restless} never "
             f"settled in the {steps['watched'].max():g} s watched. Watch for longer "
             "(--longest), raise "
-            'window.floor, or average over the window with window.reading = "mean".'
+            'window.floor, or average over the window with window.reading = "mean". A meter '
+            'needs reading = "increase".'
         )
     surveyed = (
         f"{100 * ENOUGH:.0f} % of the surveyed moves, which cover the whole box, settle within "
@@ -121,23 +133,22 @@ def recommend(
     fixed = table[table["fixed"] & (table["runs"] > 0)] if table is not None else pd.DataFrame()
     if fixed.empty:
         return covering, f"Use windows of {covering:g} s: {surveyed}"
-    sound = fixed[(fixed["unsettled_share"] <= 1 - ENOUGH) & (fixed["within_budget"] == 1)]
+    # Readings of the whole window need not settle, and have no share that did.
+    judged = fixed["unsettled_share"].notna().any()
+    sound = fixed[~(fixed["unsettled_share"] > 1 - ENOUGH) & (fixed["within_budget"] == 1)]
+    demand = "kept the budget in every run"
+    demand += f" and let {100 * ENOUGH:.0f} % of the windows settle" if judged else ""
     if sound.empty:
         return covering, (
-            f"Use windows of at least {covering:g} s: {surveyed} No length in the sweep both "
-            "kept the "
-            f"budget in every run and let {100 * ENOUGH:.0f} % of its windows settle."
+            f"Use windows of at least {covering:g} s: {surveyed} No length in the sweep {demand}."
         )
-    best = sound.sort_values("mean_objective").iloc[0]
+    key, sign = ("saving", -1) if extremes else ("mean_objective", 1)
+    loss = sign * sound[key].fillna(0).to_numpy()
     # A difference inside the best one's confidence interval is no reason for a longer window.
-    close = sound["mean_objective"] <= best["mean_objective"] + np.nan_to_num(
-        best["mean_objective_ci"]
-    )
-    pick = sound[close].iloc[0]
+    doubt = np.nan_to_num(sound[f"{key}_ci"].iloc[int(loss.argmin())])
+    pick = sound[loss <= loss.min() + doubt].iloc[0]
+    settled = f", with {100 * (1 - pick['unsettled_share']):.0f} % settled" if judged else ""
     return float(pick["length"]), (
-        f"Use windows of {pick['length']:g} s. Of the lengths that kept the budget in every run "
-        "and let "
-        f"{100 * ENOUGH:.0f} % of their windows settle, none saves clearly more "
-        f"({100 * pick['saving']:.1f} %, with "
-        f"{100 * (1 - pick['unsettled_share']):.0f} % settled). {surveyed}"
+        f"Use windows of {pick['length']:g} s. Of the lengths that {demand}, none saves clearly "
+        f"more ({100 * pick['saving']:.1f} %{settled}). {surveyed}"
     )

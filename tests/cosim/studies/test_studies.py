@@ -107,7 +107,7 @@ def compared(folder, **options):
 
 
 def test_comparison_oracle_and_intervals(tmp_path):
-    study = compared(tmp_path, jobs=1)
+    study = compared(tmp_path, jobs=1, constant=False)
     oracle, runs = study.tables["oracle"], study.tables["runs"]
     np.testing.assert_allclose(oracle["u"], [0.6, 0.5], atol=2e-3)
     assert len(runs) == 3 * 2 * 2
@@ -118,15 +118,6 @@ def test_comparison_oracle_and_intervals(tmp_path):
     assert cli("report", tmp_path) == 0
     with pytest.raises(cosim.InputError, match="--overwrite"):
         compared(tmp_path)
-
-
-def test_parallel_and_dask_equal_serial(tmp_path):
-    options = {"budgets": [1], "oracle": False, "supervisors": ["vacbo"]}
-    serial = compared(tmp_path / "serial", jobs=1, **options).tables["runs"]
-    for name, how in {"joblib": {"jobs": 2}, "dask": {"jobs": 2, "dask": "local"}}.items():
-        pd.testing.assert_frame_equal(
-            compared(tmp_path / name, **how, **options).tables["runs"], serial, check_exact=True
-        )
 
 
 def test_a_crash_and_an_exception_lose_no_other_run(tmp_path, lag):
@@ -174,3 +165,13 @@ def test_study_commands(tmp_path, capsys):
     )
     assert "Use windows of 90 s" in capsys.readouterr().out
     assert {"signal", "settling_time"} < set(pd.read_csv(tmp_path / "s/steps.csv"))
+
+
+# Last, since its threads keep later runs from being forked, which makes each a second slower.
+def test_parallel_and_dask_equal_serial(tmp_path):
+    options = {"budgets": [1], "oracle": False, "supervisors": ["vacbo"]}
+    serial = compared(tmp_path / "serial", jobs=1, **options).tables["runs"]
+    for name, how in {"joblib": {"jobs": 2}, "dask": {"jobs": 2, "dask": "local"}}.items():
+        pd.testing.assert_frame_equal(
+            compared(tmp_path / name, **how, **options).tables["runs"], serial, check_exact=True
+        )

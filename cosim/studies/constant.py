@@ -1,0 +1,149 @@
+"""The best constant set-points in hindsight, found by whole runs of the scenario."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import bisect
+
+from cosim import runner
+from cosim.engine.assembly import Parts
+from cosim.engine.watchdog import scratch_folder
+from cosim.errors import CosimError
+from cosim.interfaces import Array
+from cosim.problem import Constraint, Values
+from cosim.results import Run
+from cosim.scenario import Scenario
+from cosim.scenario.signals import Signals
+from cosim.storage.key_figures import merit
+from cosim.studies.parallel import Workers
+from cosim.studies.search import Outcome, allowance, best, search
+from cosim.studies.study import keeps, run_row
+from cosim.windows.readings import HOUR
+
+#: A scenario's constraints, with the budgets that a constant must keep.
+Limits = Mapping[str, Constraint]
+#: What a set-point's column in a study's table begins with.
+SETPOINT = "setpoint_"
+
+
+@dataclass(frozen=True)
+class Constants:
+    #: For each set of budgets, the best set-points that kept it; None if no trial did.
+    setpoints: list[dict[str, float] | None]
+    #: A row per run of the search.
+    trials: pd.DataFrame
+
+
+def held(scenario: Scenario, setpoints: Values) -> Scenario:
+    """Return the scenario with `setpoints` held from its warm-up to its end.
+
+    They take the safe point's place, so that a safe point that breaks a limit is not held
+    against them. There is then nothing for a guard or a restarted plant to fall back on.
+    """
+    return scenario.replace(
+        setpoints={n: s.replace(safe=setpoints[n]) for n, s in scenario.setpoints.items()},
+        also_safe=[{} for _ in scenario.also_safe],
+        supervisor="fixed",
+        supervisors={},
+        run=scenario.run.replace(realtime=None),
+        window=scenario.window.replace(guard=False),
+        plant=scenario.plant.replace(on_failure="stop"),
+    )
+
+
+def find_constants(parts: Parts, budgets: Sequence[Limits], workers: Workers) -> Constants:
+    """Search once for all `budgets`, which share the runs. Raises if every run fails."""
+    setpoints, quiet = parts.problem.setpoints, dataclasses.replace(workers, progress=None)
+    low, high = np.array([setpoint.bounds for setpoint in setpoints.values()]).T
+    whole = np.array([setpoint.integer for setpoint in setpoints.values()])
+    # Values are rounded to six digits of their range, so that those printed are those tried.
+    places = np.where(whole, 0, 5 - np.floor(np.log10(high - low))).astype(int).tolist()
+    safe_points = [[point[name] for name in setpoints] for point in parts.problem.safe_points]
+    tried: list[dict[str, float]] = []
+    results: list[tuple[Outcome, dict[str, Any]] | CosimError] = []
+
+    def values(points: Array) -> Array:
+        columns = zip((low + points * (high - low)).T, places, strict=True)
+        return np.asarray(np.transpose([c.round(n) for c, n in columns]).clip(low, high))
+
+    def evaluate(points: Array) -> list[Outcome | None]:
+        if workers.progress:
+            workers.progress("best constant", len(tried) / allowance(len(low), len(budgets)))
+        new = [dict(zip(setpoints, row, strict=True)) for row in values(points).tolist()]
+        jobs = [functools.partial(_trial, held(parts.scenario, point), budgets) for point in new]
+        tried.extend(new)
+        results.extend(quiet.each_of(jobs, "best constant"))
+        return [None if isinstance(r, CosimError) else r[0] for r in results[-len(new) :]]
+
+    trials = search(
+        evaluate,
+        (np.array(safe_points) - low) / (high - low),
+        lambda points: (values(points) - low) / (high - low),
+        len(budgets),
+    )
+    if workers.progress:
+        workers.progress("best constant", 1.0)
+    if isinstance(results[0], CosimError) and not any(outcome for _, outcome in trials):
+        raise results[0]
+    rows = [
+        {SETPOINT + name: value for name, value in point.items()}
+        | ({"error": str(result)} if isinstance(result, CosimError) else {"error": ""} | result[1])
+        for point, result in zip(tried, results, strict=True)
+    ]
+    winners = [best(trials, target) for target in range(len(budgets))]
+    return Constants([None if i is None else tried[i] for i in winners], pd.DataFrame(rows))
+
+
+def _trial(scenario: Scenario, budgets: Sequence[Limits]) -> tuple[Outcome, dict[str, Any]]:
+    with scratch_folder() as scratch:
+        run = runner.run_quietly(scenario, scratch)
+        excesses = _excesses(run, Signals(scenario))
+    row = run_row(run.summary)
+    margins = [[margin(limits[name], *excesses[name]) for name in limits] for limits in budgets]
+    feasible = [keeps(row, limits) for limits in budgets]
+    return Outcome(merit(run.summary), np.array(margins), feasible), row
+
+
+def _excesses(run: Run, signals: Signals) -> dict[str, tuple[Array, Any, float]]:
+    """Return the arguments of `margin` for each constraint."""
+    windows = np.arange(len(run.records))
+    found: dict[str, tuple[Array, Any, float]] = {}
+    for i, name in enumerate(signals.names[1:]):
+        if signals.readings[1 + i] == "exceedance":
+            g = signals.g(run.trace[signals.recorded].to_numpy()[1:])[:, i]
+            owners = np.repeat(windows, np.diff([1, *(record.rows for record in run.records)]))
+            found[name] = g[: len(owners)], owners, run.summary["trace"]["step"] / HOUR
+        else:
+            found[name] = np.array([r.constraints[name].g for r in run.records]), windows, 1.0
+    return found
+
+
+def margin(limit: Constraint, g: Array, windows: Any, weight: float) -> float:
+    """Return how far the limit would have to be eased for its budgets to be just kept.
+
+    A window's violation is `weight` times the sum of its positive `g`. Unlike the cost, which is
+    0 all over the inside and then soars, this is signed and about as smooth as the signal.
+    """
+    g, windows = g[np.isfinite(g)], windows[np.isfinite(g)]
+    cap = min(limit.budget, limit.step_budget)
+    if not len(g) or math.isinf(reach := limit.tolerated(cap)):
+        return -math.inf
+
+    def broken(shift: float) -> float:
+        violations = weight * np.bincount(windows, np.maximum(g - shift, 0))
+        costs = [limit.charge(violation) for violation in violations[violations > 0].tolist()]
+        kept = sum(costs) <= limit.budget and max(costs, default=0) <= limit.step_budget
+        return -1.0 if kept else 1.0
+
+    # Eased to the peak, it costs nothing. Below the other end, the peak alone costs too much.
+    peak = float(g.max())
+    span = 2 * reach / weight + 1e-9 * (1 + abs(peak))
+    if broken(peak - span) < 0:  # a cost that levels off within its budget
+        return -math.inf
+    return float(bisect(broken, peak - span, peak, xtol=1e-9 * span))
