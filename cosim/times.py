@@ -19,6 +19,8 @@ _SECONDS = {
     }.items()
     for spelling in spellings.split()
 }
+#: The signals that a calendar gives, with their units.
+CALENDAR_SIGNALS = {"hour": "h", "workday": "", "weekday": ""}
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
 _TERM = re.compile(rf"({_NUMBER})\s*([a-z]+)\s*")
 
@@ -91,6 +93,13 @@ class Calendar:
         if self.start.tzinfo is None:
             return self.start + elapsed
         return (self.start.astimezone(UTC) + elapsed).astimezone(self.start.tzinfo)
+
+    def signal(self, name: str, seconds: float) -> float:
+        """Return `hour` (0 to 24), `weekday` (Monday is 0) or `workday` (1 up to Friday)."""
+        now = self.at(seconds)
+        if name == "hour":
+            return (3600 * now.hour + 60 * now.minute + now.second + now.microsecond / 1e6) / 3600
+        return float(now.weekday() if name == "weekday" else now.weekday() < 5)
 
     def shifted(self, seconds: float) -> "Calendar":
         return Calendar(self.at(seconds), self.stated)

@@ -59,10 +59,7 @@ class CoupledPlant:
                 self._declare(target, source)
         if not faults:
             blocks = {name: m.block for name, m in self._members.items() if m.block}
-            found = infer_units(self.variables, spec.connections, blocks, [*self._inputs])
-            for name, unit in found.items():
-                if unit != self.variables[name].unit:
-                    self.variables[name] = dataclasses.replace(self.variables[name], unit=unit)
+            self.variables = infer_units(self.variables, spec.connections, blocks, [*self._inputs])
             for target, source in spec.connections.items():
                 with collecting(faults, f"connections.{target}"):
                     self._connect(target, source)

@@ -1,52 +1,189 @@
 """The context as a run uses it: what feeds the plant, and what the supervisor sees."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+import logging
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
-from cosim import plugins
-from cosim.errors import InputError
+import numpy as np
+
+from cosim import plugins, units
+from cosim.engine.summaries import forecast, summarise, summary_unit
+from cosim.errors import InputError, suggest
 from cosim.interfaces import ContextSource, Variable
 from cosim.problem import Values
-from cosim.scenario import Scenario
-from cosim.times import Calendar
+from cosim.scenario import ContextSpec, Scenario
+from cosim.times import CALENDAR_SIGNALS, Calendar
+
+#: The most pieces into which a window is cut, to summarise a source that can only be sampled.
+_MOST_PIECES = 1440
+
+
+@dataclass(frozen=True)
+class OpenUnit(Variable):
+    """An input that compares or computes with what it is fed, in a unit that nothing has given."""
+
+    #: The parameter that would state it.
+    parameter: str = ""
+
+
+@runtime_checkable
+class Tabulated(Protocol):
+    """A source that is made of dated rows."""
+
+    #: Signals that it has read only because a summary names them.
+    only_summarised: Collection[str]
+
+    def calendar(self, duration: float) -> Calendar: ...
+
+    def edges(self, signal: str, begin: float, end: float) -> list[float]:
+        """Return `begin`, the rows' times after it, and `end` or that of the signal's data."""
 
 
 class Context:
     """`variables` are the plant's; there are none if it could not be opened."""
 
     def __init__(self, scenario: Scenario, variables: Mapping[str, Variable]) -> None:
-        spec = scenario.context
+        self._scenario, self._spec = scenario, _with_default_holds(scenario.context, variables)
+        spec = self._spec
+        if faults := list(_forecasts_of_outputs(spec)):
+            raise InputError(*faults)
         kind = plugins.find("contexts", spec.kind)
         source: ContextSource = plugins.build(
             kind, "at", spec, seed=scenario.run.seed, options=spec.options
         )
-        self.per_window, self.fingerprint = source.per_window, source.fingerprint
-        self._source, self._spec, self.at = source, spec, source.at
+        self._source, self._rows = source, source if isinstance(source, Tabulated) else None
+        self._duration, self._cached = math.inf, (-1, dict[str, float]())
+        # A signal of the source keeps its meaning, even with the name of one of the calendar's.
+        self._dated = {n: unit for n, unit in CALENDAR_SIGNALS.items() if n not in source.units}
+        self._fed = [name for name in self._dated if name in spec.inputs.values()]
+        self.per_window, self.fingerprint = source.per_window and not self._fed, source.fingerprint
+        self.at: Callable[[float, int], dict[str, float]] = self._at if self._fed else source.at
         #: The signals that `at` returns and that can feed the plant, with their units.
-        self.units = source.units
+        self.units = {**source.units, **{name: self._dated[name] for name in self._fed}}
+        known = {**source.units, **self._dated}
+        hidden = {*spec.hide, *(self._rows.only_summarised if self._rows else ())}
+        shown = [*self.units, *(name for name in spec.signals if name in self._dated)]
+        self._shown = [name for name in dict.fromkeys(shown) if name not in hidden]
+        if faults := [*self._name_faults(known), *_unit_faults(spec, known, variables)]:
+            raise InputError(*faults)
         #: The signals that `observe` returns, with their units.
-        self.seen = dict(source.units)
+        self.seen = {name: known[name] for name in self._shown} | {
+            name: summary_unit(summary.reading, known[summary.of])
+            for name, summary in spec.summaries.items()
+        }
         self.calendar = self._calendar(0.0)
 
     def check(self, duration: float) -> None:
         """Raise InputError unless the context lasts that long, and fit the calendar to it."""
         self._source.check(duration)
-        self.calendar = self._calendar(duration)
-
-    def _calendar(self, duration: float) -> Calendar:
-        spec, own = self._spec, getattr(self._source, "calendar", None)
-        if callable(own) and spec.kind in ("file", "frame"):
-            calendar: Calendar = own(duration)
-            return calendar
-        # A plug-in may read `start` in a way of its own.
-        with suppress(*() if spec.kind in ("constant", "recurring") else (InputError,)):
-            if spec.start is not None:
-                return Calendar.parse(str(spec.start), spec.timezone)
-        return Calendar()
+        self._duration, self.calendar = duration, self._calendar(duration)
 
     def observe(self, signals: Values, time: float, window: int) -> dict[str, float]:
         """Return what the supervisor sees of the window that opens at `time`.
 
         `signals` are those that the plant was last fed.
         """
-        return {name: float(signals[name]) for name in self.seen}
+        if self._fed and self._source.per_window:  # the window may open between two updates
+            signals = self.at(time, window)
+        seen = {
+            name: self._date(name, time) if name in self._dated else float(signals[name])
+            for name in self._shown
+        }
+        for name, summary in self._spec.summaries.items():
+            value = self._summarise(summary.of, summary.reading, time, window)
+            seen[name] = forecast(value, name, summary, self._scenario.run.seed, window)
+        return seen
+
+    def _at(self, time: float, window: int) -> dict[str, float]:
+        if not self._source.per_window or self._cached[0] != window:
+            self._cached = window, self._source.at(time, window)
+        return self._cached[1] | {name: self._date(name, time) for name in self._fed}
+
+    def _date(self, name: str, time: float) -> float:
+        value = self.calendar.signal(name, time)
+        return value // 1 if name in self._spec.hold else value
+
+    def _summarise(self, name: str, reading: str, begin: float, window: int) -> float:
+        length, source = self._scenario.window.length, self._source
+        end = begin + length
+        if name in self._dated:
+            full_hour = begin + round(3600 * (-self.calendar.signal("hour", begin) % 1), 6)
+            edges = sorted({begin, *np.arange(full_hour, end, 3600).tolist(), end})
+            return summarise(reading, lambda time: self._date(name, time), edges, length)
+        if self._rows:
+            edges = self._rows.edges(name, begin, end)
+        elif source.per_window:
+            edges = [begin, begin]
+        else:  # it has promised values until the run's end, and no further
+            end = max(min(end, self._duration), begin)
+            steps = math.ceil((end - begin) / self._scenario.run.step - 1e-9)
+            edges = np.linspace(begin, end, min(max(steps, 1), _MOST_PIECES) + 1).tolist()
+        return summarise(reading, lambda time: float(source.at(time, window)[name]), edges, length)
+
+    def _calendar(self, duration: float) -> Calendar:
+        spec = self._spec
+        if self._rows:
+            return self._rows.calendar(duration)
+        try:
+            return Calendar.parse(str(spec.start), spec.timezone) if spec.start else Calendar()
+        except InputError:
+            if spec.kind in ("constant", "recurring"):
+                raise
+            return Calendar()  # a plug-in may read `start` in a way of its own
+
+    def _name_faults(self, known: Mapping[str, str]) -> Iterator[str]:
+        spec = self._spec
+        named = [(f"summaries.{name}.of", summary.of) for name, summary in spec.summaries.items()]
+        # Other mistakes in `inputs` are reported with the wiring, which knows no calendar.
+        near_a_date = [f"did you mean '{name}'?" for name in self._dated]
+        named += [("inputs", n) for n in spec.inputs.values() if suggest(n, known) in near_a_date]
+        if not self._rows:  # which knows more signals than it has read, and checks these itself
+            named += [("hold", name) for name in self._scenario.context.hold]
+            named += [("hide", name) for name in spec.hide]
+        for key, name in named:
+            if name not in known:
+                yield f"{key}: no signal '{name}'; {suggest(name, known)}"
+        for name in spec.summaries:
+            if name in self._shown or name in spec.outputs:
+                yield f"summaries.{name}: the supervisor already sees a '{name}'; rename this one"
+        for name in spec.outputs:
+            if name in self._shown and name not in self.units:
+                yield f"outputs: '{name}' is also in signals, as the calendar's; rename it"
+        for name in spec.signals if spec.kind in ("constant", "recurring") else ():
+            if name not in known:
+                logging.getLogger("cosim").warning(
+                    "context.signals: no signal '%s'; %s", name, suggest(name, known)
+                )
+
+
+def _with_default_holds(spec: ContextSpec, variables: Mapping[str, Variable]) -> ContextSpec:
+    stepwise = [
+        signal
+        for name, signal in spec.inputs.items()
+        if name in variables and (variables[name].whole or variables[name].discrete)
+    ]
+    return spec.model_copy(update={"hold": [*spec.hold, *stepwise]}) if stepwise else spec
+
+
+def _forecasts_of_outputs(spec: ContextSpec) -> Iterator[str]:
+    for name, summary in spec.summaries.items():
+        if summary.of in spec.outputs:
+            yield (
+                f"summaries.{name}.of: '{summary.of}' is measured on the plant, so its future is "
+                "not known; summarise a signal of the source or of the calendar"
+            )
+
+
+def _unit_faults(
+    spec: ContextSpec, known: Mapping[str, str], variables: Mapping[str, Variable]
+) -> Iterator[str]:
+    for name, signal in spec.inputs.items():
+        variable, unit = variables.get(name), units.canonical(known.get(signal, ""))
+        is_temperature = unit in ("K", "degC", "degF")
+        if isinstance(variable, OpenUnit) and is_temperature and name not in spec.units:
+            yield (
+                f"inputs.{name}: '{signal}' is in {unit}, and nothing says which unit the block "
+                f'works in; give plant.{variable.parameter} = "degC", or "K"'
+            )

@@ -2,10 +2,11 @@
 
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, field_validator
 
+from cosim.errors import suggest
 from cosim.spec import Finite, NonNegative, Period, Spec, dotted, listed
 
 
@@ -33,6 +34,23 @@ class WeatherOptions(Spec):
     max_gap: Period | None = None
 
 
+class Summary(Spec):
+    """A reading of a signal over the window that is about to open."""
+
+    of: str
+    reading: Literal["mean", "min", "max", "last", "integral", "increase"] = "mean"
+    #: The standard deviation of the forecast's error, in the summary's unit.
+    error: NonNegative = 0.0
+
+    @field_validator("reading", mode="before")
+    @classmethod
+    def _check_reading(cls, value: Any) -> Any:
+        known = get_args(cls.model_fields["reading"].annotation)
+        if value not in known:
+            raise ValueError(f"a summary has no reading '{value}'; {suggest(str(value), known)}")
+        return value
+
+
 class ContextSpec(WeatherOptions):
     #: A source's name, "file.py:Class" or a class; by default it follows from the other keys.
     source: Any = None
@@ -45,6 +63,11 @@ class ContextSpec(WeatherOptions):
     #: Where to get the file, shown when there is none.
     origin: str = ""
     signals: Annotated[list[str], listed] = Field(default_factory=list)
+    #: Signals that the supervisor does not see, though they may be fed or summarised.
+    hide: Annotated[list[str], listed] = Field(default_factory=list)
+    #: Signals that keep each row's value until the next row.
+    hold: Annotated[list[str], listed] = Field(default_factory=list)
+    summaries: dict[str, Summary] = Field(default_factory=dict)
     interval: Period | None = None
     #: Plant input = context signal.
     inputs: Annotated[dict[str, str], dotted] = Field(default_factory=dict)

@@ -1,9 +1,10 @@
 """Give a unit to the blocks and plant inputs that state none, from what they are connected to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cosim import units
+from cosim.engine.context import OpenUnit
 from cosim.errors import InputError
 from cosim.interfaces import Variable
 from environments.blocks.base import Block
@@ -24,8 +25,8 @@ def infer_units(
     connections: Mapping[str, str],
     blocks: Mapping[str, Block],
     inputs: Sequence[str],
-) -> dict[str, str]:
-    """Return every variable's unit. What feeds a block counts before what the block feeds."""
+) -> dict[str, Variable]:
+    """Return the variables with their units. What feeds a block counts before what it feeds."""
     known = {name: variable.unit for name, variable in variables.items()}
     groups = [
         _Group(
@@ -51,7 +52,7 @@ def infer_units(
             if (found := {name: known[name] for name in side(group) if known[name]})
         )
         if (choice := next(choices, None)) is None:
-            return known
+            break
         group, found, fed = choice
         groups.remove(group)
         unit = next(iter(found.values()))
@@ -67,6 +68,16 @@ def infer_units(
         _check_agreement(group, found, convert=fed and not numbers)
         for name in group.names:
             known[name] = group.block.unit_of(name.split(".")[1], units.canonical(unit) or unit)
+
+    result = {
+        name: variable if known[name] == variable.unit else replace(variable, unit=known[name])
+        for name, variable in variables.items()
+    }
+    for group in (group for group in groups if group.block):
+        parameter = f"models.{group.model}.parameters.{group.parameter}"
+        for name in [*group.names, *(name for name in sources(group) if name in inputs)]:
+            result[name] = OpenUnit(**vars(variables[name]), parameter=parameter)
+    return result
 
 
 def _check_agreement(group: _Group, found: Mapping[str, str], convert: bool) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cosim import units
 from cosim.errors import InputError, suggest
 from cosim.files.tables import Table
 from cosim.interfaces import Array
+from cosim.times import CALENDAR_SIGNALS
 
 _OUTSIDE = "(air|outdoor|outside|out|ambient|amb|external|exterior|ext|aussen|luft|oa)"
 _HEAT = "(temperature|temperatur|temperatura|temp|t)"
@@ -50,21 +51,21 @@ def split_name(name: str) -> tuple[str, str]:
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", text.replace("ß", "ss"))), unit
 
 
-def named_column(table: Table, name: str) -> int:
+def named_column(table: Table, name: str, others: Iterable[str] = ()) -> int:
     for same in (str, str.lower, lambda text: split_name(text)[0]):
         found = [i for i, column in enumerate(table.names) if same(column) == same(name)]
         if len(found) == 1:
             return found[0]
     if found:
         raise InputError(f"several columns are called '{name}'; rename or remove all but one")
-    raise InputError(f"there is no column '{name}'; {suggest(name, table.names)}")
+    raise InputError(f"there is no column '{name}'; {suggest(name, [*table.names, *others])}")
 
 
 def find_column(table: Table, signal: str, chosen: Mapping[str, str]) -> int | None:
     if signal in chosen:
         return named_column(table, chosen[signal])
     if signal not in _PATTERNS:
-        return named_column(table, signal)
+        return named_column(table, signal, [*CALENDAR_SIGNALS, *_PATTERNS])
     bare = [split_name(name)[0] for name in table.names]
     for pattern in _PATTERNS[signal]:
         found = [i for i, name in enumerate(bare) if re.fullmatch(pattern, name)]

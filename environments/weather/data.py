@@ -1,11 +1,14 @@
 """Weather on one time axis, and its gaps."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
 from cosim.interfaces import Array
+from environments.weather.track import Track
 
 #: By default a gap is short if it lasts no longer than this, or than three of the usual intervals.
 SHORT_GAP = 3 * 3600.0
@@ -25,6 +28,12 @@ class Weather:
     first_weekday: int | None = None
     #: False if the times are only seconds or hours from some beginning.
     dated: bool = True
+    #: The file's clock, where its UTC offsets change and `frame` is therefore in UTC.
+    local_zone: tzinfo | None = None
+    #: Per signal, `before` and `after` at the times of its steps, where `frame` has their mean.
+    steps: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: The signals that are given as true and false, and so cannot be interpolated.
+    flags: Collection[str] = ()
 
     @property
     def times(self) -> pd.DatetimeIndex:
@@ -42,6 +51,13 @@ class Weather:
     def longest_bridged(self) -> float:
         return self.max_gap or max(SHORT_GAP, 3 * self.interval)
 
+    def side(self, side: str) -> pd.DataFrame:
+        """Return the frame with the values "before" or "after" each step."""
+        frame = self.frame.copy()
+        for signal, steps in self.steps.items():
+            frame.loc[steps.index, signal] = steps[side]
+        return frame
+
     def gaps(self, signal: str) -> Array:
         """Return (gaps, 2): the seconds of the measurements on either side of each."""
         measured = np.flatnonzero(self.frame[signal].notna())
@@ -53,23 +69,30 @@ class Weather:
         return np.column_stack([at[:-1][absent], at[1:][absent]])
 
     def bridged(self) -> pd.DataFrame:
-        """Return the frame with its short gaps interpolated."""
-        frame, seconds = self.frame.copy(), self.seconds
-        for signal in frame:
-            known = frame[signal].notna().to_numpy()
-            values = np.interp(seconds, seconds[known], frame[signal][known], np.nan, np.nan)
-            for start, end in self.gaps(str(signal)):
-                if end - start > self.longest_bridged:
-                    values[(seconds > start) & (seconds < end)] = np.nan
-            frame[signal] = values
-        return frame
+        """Return the frame with its short gaps interpolated, and two rows for each step."""
+        before, after, seconds = self.side("before"), self.side("after"), self.seconds
+        for signal in map(str, self.frame):
+            held = signal in self.flags
+            track = Track(seconds, before[signal].to_numpy(), after[signal].to_numpy(), held)
+            absent = (seconds < track.first) | (seconds > track.last)
+            for start, end in track.stretches[
+                np.diff(track.stretches)[:, 0] > self.longest_bridged
+            ]:
+                absent |= (seconds > start) & (seconds < end)
+            before[signal] = np.where(absent, np.nan, track.arriving)
+            after[signal] = np.where(absent, np.nan, track.leaving)
+        stepping = np.zeros(len(seconds), bool)
+        for steps in self.steps.values():
+            stepping |= self.times.isin(steps.index)
+        return pd.concat([before[stepping], after]).sort_index(kind="stable")
 
     def table(self) -> pd.DataFrame:
         """Return `time`, `temperature`, `humidity` and any other signals, ready to be written."""
-        times = self.times
+        frame = self.bridged()
+        times = pd.DatetimeIndex(frame.index)
         if not self.zone_known:  # the first row's clock, running on evenly
             times = times[0].tz_localize(None) + (times - times[0])
-        frame = self.bridged().round(6).reset_index(drop=True)
+        frame = frame.round(6).reset_index(drop=True)
         frame = frame.reindex(columns=list(dict.fromkeys(["temperature", "humidity", *frame])))
         frame.insert(0, "time", [time.isoformat() for time in times])
         return frame

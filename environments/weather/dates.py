@@ -13,6 +13,8 @@ def run_calendar(weather: Weather, offset: float, start: object, duration: float
     """`offset` is the run's start in seconds from the first row, and `start` as it was written."""
     first = weather.times[0]
     begin = first + pd.Timedelta(seconds=offset)
+    if weather.local_zone:
+        begin = begin.tz_convert(weather.local_zone)
     time = begin.to_pydatetime(warn=False)
     if not weather.zone_known and first.tzinfo is UTC:
         time = time.replace(tzinfo=None)
@@ -22,7 +24,7 @@ def run_calendar(weather: Weather, offset: float, start: object, duration: float
     year, weekday = time.year, time.weekday()
     if start is not None and not lacks_year(str(start)):
         asked = pd.to_datetime(str(start), format="ISO8601")
-        asked = asked.tz_convert(first.tzinfo) if asked.tzinfo else asked
+        asked = asked.tz_convert(begin.tzinfo) if asked.tzinfo else asked
         year, weekday = asked.year, asked.weekday()
     elif weather.first_weekday is not None:
         weekday = (weather.first_weekday + (time.date() - first.date()).days) % 7

@@ -1,7 +1,7 @@
 """Weather, from a file or a DataFrame, as a context source."""
 
 import logging
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,24 @@ import pandas as pd
 from cosim.engine.assembly import digest
 from cosim.errors import InputError, suggest
 from cosim.scenario import ContextSpec
-from cosim.times import Calendar, lacks_year, parse_zone
+from cosim.times import CALENDAR_SIGNALS, Calendar, lacks_year, parse_zone
 from cosim.units import SIGNAL_UNITS
 from environments.weather.data import Weather
 from environments.weather.dates import run_calendar
 from environments.weather.reader import read_weather
+from environments.weather.steps import find_steps
 from environments.weather.times import TYPICAL_YEAR, Times
+from environments.weather.track import Track
 from environments.weather.zones import place
 
 _DAY = 86400.0
+_YEAR = 365 * _DAY
+#: Seconds by which rounding may leave a time short of the row at which a signal jumps.
+_SLACK = 1e-7
 
 
 class WeatherSource:
-    """Interpolates linearly. A whole typical year wraps around; other data must cover the run."""
+    """Interpolates or holds. A whole typical year wraps around; other data must cover the run."""
 
     per_window = False
 
@@ -30,41 +35,56 @@ class WeatherSource:
             raise InputError('values and noise belong to source = "recurring"')
         self._weather = weather = _from_frame(spec) if spec.frame is not None else _from_file(spec)
         self._name = spec.path.name if spec.path else "the frame"
-        names = list(dict.fromkeys([*(spec.signals or weather.units), *spec.inputs.values()]))
-        self.units = {name: weather.units[name] for name in names if name in weather.units}
-        if unknown := [name for name in spec.signals if name not in weather.units]:
-            raise InputError(f"signals: no '{unknown[0]}'; {suggest(unknown[0], weather.units)}")
+        self.units, self.only_summarised = _choose(spec, weather)
+        self._held = [name for name in self.units if name in (*spec.hold, *weather.flags)]
         self._start, self._asked = self._locate(spec.start), spec.start
         seconds, values = weather.seconds, weather.frame[list(self.units)].to_numpy(copy=True)
         self.fingerprint = digest(seconds.tobytes() + np.nan_to_num(values).tobytes())
+        #: Where the rows have no dates, a `start` in another year is the date of the first.
+        self._named_date: Calendar | None = None
+        if not (weather.dated or weather.typical or -_DAY < self._start < seconds[-1] + _YEAR):
+            self._named_date = Calendar.parse(str(spec.start), spec.timezone)
+            self._start = self._locate(None)
+        rows, self._period = np.arange(len(seconds)), 0.0
         span = seconds[-1] + weather.interval
-        self._period = 0.0
         if weather.typical and span >= 365 * _DAY:
             self._period = (366 if span >= 366 * _DAY else 365) * _DAY
-            inside = seconds < self._period
+            inside = rows[seconds < self._period]
             seconds = np.concatenate([seconds[inside] + k * self._period for k in (-1, 0, 1)])
-            values = np.tile(values[inside], (3, 1))
-        self._measured = [seconds[np.isfinite(column)] for column in values.T]
-        for column, measured in zip(values.T, self._measured, strict=True):
-            column[:] = np.interp(seconds, measured, column[np.isfinite(column)])
-        self._seconds, self._values = seconds.tolist(), values
-        self._segment: tuple[float, float, list[tuple[str, float, float]]] = (np.inf, np.inf, [])
+            rows = np.tile(inside, 3)
+        before, after = weather.side("before").iloc[rows], weather.side("after").iloc[rows]
+        self._tracks = {
+            name: Track(
+                seconds, before[name].to_numpy(), after[name].to_numpy(), name in self._held
+            )
+            for name in self.units
+        }
+        tracks = self._tracks.values()
+        # One more row, so that the last values stay as they are.
+        self._seconds: list[float] = [*seconds.tolist(), float(seconds[-1]) + 1.0]
+        shape = len(tracks), len(self._seconds)
+        self._arriving = np.reshape([np.append(t.arriving, t.leaving[-1]) for t in tracks], shape).T
+        self._leaving = np.reshape([np.append(t.leaving, t.leaving[-1]) for t in tracks], shape).T
+        self._slack = _SLACK if any(track.jumps for track in tracks) else 0.0
+        #: From when to when it applies, its row's time, and each signal's value and slope.
+        self._segment: tuple[float, float, float, list[tuple[str, float, float]]] = (0, 0, 0, [])
 
     def calendar(self, duration: float) -> Calendar:
-        return run_calendar(self._weather, self._start, self._asked, duration)
+        return self._named_date or run_calendar(self._weather, self._start, self._asked, duration)
 
     def check(self, duration: float) -> None:
         weather = self._weather
         start = self._start % self._period if self._period else self._start
         end = start + min(duration, self._period or duration)
-        for signal, measured in zip(self.units, self._measured, strict=True):
-            if not self._period and (start < measured[0] or end > measured[-1] + 1e-6):
+        for signal, track in self._tracks.items():
+            hold = f', or with hold = ["{signal}"] if it keeps its value between rows'
+            if not self._period and (start < track.first or end > track.last + 1e-6):
                 raise InputError(
                     f"the run lasts from {weather.clock(start)} to {weather.clock(end)}, but "
-                    f"{self._name} has {signal} from {weather.clock(measured[0])} to "
-                    f"{weather.clock(measured[-1])}; change context.start, or shorten the run"
+                    f"{self._name} has {signal} from {weather.clock(track.first)} to "
+                    f"{weather.clock(track.last)}; change context.start, or shorten the run"
                 )
-            before, after = measured[:-1], measured[1:]
+            before, after = track.stretches.T
             long = (after - before > weather.longest_bridged) & (after > start) & (before < end)
             if long.any():
                 first, last = before[long][0], after[long][0]
@@ -73,31 +93,46 @@ class WeatherSource:
                     f"{weather.clock(first)} "
                     f"to {weather.clock(last)}; change context.start, or allow it with "
                     f"context.max_gap = {last - first:.0f} (seconds)"
+                    + hold
+                    * (signal not in SIGNAL_UNITS)
                 )
 
     def at(self, time: float, window: int) -> dict[str, float]:
         time += self._start
         if self._period:
             time %= self._period
-        begin, end, lines = self._segment
-        if not begin <= time < end:
-            row = min(max(bisect_right(self._seconds, time), 1), len(self._seconds) - 1)
-            begin, end = self._seconds[row - 1], self._seconds[row]
-            values = self._values[row - 1]
-            slopes = (self._values[row] - values) / (end - begin)
+        low, high, begin, lines = self._segment
+        if not low <= time < high:
+            seconds, slack = self._seconds, self._slack
+            row = min(max(bisect_right(seconds, time + slack), 1), len(seconds) - 1)
+            begin, end, values = seconds[row - 1], seconds[row], self._leaving[row - 1]
+            slopes = (self._arriving[row] - values) / (end - begin)
             lines = list(zip(self.units, values.tolist(), slopes.tolist(), strict=True))
-            self._segment = begin, end, lines
+            self._segment = begin - slack, end - slack, begin, lines
         time -= begin
         return {name: value + slope * time for name, value, slope in lines}
+
+    def edges(self, signal: str, begin: float, end: float) -> list[float]:
+        shift, seconds = self._start, self._seconds
+        if self._period:
+            shift -= (begin + shift) // self._period * self._period
+        else:
+            end = max(min(end, self._tracks[signal].last - shift), begin)
+        rows = seconds[bisect_right(seconds, begin + shift) : bisect_left(seconds, end + shift)]
+        inner = (time - shift for time in rows)
+        return [begin, *(time for time in inner if begin < time < end - _SLACK), end]
 
     def _locate(self, start: object) -> float:
         """Return the run's start in seconds from the first row."""
         weather, text = self._weather, str(start)
         if start is None:
-            complete = weather.frame[list(self.units)].notna().all(axis=1).to_numpy()
+            present = weather.frame[list(self.units)].notna()
+            for name in self._held:
+                present[name] = present[name].cummax()
+            complete = present.all(axis=1).to_numpy()
             return float(weather.seconds[complete.argmax()])
         first = weather.times[0]
-        if weather.typical and lacks_year(text):
+        if (weather.typical or not weather.dated) and lacks_year(text):
             text = f"{first.year}-{text}"
         try:
             time = pd.to_datetime(text, format="ISO8601")
@@ -118,12 +153,35 @@ class WeatherSource:
             ) from None
 
 
+def _choose(spec: ContextSpec, weather: Weather) -> tuple[dict[str, str], set[str]]:
+    """Return the signals that the run uses with their units, and those that only summaries use."""
+    known = [*weather.units, *CALENDAR_SIGNALS]
+    summarised = [summary.of for summary in spec.summaries.values()]
+    fed = list(spec.inputs.values())
+    named = {"signals": spec.signals, "hide": spec.hide, "summaries": summarised}
+    named["hold"] = [name for name in spec.hold if name not in fed]
+    faults = [
+        f"{key}: no '{name}' among the signals that are read; {suggest(name, known)}"
+        for key, names in named.items()
+        for name in names
+        if name not in known
+    ]
+    if faults:
+        raise InputError(*faults)
+    usual = ["temperature", "humidity", *spec.columns] if spec.frame is None else known
+    seen = [*(spec.signals or (n for n in weather.units if n in usual or n in fed)), *fed]
+    used = [*(name for name in seen if name in fed or name not in spec.hide), *summarised]
+    units = {name: weather.units[name] for name in used if name in weather.units}
+    return units, {name for name in units if name not in seen}
+
+
 def _from_file(spec: ContextSpec) -> Weather:
     if spec.path is None:
         raise InputError(
             f"a weather file is needed: give --weather FILE, or context.path. {spec.origin}".strip()
         )
-    weather = read_weather(spec.path, spec, [*spec.signals, *spec.inputs.values()])
+    summarised = [summary.of for summary in spec.summaries.values()]
+    weather = read_weather(spec.path, spec, [*spec.signals, *spec.inputs.values(), *summarised])
     if len(weather.frame) < 2:
         raise InputError(f"{spec.path.name} has a single time, and interpolation needs two")
     if weather.facts.get("temperature", "").endswith("assumed"):
@@ -153,15 +211,24 @@ def _from_frame(spec: ContextSpec) -> Weather:
         index = pd.DatetimeIndex(pd.Timestamp(TYPICAL_YEAR, 1, 1) + elapsed)
     known = index.tz is not None
     if not known:
-        index, known, _ = place(Times(index), parse_zone(spec.timezone) if spec.timezone else None)
+        index, known, *_ = place(Times(index), parse_zone(spec.timezone) if spec.timezone else None)
     numbers = (
         frame.select_dtypes(["number", "bool"]).astype(float).rename(columns=str).set_axis(index)
     )
-    numbers = numbers.dropna(axis=1, how="all").groupby(level=0).mean()
+    rows = numbers.dropna(axis=1, how="all")
+    numbers = rows.groupby(level=0).mean()
     for name, typical in numbers.median().items():
         if (name == "temperature" and typical < 150) or (name == "humidity" and typical > 1.1):
             raise InputError("the frame must give temperature in kelvin and humidity as a fraction")
     units = {name: SIGNAL_UNITS.get(name, "") for name in numbers.columns}
+    dated = isinstance(frame.index, pd.DatetimeIndex)
+    local = dated and not known
     return Weather(
-        numbers, units, known, max_gap=spec.max_gap, dated=isinstance(frame.index, pd.DatetimeIndex)
+        numbers,
+        units,
+        known,
+        max_gap=spec.max_gap,
+        dated=dated,
+        steps=find_steps(rows, frame.select_dtypes(exclude=["number", "bool"]), local),
+        flags=[str(name) for name in frame.select_dtypes("bool")],
     )

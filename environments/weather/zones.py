@@ -2,7 +2,7 @@
 
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,8 @@ class Axis(NamedTuple):
     times: pd.DatetimeIndex
     known: bool
     note: str
+    #: The file's own clock, where `times` are in UTC because its offsets change.
+    local: tzinfo | None = None
 
 
 def place(times: Times, zone: tzinfo | None) -> Axis:
@@ -36,7 +38,8 @@ def place(times: Times, zone: tzinfo | None) -> Axis:
             raise InputError("some times have a UTC offset and some have none; give all one form")
         instants = (wall - pd.to_timedelta(offsets, unit="s")).tz_localize(UTC)
         own = timezone(timedelta(seconds=offsets[0])) if np.ptp(offsets) == 0 else UTC
-        return Axis(instants.tz_convert(zone or own), True, "UTC offsets as in the file")
+        local = _zone_with(instants, offsets) if np.ptp(offsets) and not zone else None
+        return Axis(instants.tz_convert(zone or own), True, "UTC offsets as in the file", local)
     if zone is not None:
         placed = _localize(wall, zone)
         if placed.isna().any():
@@ -51,6 +54,24 @@ def place(times: Times, zone: tzinfo | None) -> Axis:
             note = "not stated; the clock follows daylight saving, which is taken out"
             return Axis(_localize(wall, rule), False, note)
     return Axis(wall.tz_localize(UTC), False, "not stated")
+
+
+def _zone_with(instants: pd.DatetimeIndex, offsets: np.ndarray) -> tzinfo | None:
+    """Find a zone whose clocks change as the file's do."""
+    changes = np.flatnonzero(np.diff(offsets))[:50]
+    rows = np.unique([0, *changes, *(changes + 1), len(offsets) - 1])
+    stated = [(instants[row].to_pydatetime(warn=False), offsets[row]) for row in rows.tolist()]
+    for zone in map(ZoneInfo, [*_RULES, *sorted(available_timezones())]):
+        if all(t.astimezone(zone).utcoffset() == timedelta(seconds=s) for t, s in stated):
+            return zone
+    return None
+
+
+def may_repeat(times: pd.DatetimeIndex) -> np.ndarray:
+    """Mark the times in an hour that comes twice in autumn, by any of the widespread rules."""
+    wall = times.tz_localize(None)
+    placed = [wall.tz_localize(z, ambiguous="NaT", nonexistent="shift_forward") for z in _RULES]
+    return np.asarray(np.any([times.isna() for times in placed], axis=0))
 
 
 def _localize(wall: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:

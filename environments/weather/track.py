@@ -1,0 +1,36 @@
+"""One signal between its rows: interpolated or held, with its steps."""
+
+import numpy as np
+
+from cosim.interfaces import Array
+
+
+class Track:
+    """`arriving` and `leaving` are its values just before and from each of the rows' `seconds`.
+
+    They come in with NaN where a row has no value, and differ where the signal steps.
+    """
+
+    def __init__(self, seconds: Array, arriving: Array, leaving: Array, held: bool) -> None:
+        known = np.isfinite(leaving)
+        measured = seconds[known]
+        self.jumps = held or bool((arriving != leaving)[known].any())
+        #: The span that it covers.
+        self.first, self.last = float(measured[0]), float(measured[-1])
+        #: (stretches, 2): the times between which it has to be interpolated.
+        self.stretches = np.column_stack([measured[:-1], measured[1:]])
+        if held:
+            latest = np.maximum(np.cumsum(known) - 1, 0)
+            self.leaving = leaving[known][latest]
+            self.arriving = np.concatenate([self.leaving[:1], self.leaving[:-1]])
+            longest = np.diff(measured if len(measured) > 1 else seconds).max()
+            self.last, self.stretches = max(self.last + longest, seconds[-1]), self.stretches[:0]
+            return
+        sides = np.column_stack([arriving[known], leaving[known]])
+        between = np.interp(seconds, np.repeat(measured, 2), sides.ravel())
+        self.arriving = np.where(known, arriving, between)
+        self.leaving = np.where(known, leaving, between)
+        if self.jumps:  # the level between two steps is stated, however long it lasts
+            steps = sides[:, 0] != sides[:, 1]
+            level = (sides[:-1, 1] == sides[1:, 0]) & (steps[:-1] | steps[1:])
+            self.stretches = self.stretches[~level]
