@@ -44,9 +44,14 @@ def picture(
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def legend_above(axes: Any) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    axes.figure.legend(handles, labels, loc="outside upper left", ncols=min(len(labels), 6) or 1)
+def legend_above(*panels: Any) -> None:
+    """Explain what the panels show, each label once."""
+    handles: dict[str, Any] = {}
+    for axes in panels:
+        handles |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+    if handles:
+        where = {"loc": "outside upper left", "ncols": min(len(handles), 6)}
+        panels[0].figure.legend(handles.values(), handles, **where)
 
 
 def thinned(times: Any, values: Any) -> tuple[Array, Array]:

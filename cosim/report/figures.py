@@ -65,6 +65,8 @@ def _objective_rows(summary: Mapping[str, Any]) -> Rows:
         rows.append([f"Mean {name}", number(summary["mean_objective"], objective["unit"])])
     if reading in ("max", "min", *TOTAL_READINGS):
         words = f"{reading.capitalize()} of {name}, mean per window"
+        if reading in TOTAL_READINGS and shown_unit(unit)[1] == "kWh":
+            words = "Mean energy per window"
         rows.append([words, amount(summary["mean_reading"], unit)])
     if not math.isnan(summary["energy_kwh"]):
         rows.append(["Energy", number(summary["energy_kwh"], "kWh")])

@@ -26,7 +26,7 @@ def test_the_main_job(tmp_path, capsys):
     )
     assert tuned["mean_objective"] < 0.92 * fixed["mean_objective"]
     assert tuned["constraints"]["T_dis"]["violation_cost"] <= 10
-    assert (tuned["format_version"], tuned["status"]) == (1, "finished")
+    assert (tuned["format_version"], tuned["status"]) == (2, "finished")
     assert "T_dis: violation cost" in capsys.readouterr().out
     columns = (
         "window start end eev temperature humidity objective T_dis settled settling_time initial"
