@@ -121,7 +121,8 @@ class CoupledPlant:
         have, want = self.variables[source].unit, self.variables[target].unit
         convertible = units.canonical(have) and units.canonical(want)
         scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
-        if not convertible and have and want and have != want:
+        is_difference = have == "delta_K" and units.canonical(want) in ("K", "degC")
+        if not (convertible or is_difference) and have and want and have != want:
             logging.getLogger("cosim").warning(
                 "%s (%s) feeds %s (%s) unconverted", source, have, target, want
             )

@@ -20,7 +20,6 @@ from environments.weather.track import Track
 from environments.weather.zones import place
 
 _DAY = 86400.0
-_YEAR = 365 * _DAY
 #: Seconds by which rounding may leave a time short of the row at which a signal jumps.
 _SLACK = 1e-7
 
@@ -42,7 +41,8 @@ class WeatherSource:
         self.fingerprint = digest(seconds.tobytes() + np.nan_to_num(values).tobytes())
         #: Where the rows have no dates, a `start` in another year is the date of the first.
         self._named_date: Calendar | None = None
-        if not (weather.dated or weather.typical or -_DAY < self._start < seconds[-1] + _YEAR):
+        year = (weather.times[0] + pd.Timedelta(seconds=self._start)).year
+        if spec.start and not (weather.dated or weather.typical or year in weather.times.year):
             self._named_date = Calendar.parse(str(spec.start), spec.timezone)
             self._start = self._locate(None)
         rows, self._period = np.arange(len(seconds)), 0.0

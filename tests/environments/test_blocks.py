@@ -172,10 +172,11 @@ def test_a_unit_passes_back_from_what_a_block_feeds():
     assert plant.variables["night"].unit == "degC"
 
 
-def test_a_difference_of_temperatures_is_no_temperature():
-    links = {"d.u1": "a.T", "d.u2": "b.T"}
-    plant = couple(links, d=block("sum", weights=[1, -1]), a=zone(T=23), b=zone())
+def test_a_difference_of_temperatures_is_no_temperature(caplog):
+    links = {"d.u1": "a.T", "d.u2": "b.T", "k.wanted": "d.y"}
+    plant = couple(links, d=block("sum", weights=[1, -1]), a=zone(T=23), b=zone(), k=zone("K"))
     assert first(plant, "d.y") == (3, "delta_K")
+    assert (first(plant, "k.wanted"), caplog.text) == ((3, "K"), "")
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,7 @@ def test_a_start_dates_any_source():
     for keys in ({}, {"frame": hourly(z=[0, 1])}):
         made = context(start="2017-01-01T07:30", signals=["hour", "workday", "weekday"], **keys)
         assert see(made) == {"hour": 7.5, "workday": 0, "weekday": 6}
+    assert context(frame=hourly(z=[0, 1]), start="2002-01-01").at(0, 0) == {"z": 0}
     zoned = context(start="2017-07-01T12:00Z", timezone="Europe/Zurich", signals="hour")
     assert see(zoned) == {"hour": 14}
 
