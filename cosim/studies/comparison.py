@@ -16,7 +16,7 @@ from cosim.loading import as_scenario
 from cosim.scenario import Scenario
 from cosim.storage.key_figures import merit
 from cosim.studies.constant import SETPOINT, find_constants, held
-from cosim.studies.oracle import find_oracle, why_no_oracle
+from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, Workers, open_workers
 from cosim.studies.study import (
     Study,
@@ -81,31 +81,28 @@ def compare(
         failures: list[str] = []
         table = _judge(cases, _run_all(runs, study, workers, failures), scenario)
         baseline = table[table["supervisor"] == BASELINE]
-        gain = saving = np.nan
-        note = why_no_oracle(parts) if oracle else None
-        if oracle and not note:
-            try:
-                found = find_oracle(parts, workers)
-                gain, saving = found.gain, found.saving
-                study.write_table("oracle", found.table)
-            except CosimError as error:
-                failures.append(f"oracle: {error}")
-        constants, best = table.iloc[:0], None
+        found, note = None, None
+        try:
+            found, note = oracle_or_note(parts, workers) if oracle else (None, None)
+        except CosimError as error:
+            failures.append(f"oracle: {error}")
+        gain, saving = (found.gain, found.saving) if found else (np.nan, np.nan)
+        if found:
+            study.write_table("oracle", found.table)
+        constants, best, savings = table.iloc[:0], list[dict[str, Any]](), {}
         if oracle if constant is None else constant:
             try:
                 constants, best = _constants(parts, budgets, chosen, study, workers, failures)
             except CosimError as error:
                 failures.append(f"{CONSTANT}: {error}")
         if len(constants):
-            study.write_table("constant", _with_savings(constants, baseline, constants, gain))
+            judged = _with_savings(constants, baseline, constants, gain)
+            study.write_table("constant", judged)
+            savings = judged.groupby("budget")["saving"].mean().to_dict()
         table = _with_savings(table, baseline, constants, gain)
         study.write_table("runs", table)
         study.write_table("table", means_with_intervals(table, ["supervisor", "budget"]))
-        if best:
-            savings = _with_savings(constants, baseline, constants, gain).groupby("budget")[
-                "saving"
-            ]
-            best = [entry | {"saving": savings.mean().get(entry["budget"])} for entry in best]
+        best = [entry | {"saving": savings.get(entry["budget"])} for entry in best]
         study.finish(
             failures, oracle_gain=gain, oracle_saving=saving, oracle_note=note, best_constant=best
         )

@@ -19,6 +19,11 @@ from cosim.supervision.representatives import representatives
 
 CONTEXTS = 12
 _SURVEY_PER_SETPOINT, _STARTS = 16, 2
+_LEFT_OUT = "The steady oracle does not apply: {}."
+
+
+class _DriftError(PlantError):
+    """A signal has no steady value, whatever its reading says."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,17 @@ def why_no_oracle(parts: Parts) -> str | None:
         cause = 'the reading of {} is "{}", not a steady value'.format(*unsteady[0])
         if all(reading in ("worst", "max", "min", "mean") for _, reading in unsteady):
             cause += ", and steady set-points would at most bound what can be saved"
-    return f"The steady oracle does not apply: {cause}."
+    return _LEFT_OUT.format(cause)
+
+
+def oracle_or_note(parts: Parts, workers: Workers) -> tuple[Oracle | None, str | None]:
+    """Return the oracle, or a sentence that says why it does not apply."""
+    if note := why_no_oracle(parts):
+        return None, note
+    try:
+        return find_oracle(parts, workers), None
+    except _DriftError as error:
+        return None, _LEFT_OUT.format(error)
 
 
 def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
@@ -91,6 +106,7 @@ def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float],
             tried[key] = bench.steady(dict(zip(problem.setpoints, key, strict=True)), context)
         return tried[key]
 
+    _check_for_drift(bench, context)
     safe = measure(np.array(list(problem.safe.values())))
 
     def in_cube(point: Array) -> Array:
@@ -112,6 +128,18 @@ def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float],
     return dict(zip(problem.setpoints, best, strict=True)), figures | {
         "feasible": not _rank(tried[best])[0]
     }
+
+
+def _check_for_drift(bench: Bench, context: dict[str, float]) -> None:
+    values, at_rest = bench.hold(bench.parts.problem.safe, context)
+    for name, late in zip(bench.parts.signals.names, values[len(values) // 2 :].T, strict=False):
+        changes = np.diff(late) * np.sign(late[-1] - late[0])
+        first, second = (half.mean() for half in np.array_split(changes, 2))
+        if not at_rest and changes.min() >= 0 and second > 0.9 * first > 1e-9 * abs(late[-1]):
+            raise _DriftError(
+                f"{name} drifts on without slowing while the safe point is held; if it is a "
+                'meter, give it reading = "increase"'
+            )
 
 
 def _rank(result: Array) -> tuple[float, float]:

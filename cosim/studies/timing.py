@@ -15,7 +15,7 @@ from cosim.loading import as_scenario
 from cosim.scenario import Scenario
 from cosim.studies import sweep as sweeping
 from cosim.studies.bench import follows_calendar
-from cosim.studies.oracle import find_oracle, why_no_oracle
+from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, open_workers
 from cosim.studies.study import Study, means_with_intervals, new_study, seed_list
 from cosim.studies.survey import plan_moves, slowest_per_move, survey
@@ -87,10 +87,10 @@ def settling(
         )
         study.write_table("steps", steps)
         study.write_table("responses", responses)
-        table, note = None, why_no_oracle(parts) if cases else None
+        table, note = None, None
         try:
             if cases:
-                oracle = None if note else find_oracle(parts, workers)
+                oracle, note = oracle_or_note(parts, workers)
                 if oracle:
                     study.write_table("oracle", oracle.table)
                 runs = sweeping.sweep(

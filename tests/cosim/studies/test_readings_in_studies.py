@@ -10,7 +10,8 @@ import cosim
 from cosim.engine.assembly import assemble
 from cosim.report.comparison import comparison_lead, comparison_rows
 from cosim.report.timing import survey_rows, sweep_rows
-from cosim.studies.oracle import why_no_oracle
+from cosim.studies.oracle import oracle_or_note, why_no_oracle
+from cosim.studies.parallel import Workers
 from cosim.studies.sweep import variants
 
 
@@ -125,6 +126,17 @@ ON_A_SCHEDULE = {
 def test_where_the_steady_oracle_applies(changes, words):
     note = why_no_oracle(assemble(lag_scenario(**changes)))
     assert words in note if words else note is None
+
+
+def test_a_meter_that_is_read_as_a_steady_value_gets_no_oracle():
+    scenario = lag_scenario(
+        plant={"python": Metered},
+        setpoints={"u": {"bounds": (0, 2), "safe": 2}},
+        objective={"minimize": "E"},
+    )
+    oracle, note = oracle_or_note(assemble(scenario), Workers(jobs=1))
+    assert oracle is None
+    assert 'reading = "increase"' in note
 
 
 def test_a_meter_settles_in_its_rate_and_is_swept_with_no_oracle(tmp_path):

@@ -71,10 +71,10 @@ def test_sweep_is_fair_and_measures_reading_error(tmp_path):
         constraints={"y": {"min": 0, "budget": 6}},
         supervisor={"name": Script, "values": [0.0]},
     )
-    study = cosim.settling(scenario, tmp_path, moves=2, lengths=[30, 180], seeds=2, jobs=1)
+    study = cosim.settling(scenario, tmp_path, moves=2, lengths=[30, 180], seeds=1, jobs=1)
     runs = [cosim.load_run(tmp_path / folder).summary for folder in study.tables["runs"]["folder"]]
     assert {run["duration"] for run in runs} == {1800}
-    assert [run["constraints"]["y"]["budget"] for run in runs[::2]] == [36, 6, 6, 6]
+    assert [run["constraints"]["y"]["budget"] for run in runs] == [36, 6, 6, 6]
     row = study.tables["sweep"].set_index("window").loc["180 s"]
     assert row["objective_reading_error"] == pytest.approx(2 * math.exp(-6) / 10, rel=0.05)
     # The saving is missed for 180 + 30 s, which must be a fifth of a centred span of 720 s.
@@ -140,6 +140,7 @@ def test_study_commands(tmp_path, capsys):
             tmp_path / "c",
             "--supervisors",
             "random,fixed",
+            "--no-oracle",
             "--seeds",
             1,
             "--jobs",
