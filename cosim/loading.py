@@ -3,7 +3,7 @@
 import math
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from cosim import plugins
 from cosim.engine.assembly import assemble
 from cosim.errors import InputError, collecting, suggest
+from cosim.files.packages import locate
 from cosim.files.text import decode
 from cosim.scenario import Scenario
 from cosim.spec import explain
@@ -19,10 +20,10 @@ from cosim.spec import explain
 Table = dict[str, Any]
 
 _OPAQUE = "python_object"
-_PATHS = {"fmu", "path", "warm_start"}
+_PATHS = {"fmu", "idf", "path", "warm_start"}
 _REFERENCES = {"python", "name", "policy", "source"}
 #: Overriding one key of a group removes the others.
-_RIVALS = [("windows", "duration"), ("fmu", "builtin", "python")]
+_RIVALS = [("windows", "duration"), ("fmu", "idf", "builtin", "python")]
 
 
 def load_scenario(
@@ -35,7 +36,8 @@ def load_scenario(
     """Load a TOML file or a built-in scenario.
 
     `weather` and `supervisor` replace the scenario's own; `overrides` maps "section.key" to a
-    value. Paths are relative to the file, and those given here to the working directory.
+    value. Paths are relative to the file, and those given here to the working directory;
+    "package:path" is a file inside an installed package.
     """
     file = _locate(scenario)
     try:
@@ -56,6 +58,7 @@ def load_scenario(
         changes = {"supervisor.name": supervisor} | changes
     for key, value in sorted(changes.items(), key=lambda item: item[0] != "supervisor.name"):
         _override(table, key, value)
+    _join_dotted_names(table)
     _anchor(table, Path.cwd())
     return _validate(table | {"file": file})
 
@@ -107,7 +110,7 @@ def agree(stored: Any, now: Any) -> bool:
 
 def _locate(scenario: str | os.PathLike[str]) -> Path:
     path, builtin = Path(scenario), plugins.registered("scenarios")
-    if path.suffix.lower() == ".fmu":
+    if path.suffix.lower() in (".fmu", ".idf"):
         raise InputError(f"{path} is a model, not a scenario; write one with `cosim init {path}`")
     if path.is_file():
         return path.resolve()
@@ -119,7 +122,7 @@ def _locate(scenario: str | os.PathLike[str]) -> Path:
 
 
 def _join_dotted_names(table: Table) -> None:
-    """Read `[setpoints.valve.opening]` as the variable `valve.opening`."""
+    """Read `[setpoints.valve.opening]` as the variable `valve.opening`, and so in weighted sums."""
 
     def entries(name: str, entry: Any) -> Table:
         nested = isinstance(entry, dict) and entry
@@ -137,6 +140,20 @@ def _join_dotted_names(table: Table) -> None:
             for name, entry in table[section].items():
                 joined |= entries(name, entry)
             table[section] = joined
+    limits = table.get("constraints")
+    by_name = [(table.get("objective"), "minimize"), (table.get("supervisor"), "setpoints")]
+    by_name += [(limit, "of") for limit in (limits.values() if isinstance(limits, dict) else ())]
+    for owner, key in by_name:
+        if isinstance(owner, dict) and isinstance(owner.get(key), dict):
+            owner[key] = dict(_leaves(owner[key]))
+
+
+def _leaves(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
 
 
 def _anchor(table: Table, folder: Path) -> None:
@@ -146,10 +163,10 @@ def _anchor(table: Table, folder: Path) -> None:
         sections += sections[0]["models"].values()
     for section in sections:
         for key, value in section.items() if isinstance(section, dict) else ():
-            if isinstance(value, str) and (
-                key in _PATHS or (key in _REFERENCES and plugins.split_reference(value))
-            ):
-                section[key] = str(folder / Path(value.replace("\\", "/")).expanduser())
+            if key in _PATHS and isinstance(value, str):
+                section[key] = str(locate(value, folder))
+            elif key in _REFERENCES and (parts := plugins.split_reference(value)):
+                section[key] = f"{locate(parts[0], folder)}:{parts[1]}"
 
 
 def _section(table: Table, path: list[str]) -> Table:
@@ -162,18 +179,24 @@ def _section(table: Table, path: list[str]) -> Table:
 
 def _override(table: Table, dotted: str, value: Any) -> None:
     *path, key = dotted.split(".")
-    if len(path) > 2 and path[0] in ("setpoints", "constraints") and path[-1] != "of":
-        path = [path[0], ".".join(path[1:])]
+    if len(path) > 2 and path[0] in ("setpoints", "constraints"):
+        end = path.index("of", 2) if "of" in path[2:] else len(path)
+        path = [path[0], ".".join(path[1:end]), *path[end:]]
     section = _section(table, path)
     if dotted == "supervisor.name" and value != section.get("name", "vacbo"):
         for option in set(section) - {"warm_start"}:
             del section[option]
-    if path in (["run"], ["plant"]):
+    if path in (["run"], ["plant"]) or path[:-1] == ["plant", "models"]:
         for group in _RIVALS:
             if key in group:
                 for rival in group:
                     section.pop(rival, None)
-    section[key] = value
+    section[key] = _own(value)
+
+
+def _own(value: Any) -> Any:
+    """Copy the tables in a value, so that the caller's are not changed with ours."""
+    return {key: _own(item) for key, item in value.items()} if type(value) is dict else value
 
 
 def _validate(table: Table) -> Scenario:
@@ -183,26 +206,36 @@ def _validate(table: Table) -> Scenario:
         faults = explain(Scenario, error)
     # Go on with what is sound, so that faults in names come in the same message.
     if salvaged := _salvage(table):
-        scenario, replaced = salvaged
+        scenario, replaced, dropped = salvaged
         more: list[str] = []
         with collecting(more):
             assemble(scenario)
-        faults += [fault for fault in more if not fault.startswith(replaced)]
+        faults += [
+            fault
+            for fault in more
+            if not fault.startswith(replaced) and not any(key in fault for key in dropped)
+        ]
     raise InputError(*faults)
 
 
-def _salvage(table: Table) -> tuple[Scenario, tuple[str, ...]] | None:
-    """Drop or replace what is at fault. Also return the keys whose values were made up."""
+def _salvage(table: Table) -> tuple[Scenario, tuple[str, ...], list[str]] | None:
+    """Drop or replace what is at fault.
+
+    Also return the keys whose values were made up, and those that fell back to their defaults.
+    """
     stand_ins: Table = {"setpoints": {"bounds": [0, 1], "safe": 0}, "constraints": {"max": 0}}
     replaced: list[str] = []
+    dropped: list[str] = []
     for _ in range(100):
         try:
-            return Scenario.model_validate(table), tuple(replaced)
+            return Scenario.model_validate(table), tuple(replaced), dropped
         except ValidationError as error:
             details = error.errors()
         detail = next((d for d in details if d["type"] == "extra_forbidden"), details[0])
         section, *rest = map(str, detail["loc"])
-        if section in stand_ins and rest:
+        if detail["type"] == "extra_forbidden" and rest[:1] == ["models"] and len(rest) == 3:
+            del table[section]["models"][rest[1]][rest[2]]
+        elif section in stand_ins and rest:
             entry = table[section][rest[0]]
             table[section][rest[0]] = dict(stand_ins[section])
             replaced.append(f"{section}.{rest[0]}.")
@@ -215,8 +248,10 @@ def _salvage(table: Table) -> tuple[Scenario, tuple[str, ...]] | None:
             return None
         elif rest and isinstance(table[section], dict):
             table[section].pop(rest[0], None)
+            dropped.append(f"{section}.{rest[0]}")
             if section == "context":
                 replaced.append(section)
         else:
             table.pop(section, None)
+            dropped.append(f"{section}.")
     return None

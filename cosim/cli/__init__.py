@@ -6,14 +6,14 @@ import sys
 from collections.abc import Sequence
 from types import FrameType
 
-from cosim.cli.arguments import make_parser
+from cosim.cli.arguments import parse
 from cosim.errors import CosimError, InputError
 
 FAILED, BAD_INPUT = 1, 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = make_parser().parse_args(argv)
+    arguments = parse(argv)
     logging.basicConfig(format="warning: %(message)s")
     stopped_by = signal.SIGINT
 

@@ -1,8 +1,23 @@
 """The commands' arguments."""
 
 import argparse
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
+
+from cosim.times import to_seconds
+
+_MODEL = "an FMU or IDF file, PACKAGE:FILE, or a built-in plant such as vcs"
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = make_parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest:
+        split = any("=" in word and not word.startswith("-") for word in rest)
+        hint = "; give each key its own --set, and quote a value that has braces or spaces" * split
+        parser.error(f"unrecognized arguments: {' '.join(rest)}{hint}")
+    return arguments
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -46,15 +61,15 @@ def make_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument(
         "--longest",
-        type=float,
-        metavar="SECONDS",
-        help="how long to watch a move (default: 20 windows)",
+        type=_time,
+        metavar="TIME",
+        help="how long to watch a move, in seconds or as in 2h (default: 20 windows)",
     )
     sub.add_argument(
         "--lengths",
-        **_list(float),
-        metavar="SECONDS",
-        help="default: 1/6 to 10/3 of the scenario's",
+        **_list(_time),
+        metavar="TIME",
+        help="in seconds or as in 30min; default: 1/6 to 10/3 of the scenario's",
     )
     sub.add_argument(
         "--no-sweep", dest="sweep", action="store_false", help="do the step survey only"
@@ -70,18 +85,24 @@ def make_parser() -> argparse.ArgumentParser:
         "folder", type=Path, metavar="DIR"
     )
 
-    sub = command("inspect", "list an FMU's variables and abilities")
-    sub.add_argument("fmu", metavar="FMU", help="a file, or a built-in plant such as vcs")
+    sub = command("inspect", "list a model's variables and abilities")
+    sub.add_argument("model", metavar="MODEL", help=_MODEL)
     sub.add_argument(
         "--filter",
         metavar="TEXT",
         help="show variables whose name or description has TEXT; * is a wildcard",
     )
     sub.add_argument("--all", action="store_true", help="show every variable, however many")
+    sub.add_argument("--weather", metavar="EPW", help="say whether an IDF can run with this file")
 
-    sub = command("init", "write a commented scenario for an FMU")
-    sub.add_argument("fmu", metavar="FMU", help="a file, or a built-in plant such as vcs")
-    _output(sub, "TOML", "default: the FMU's name with .toml; - prints it")
+    sub = command("init", "write a commented scenario for a model")
+    sub.add_argument("model", metavar="MODEL", help=_MODEL)
+    sub.add_argument(
+        "--weather",
+        metavar="FILE",
+        help="default for an IDF: the nearest of the files that come with EnergyPlus",
+    )
+    _output(sub, "TOML", "default: the model's name with .toml; - prints it")
 
     sub = command("weather", "say what a weather file holds, and convert it")
     sub.add_argument("file", type=Path, metavar="FILE")
@@ -109,9 +130,9 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--sheet", help="of an xlsx file")
     sub.add_argument(
         "--max-gap",
-        type=float,
-        metavar="SECONDS",
-        help="the longest gap to interpolate (default: 3 h)",
+        type=_time,
+        metavar="TIME",
+        help="the longest gap to interpolate, in seconds or as in 6h (default: 3 h)",
     )
     return parser
 
@@ -122,7 +143,7 @@ def _scenario(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="recurring",
         metavar="SCENARIO",
-        help="a TOML file, recurring (the default) or zurich",
+        help="a TOML file, recurring (the default), zurich or office",
     )
     _output(parser, "DIR", "default: a new folder under runs/")
     parser.add_argument(
@@ -150,6 +171,13 @@ def _output(parser: argparse.ArgumentParser, metavar: str, purpose: str) -> None
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
 
 
+def _time(text: str) -> float:
+    try:
+        return float(to_seconds(text))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def _pairs() -> dict[str, Any]:
     def pair(text: str) -> tuple[str, str]:
         key, equals, value = text.partition("=")
@@ -166,7 +194,7 @@ class _Flatten(argparse.Action):
         setattr(namespace, self.dest, earlier + [item for group in values for item in group])
 
 
-def _list(kind: type) -> dict[str, Any]:
+def _list(kind: Callable[[str], Any]) -> dict[str, Any]:
     """Items may be separated by spaces or by commas."""
 
     def items(text: str) -> list[Any]:

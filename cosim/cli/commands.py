@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from cosim import plugins, runner
-from cosim.cli import fmus
+from cosim.cli import models
 from cosim.cli.terminal import progress_bars, show
 from cosim.errors import InputError, RunError
 from cosim.files.folder import replace_file
+from cosim.files.packages import locate
 from cosim.files.text import frame_bytes
 from cosim.loading import load_scenario
 from cosim.report.figures import run_figures
@@ -98,17 +99,17 @@ def report(arguments: Namespace) -> None:
 
 
 def inspect(arguments: Namespace) -> None:
-    description = fmus.describe(arguments.fmu)
+    description = models.describe(arguments.model, arguments.weather)
     show([list(pair) for pair in description.facts().items()], header=False)
-    rows, remark = fmus.variable_rows(description.variables, arguments.filter, arguments.all)
+    rows, remark = models.variable_rows(description.variables, arguments.filter, arguments.all)
     show(rows)
     print(remark)
 
 
 def init(arguments: Namespace) -> None:
-    description = fmus.describe(arguments.fmu)
+    description = models.describe(arguments.model, arguments.weather)
     out = arguments.out or Path(f"{description.path.stem}.toml")
-    text = fmus.starting_scenario(description, arguments.fmu, out.parent)
+    text = models.starting_scenario(description, arguments.model, arguments.weather, out.parent)
     if str(out) == "-":
         print(text, end="")
     else:
@@ -121,10 +122,11 @@ def init(arguments: Namespace) -> None:
 def weather(arguments: Namespace) -> None:
     given = {key: getattr(arguments, key) for key in WeatherOptions.model_fields}
     options = WeatherOptions(**given | {key: dict(given[key]) for key in ("columns", "file_units")})
-    data = plugins.find("tools", "read_weather")(arguments.file, options)
+    file = locate(arguments.file)
+    data = plugins.find("tools", "read_weather")(file, options)
     show([list(pair) for pair in data.describe().items()], header=False)
     if arguments.out:
-        if arguments.out.exists() and arguments.out.samefile(arguments.file):
+        if arguments.out.exists() and arguments.out.samefile(file):
             raise InputError("--out names the weather file itself; choose another name")
         _write(arguments.out, frame_bytes(data.table()), arguments.overwrite)
         print(f"Wrote {arguments.out}: temperature in K, humidity as a fraction.")

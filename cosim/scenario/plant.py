@@ -9,24 +9,30 @@ from cosim.spec import Instant, Pause, Period, Positive, Spec, dotted, listed
 
 
 class ModelSpec(Spec):
-    """One model: an FMU, a built-in plant, or a Python class (or "file.py:Class")."""
+    """One model: an FMU, an EnergyPlus file, a built-in plant, or a Python class."""
 
     fmu: Path | None = None
+    idf: Path | None = None
     builtin: str | None = None
+    #: A class, or "file.py:Class".
     python: Any = None
     parameters: Annotated[dict[str, Any], dotted] = Field(default_factory=dict)
     inputs: Annotated[dict[str, Any], dotted] = Field(default_factory=dict)
     interface: Literal["co-simulation", "model-exchange"] | None = None
     tolerance: Positive | None = None
     step: Period | None = None
+    #: Whether an IDF keeps its holidays and daylight saving, of which the run knows nothing.
+    own_calendar: bool = False
 
     @property
     def driver(self) -> str:
         """The entry point in `cosim.drivers` that opens this model."""
+        if self.idf:
+            return "energyplus"
         return "fmu" if self.fmu else "python" if self.python else "coupled"
 
     def _kinds(self) -> list[str]:
-        return ["fmu", "builtin", "python"]
+        return ["fmu", "idf", "builtin", "python"]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -34,6 +40,8 @@ class ModelSpec(Spec):
         if len(given) != 1:
             kinds, got = ", ".join(self._kinds()), " and ".join(given) or "none"
             raise ValueError(f"give exactly one of {kinds}; got {got}")
+        if self.own_calendar and not self.idf:
+            raise ValueError("own_calendar belongs beside idf")
         return self
 
 

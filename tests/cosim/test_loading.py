@@ -1,9 +1,12 @@
 import codecs
+import json
+from pathlib import Path
 
 import pytest
 from helpers import HERE, cli, lag_scenario, write_toml
 
 import cosim
+from cosim.cli.arguments import parse
 
 
 def test_all_faults_come_together(tmp_path):
@@ -95,3 +98,63 @@ def test_broken_files_are_bad_input(tmp_path, text):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(cosim.InputError):
         cosim.load_scenario(tmp_path / "s.toml")
+
+
+def test_a_path_may_lie_in_an_installed_package(tmp_path):
+    path = write_toml(tmp_path, 'idf = "json:tool.py"')
+    scenario = cosim.load_scenario(path, weather="json:decoder.py")
+    assert scenario.plant.idf == Path(json.__file__).with_name("tool.py")
+    assert scenario.context.path == Path(json.decoder.__file__)
+    with pytest.raises(cosim.InputError, match=r"did you mean 'decoder\.py'"):
+        cosim.load_scenario(path, weather="json:decodr.py")
+    with pytest.raises(cosim.InputError, match="'no_such_thing' is not installed"):
+        cosim.load_scenario(path, weather="no_such_thing:a.epw")
+
+
+def test_a_file_with_a_colon_in_its_name_is_no_package(tmp_path):
+    (tmp_path / "json:a.fmu").touch()
+    scenario = cosim.load_scenario(write_toml(tmp_path, 'fmu = "json:a.fmu"'))
+    assert scenario.plant.fmu == tmp_path / "json:a.fmu"
+
+
+def test_overrides_reach_dotted_names_in_sums_and_in_models(tmp_path):
+    path = write_toml(tmp_path, 'models.a.fmu = "a.fmu"', "[constraints.a.T]\nmax = 1\nof.a.x = 1")
+    weights = {"a": {"P": 2}}
+    overrides = {
+        "constraints.a.T.of.b.x": -1,
+        "constraints.a.T.when": "a.on",
+        "objective.minimize": weights,
+        "objective.minimize.b.P": 3,
+        "plant.models.a.idf": "a.idf",
+    }
+    scenario = cosim.load_scenario(path, overrides=overrides)
+    assert scenario.constraints["a.T"].of == {"a.x": 1, "b.x": -1}
+    assert scenario.constraints["a.T"].when == "a.on"
+    assert scenario.objective.minimize == {"a.P": 2, "b.P": 3}
+    assert (scenario.plant.models["a"].fmu, scenario.plant.models["a"].driver) == (
+        None,
+        "energyplus",
+    )
+    assert weights == {"a": {"P": 2}}
+
+
+def test_a_key_at_fault_causes_no_further_faults(tmp_path):
+    path = write_toml(tmp_path, more="[window]\nlength = 0.5")
+    with pytest.raises(cosim.InputError) as caught:
+        cosim.load_scenario(path, overrides={"run.step": "0.1 seconts"})
+    assert [fault.split(":")[0] for fault in caught.value.faults] == ["run.step"]
+
+
+def test_the_commands_take_times_as_text(capsys):
+    arguments = parse(["settling", "--longest", "2h", "--lengths", "90,1h 30min", "0.5d"])
+    assert (arguments.longest, arguments.lengths) == (7200, [90, 5400, 43200])
+    assert parse(["weather", "a.csv", "--max-gap", "6 h"]).max_gap == 21600
+    with pytest.raises(SystemExit):
+        parse(["settling", "--longest", "soon"])
+    assert "a number with s, min, h or d" in capsys.readouterr().err
+
+
+def test_braces_that_the_shell_has_split_get_a_hint(capsys):
+    with pytest.raises(SystemExit):
+        parse(["run", "office", "--set", "supervisor.setpoints=a=1", "supervisor.setpoints=b=2"])
+    assert "quote a value that has braces" in capsys.readouterr().err

@@ -1,0 +1,110 @@
+"""The scenario that `cosim init` writes for an IDF file: a daily job on its thermostats."""
+
+from collections import Counter
+from typing import Any
+
+from cosim.cli.toml_text import one_line, toml_key, toml_value
+from cosim.errors import InputError
+
+_FUELS = "Electricity NaturalGas Propane FuelOilNo1 FuelOilNo2 DistrictCooling DistrictHeatingWater"
+_DAYS = 28
+
+
+def building_scenario(description: Any, idf: str, weather: str | None) -> str:
+    """Tune when the thermostat that serves the most zones leaves its set-back, and the set-back."""
+    thermostats = description.thermostats()
+    mode = 0 if any(heating for heating, _ in thermostats.values()) else 1
+    served = Counter(pair[mode] for pair in thermostats.values() if pair[mode])
+    if not served:
+        raise InputError(
+            f"{description.path.name} has no thermostat with a schedule that can be set, so there "
+            "is no job to guess; write the scenario from the names that `cosim inspect` lists"
+        )
+    schedule = served.most_common(1)[0][0]
+    zones = [zone for zone, pair in thermostats.items() if pair[mode] == schedule]
+    values = description.schedule_values(schedule)
+    # `away` is the direction from comfort to the set-back.
+    if mode == 0:
+        day, away, side, month = max(values, default=21.0), -1, "min", 1
+    else:
+        day, away, side, month = min(values, default=24.0), 1, "max", 7
+    days = description.weather_days()
+    month = (month + 5) % 12 + 1 if description.southern else month
+    days = days[next((i for i, d in enumerate(days) if (d.month, d.day) == (month, 1)), 0) :]
+    # The last day's forecast and interpolation need data beyond it.
+    windows = max(min(_DAYS, len(days) - 2), 1)
+    start = days[0] if len(days) > 364 or days[0] != description.weather_days()[0] else days[1]
+    meters = [f"{fuel}:Facility" for fuel in _FUELS.split()]
+    meters = [f"building.{meter}" for meter in meters if meter in description.variables]
+    total = ", ".join(f"{toml_key(meter)} = 1.0" for meter in meters)
+    arrival = (8 * 3600 - description.step) // 36 / 100
+    night = sorted(round(day + away * kelvin, 2) for kelvin in (1, 8))
+    origin = "" if weather else "  # the nearest that comes with EnergyPlus; give your own"
+    links = "\n".join(
+        f'"rooms.u{i}" = {toml_value(f"building.{zone}")}' for i, zone in enumerate(zones, 1)
+    )
+    return f"""\
+# A daily job for {one_line(description.path.name)}: the least energy, with rooms
+# comfortable from Monday to Friday, 8 to 18 h. Each choice below is a guess: check it.
+# `cosim inspect` lists every variable.
+
+[run]
+step = "{description.step / 60:g} min"  # a multiple of the model's Timestep
+duration = "{windows} d"
+
+[window]
+length = "1 d"
+
+[plant.models.thermostat]  # replaces the model's own schedule, on every day of the week
+builtin = "schedule"
+parameters = {{ days = "mon-fri", end = 18, inside = {day!r} }}
+
+[plant.models.occupied]  # from the step that ends at 8 h, when people arrive
+builtin = "schedule"
+parameters = {{ days = "mon-fri", start = {arrival:g}, end = 18 }}
+
+[plant.models.building]
+idf = {toml_value(idf)}
+
+[plant.models.rooms]
+builtin = "{side}"
+parameters = {{ count = {len(zones)} }}
+
+[plant.connections]  # input = output, or input = set-point
+"thermostat.start" = "start_hour"
+"thermostat.outside" = "night"
+{toml_key(f"building.{schedule}")} = "thermostat.y"
+{links}
+
+[setpoints.start_hour]
+bounds = [2, 8]
+safe = 3  # known to keep every limit
+
+[setpoints.night]  # degC
+bounds = {night!r}
+safe = {round(day + away, 2)!r}
+
+[context]
+path = {toml_value(weather or description.nearest_weather)}{origin}
+start = "{start}"  # the year decides the weekdays
+signals = ["workday"]
+
+[context.summaries]
+T_day = {{ of = "temperature", reading = "mean", error = 1.0 }}  # a forecast, good to 1 K
+
+[objective]
+minimize = {{ {total} }}
+reading = "increase"  # meters are running totals, in J
+
+[constraints.T_zone]
+of = "rooms.y"
+{side} = {round(day + away, 2)!r}
+when = "occupied.active"
+reading = "exceedance"
+cost = "linear"
+budget = 10.0      # K h in all
+step_budget = 2.0  # K h in a day
+
+[supervisor]
+name = "vacbo"
+"""

@@ -1,0 +1,86 @@
+"""The model that `cosim inspect` or `cosim init` is given, and the listing of its variables."""
+
+import itertools
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim import plugins
+from cosim.cli.init_building import building_scenario
+from cosim.cli.init_fmu import fmu_scenario
+from cosim.cli.toml_text import toml_value
+from cosim.errors import InputError
+from cosim.files.packages import locate
+from cosim.interfaces import Variable
+
+#: Without --all, a listing stops here.
+_MOST_LISTED = 100
+_ORDER = ["input", "actuator", "meter", "output", "parameter"]
+_USES = {"always": "any step", "start": "at start", "never": ""}
+
+
+def describe(model: str, weather: str | None) -> Any:
+    if _is_idf(model):
+        return plugins.find("tools", "describe_idf")(locate(model), weather and locate(weather))
+    found = plugins.find("plants", model) if _is_builtin(model) else locate(model)
+    if callable(found):
+        raise InputError(f"'{model}' is a Python class, and only FMU and IDF files are described")
+    return plugins.find("tools", "describe_fmu")(Path(found))
+
+
+def starting_scenario(description: Any, model: str, weather: str | None, folder: Path) -> str:
+    """Return the text of a scenario that is to be saved in `folder`."""
+    weather = weather and _seen_from(folder, weather)
+    if _is_idf(model):
+        return building_scenario(description, _seen_from(folder, model), weather)
+    key, value = ("builtin", model) if _is_builtin(model) else ("fmu", _seen_from(folder, model))
+    return fmu_scenario(description, f"{key} = {toml_value(value)}", weather)
+
+
+def variable_rows(
+    variables: Mapping[str, Variable], text: str | None, everything: bool
+) -> tuple[list[list[str]], str]:
+    pattern = re.compile(".*".join(map(re.escape, (text or "").split("*"))), re.IGNORECASE)
+    found = [
+        v for v in variables.values() if pattern.search(v.name) or pattern.search(v.description)
+    ]
+    found.sort(key=lambda v: _ORDER.index(v.causality) if v.causality in _ORDER else len(_ORDER))
+    shown = found if everything else _some_of_each(found)
+    rows = [["Name", "Causality", "Type", "Unit", "Start", "Can be set", "Description"]]
+    rows += [
+        [v.name, v.causality, v.type, v.unit, _short(v.start), _USES[v.settable], v.description]
+        for v in shown
+    ]
+    remark = f"{len(shown):,} of {len(variables):,} variables."
+    if len(shown) < len(found):
+        remark += " Narrow the list with --filter TEXT, or show all with --all."
+    return rows, f"{remark} What can be set at any step can be a set-point."
+
+
+def _some_of_each(variables: list[Variable]) -> list[Variable]:
+    """Share the listing among the causalities, so that a thousand of one hide no other."""
+    counts = {variable.causality: itertools.count() for variable in variables}
+    ranks = [(next(counts[variable.causality]), i) for i, variable in enumerate(variables)]
+    return [variables[i] for i in sorted(i for _, i in sorted(ranks)[:_MOST_LISTED])]
+
+
+def _is_idf(model: str) -> bool:
+    return model.lower().endswith(".idf")
+
+
+def _is_builtin(model: str) -> bool:
+    return model in plugins.registered("plants") and not Path(model).exists()
+
+
+def _seen_from(folder: Path, given: str) -> str:
+    """A file in a package keeps its spelling, which holds on any machine."""
+    path = locate(given)
+    if ":" in given and not Path(given).exists() and path.exists():
+        return given
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _short(value: Any) -> str:
+    return "" if value is None else f"{value:g}" if isinstance(value, float) else str(value)[:30]

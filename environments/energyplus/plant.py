@@ -1,0 +1,99 @@
+"""An IDF file as a plant."""
+
+import logging
+import math
+from array import array
+from collections.abc import Mapping, Sequence
+
+from cosim.errors import InputError, PlantError
+from cosim.interfaces import Setting, Timeline
+from cosim.problem import Values
+from cosim.scenario import ModelSpec
+from environments.energyplus.description import IdfDescription
+from environments.energyplus.names import Actuator
+from environments.energyplus.period import RunPeriod, plan
+from environments.energyplus.process import EnergyPlusProcess
+
+
+class EnergyPlusPlant:
+    """Every start is a new process, so nothing of EnergyPlus outlives `close`."""
+
+    def __init__(self, spec: ModelSpec) -> None:
+        assert spec.idf is not None
+        if spec.interface or spec.tolerance:
+            raise InputError("interface and tolerance apply to an FMU, not to an IDF; remove them")
+        description = IdfDescription(spec.idf.resolve())
+        self.name, self.fingerprint = spec.idf.stem, description.idf.fingerprint
+        self.variables = description.variables
+        self._idf, self._spec = description.idf, spec
+        self._period: RunPeriod | None = None
+        self._process: EnergyPlusProcess | None = None
+        self._pending: dict[Actuator, float] = {}
+        self._held: dict[Actuator, float] = {}
+        #: The recorded actuators that have no output, by column: they show what they were given.
+        self._echoes: list[tuple[int, Actuator]] = []
+        self._sample: list[float] = []
+        self._warned = False
+
+    def place(self, timeline: Timeline) -> None:
+        self._period = plan(timeline, self._idf.step)
+
+    def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
+        self.close()
+        period, outputs, actuators = self._period, self.variables.outputs, self.variables.actuators
+        if period is None:
+            raise PlantError("EnergyPlus was given no date and no weather: call place() first")
+        keys = [name.lower() for name in recorded]
+        self._echoes = [(i, actuators[key]) for i, key in enumerate(keys) if key not in outputs]
+        self._held, self._pending = {}, {}
+        self.set({name: float(value) for name, value in values.items()})
+        job = {
+            "outputs": [outputs[key] for key in keys if key in outputs],
+            "first day": period.first,
+            "steps per day": round(86400 / self._idf.step),
+            "skipped": period.skipped,
+            "count": period.count,
+        }
+        model = self._idf.copy(period.first, period.last, own_calendar=self._spec.own_calendar)
+        self._process = EnergyPlusProcess(model, period.weather)
+        self._take(self._process.begin(job))
+        # The first inputs reach EnergyPlus with the first step, but are shown from the start.
+        for column, key in enumerate(keys):
+            if actuators.get(key) in self._pending:
+                self._sample[column] = self._pending[actuators[key]]
+
+    def set(self, values: Values) -> None:
+        given = {self.variables.actuators[name.lower()]: float(v) for name, v in values.items()}
+        if len(given) < len(values):
+            raise PlantError(f"two of {', '.join(values)} differ only in case; keep one")
+        for name, value in values.items():
+            if not math.isfinite(value):
+                raise PlantError(f"'{name}' cannot be set to {value}")
+        self._pending |= given
+
+    def step(self, time: float, seconds: float) -> None:
+        assert self._process is not None
+        changed = {key: v for key, v in self._pending.items() if v != self._held.get(key)}
+        self._held |= changed
+        self._pending = {}
+        self._take(self._process.ask(changed))
+
+    def read(self) -> "array[float]":
+        return array("d", self._sample)
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            try:
+                if not process.failed and not self._warned and (lines := process.severe_errors()):
+                    self._warned = True
+                    logging.getLogger("cosim").warning(
+                        "EnergyPlus carried on after severe errors in %s:%s", self.name, lines
+                    )
+            finally:
+                process.close()
+
+    def _take(self, sample: list[float]) -> None:
+        for column, actuator in self._echoes:
+            sample.insert(column, self._held.get(actuator, math.nan))
+        self._sample = sample

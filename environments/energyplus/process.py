@@ -1,0 +1,92 @@
+"""EnergyPlus in a child process with a scratch folder, as the parent sees it."""
+
+import contextlib
+import pickle
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import weakref
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import PlantError
+from cosim.files.folder import writing
+from cosim.files.packages import package_folder
+from environments.energyplus import worker
+
+_CONSOLE = "console.txt"
+_MOST_LINES = 20
+
+
+class EnergyPlusProcess:
+    """Runs the text `model` as worker.py describes. `ask` raises PlantError once it has ended."""
+
+    def __init__(self, model: str, weather: Path) -> None:
+        self.failed = False
+        self._site = str(package_folder("pyenergyplus").parent)
+        with writing(Path(tempfile.gettempdir())):
+            self.folder = Path(tempfile.mkdtemp(prefix="cosim-energyplus-"))
+        self._stack = contextlib.ExitStack()
+        self._stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
+        #: Ends the process and removes the folder; it may be called twice.
+        self.close = weakref.finalize(self, self._stack.close)
+        with writing(self.folder):
+            (self.folder / worker.MODEL).write_text(model, encoding="utf-8")
+            shutil.copyfile(weather, self.folder / worker.WEATHER)
+            console = self._stack.enter_context((self.folder / _CONSOLE).open("wb"))
+        self._child: Any = subprocess.Popen(
+            [sys.executable, "-I", "-S", worker.__file__, self.folder],
+            cwd=self.folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=console,
+        )
+        self._stack.callback(_end, self._child)
+
+    def begin(self, job: dict[str, Any]) -> Any:
+        return self.ask(job | {"site": self._site})
+
+    def ask(self, request: Any) -> Any:
+        child = self._child
+        try:
+            pickle.dump(request, child.stdin)
+            child.stdin.flush()
+            return pickle.load(child.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.failed, code = True, child.wait()
+        how = f"crashed ({signal.Signals(-code).name})" if code < 0 else "stopped"
+        said = self.severe_errors() + self._quote(_CONSOLE) * bool(code)
+        raise PlantError(f"EnergyPlus {how}{':' if said else ' with no error'}{said}")
+
+    def severe_errors(self) -> str:
+        """Return EnergyPlus's own lines so far, each indented on a line of its own."""
+        return self._quote(worker.ERRORS)
+
+    def advice(self, version: str) -> str:
+        """Return a last line for an error, if the model's `version` is not EnergyPlus's own."""
+        own = re.search(r"Version (\d+\.\d+)", self._quote("eplusout.err"))
+        if not own or not version or version.split(".")[:2] == own[1].split("."):
+            return ""
+        return (
+            f"\n  The file is written for EnergyPlus {version} and this is {own[1]}; convert it "
+            "with EnergyPlus's IDFVersionUpdater."
+        )
+
+    def _quote(self, name: str) -> str:
+        file = self.folder / name
+        lines = file.read_text("utf-8", "replace").splitlines() if file.exists() else []
+        if len(lines) > _MOST_LINES:
+            half = _MOST_LINES // 2
+            lines[half:-half] = [f"... and {len(lines) - _MOST_LINES} more lines ..."]
+        return "".join(f"\n    {line}" for line in lines)
+
+
+def _end(child: Any) -> None:
+    child.kill()
+    child.wait()
+    for pipe in (child.stdin, child.stdout):
+        with contextlib.suppress(OSError):
+            pipe.close()
