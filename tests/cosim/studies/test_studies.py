@@ -170,7 +170,7 @@ def test_study_commands(tmp_path, capsys):
 
 # Last, since its threads keep later runs from being forked, which makes each a second slower.
 def test_parallel_and_dask_equal_serial(tmp_path):
-    options = {"budgets": [1], "oracle": False, "supervisors": ["vacbo"]}
+    options = {"budgets": [1], "seeds": 1, "oracle": False, "supervisors": ["vacbo"]}
     serial = compared(tmp_path / "serial", jobs=1, **options).tables["runs"]
     for name, how in {"joblib": {"jobs": 2}, "dask": {"jobs": 2, "dask": "local"}}.items():
         pd.testing.assert_frame_equal(
