@@ -11,23 +11,21 @@ _DAYS = 28
 
 
 def building_scenario(description: Any, idf: str, weather: str | None) -> str:
-    """Tune when the thermostat that serves the most zones leaves its set-back, and the set-back."""
-    thermostats = description.thermostats()
-    mode = 0 if any(heating for heating, _ in thermostats.values()) else 1
-    served = Counter(pair[mode] for pair in thermostats.values() if pair[mode])
-    if not served:
-        raise InputError(
-            f"{description.path.name} has no thermostat with a schedule that can be set, so there "
-            "is no job to guess; write the scenario from the names that `cosim inspect` lists"
-        )
-    schedule = served.most_common(1)[0][0]
-    zones = [zone for zone, pair in thermostats.items() if pair[mode] == schedule]
-    values = description.schedule_values(schedule)
+    """Tune the set-back, and its end, in the zones that share the commonest comfort level."""
     # `away` is the direction from comfort to the set-back.
-    if mode == 0:
-        day, away, side, month = max(values, default=21.0), -1, "min", 1
+    if thermostats := description.thermostats("heating"):
+        away, side, month = -1, "min", 1
+        levels = [max(thermostat.values, default=21.0) for thermostat in thermostats]
+    elif thermostats := description.thermostats("cooling"):
+        away, side, month = 1, "max", 7
+        levels = [min(thermostat.values, default=24.0) for thermostat in thermostats]
     else:
-        day, away, side, month = min(values, default=24.0), 1, "max", 7
+        raise InputError(
+            f"{description.path.name} has no thermostat that can be set, so there is no job to "
+            "guess; write the scenario from the names that `cosim inspect` lists"
+        )
+    day = Counter(levels).most_common(1)[0][0]
+    zones = [zone for zone, level in zip(thermostats, levels, strict=True) if level == day]
     days = description.weather_days()
     month = (month + 5) % 12 + 1 if description.southern else month
     days = days[next((i for i, d in enumerate(days) if (d.month, d.day) == (month, 1)), 0) :]
@@ -40,9 +38,10 @@ def building_scenario(description: Any, idf: str, weather: str | None) -> str:
     arrival = (8 * 3600 - description.step) // 36 / 100
     night = sorted(round(day + away * kelvin, 2) for kelvin in (1, 8))
     origin = "" if weather else "  # the nearest that comes with EnergyPlus; give your own"
-    links = "\n".join(
-        f'"rooms.u{i}" = {toml_value(f"building.{zone}")}' for i, zone in enumerate(zones, 1)
-    )
+    sources = {f"building.{zone.actuator}": "thermostat.y" for zone in zones}
+    sources |= {f"building.{name}": "thermostat.active" for name in description.fan_schedules()}
+    sources |= {f"rooms.u{i}": f"building.{zone.temperature}" for i, zone in enumerate(zones, 1)}
+    links = "\n".join(f"{toml_key(name)} = {toml_value(value)}" for name, value in sources.items())
     return f"""\
 # A daily job for {one_line(description.path.name)}: the least energy, with rooms
 # comfortable from Monday to Friday, 8 to 18 h. Each choice below is a guess: check it.
@@ -55,7 +54,7 @@ duration = "{windows} d"
 [window]
 length = "1 d"
 
-[plant.models.thermostat]  # replaces the model's own schedule, on every day of the week
+[plant.models.thermostat]  # replaces the model's own schedules, on every day of the week
 builtin = "schedule"
 parameters = {{ days = "mon-fri", end = 18, inside = {day!r} }}
 
@@ -73,12 +72,11 @@ parameters = {{ count = {len(zones)} }}
 [plant.connections]  # input = output, or input = set-point
 "thermostat.start" = "start_hour"
 "thermostat.outside" = "night"
-{toml_key(f"building.{schedule}")} = "thermostat.y"
 {links}
 
 [setpoints.start_hour]
 bounds = [2, 8]
-safe = 3  # known to keep every limit
+safe = 3  # must keep every limit: try it with --supervisor fixed
 
 [setpoints.night]  # degC
 bounds = {night!r}

@@ -3,6 +3,7 @@
 import math
 from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from cosim.files.packages import package_folder
 from environments.energyplus.idf import Idf, field
@@ -10,6 +11,14 @@ from environments.energyplus.names import SCHEDULE, find_names
 from environments.energyplus.period import read_epw
 
 _PACKAGE = "pyenergyplus"
+
+
+class Thermostat(NamedTuple):
+    """The names of a zone's temperature and of its set-point, and the values that the IDF sets."""
+
+    temperature: str
+    actuator: str
+    values: list[float]
 
 
 class IdfDescription:
@@ -46,34 +55,36 @@ class IdfDescription:
     def refusal(self) -> None:
         """There is none: a model that EnergyPlus refuses has no description."""
 
-    def thermostats(self) -> dict[str, tuple[str | None, str | None]]:
-        """Map each controlled zone's temperature to its heating and cooling schedules.
-
-        Zones with no people are left out, unless there are none anywhere.
-        """
+    def thermostats(self, mode: str) -> list[Thermostat]:
+        """`mode` is "heating" or "cooling". Zones with no people count only if none has any."""
         schedules: dict[str, dict[str, str]] = {}
-        for kind, modes in {
+        for kind, sides in {
             "DualSetpoint": ["heating", "cooling"],
             "SingleHeating": ["heating"],
             "SingleCooling": ["cooling"],
         }.items():
             for entry in self.idf.all(f"ThermostatSetpoint:{kind}"):
                 own = schedules.setdefault(field(entry, 1).lower(), {})
-                own.update(zip(modes, entry[2:], strict=False))
+                own.update(zip(sides, entry[2:], strict=False))
         occupied = {zone for entry in self.idf.all("People") for zone in self._zones(entry)}
-        found, controlled = {}, {}
+        found: dict[str, Thermostat] = {}
         for entry in self.idf.all("ZoneControl:Thermostat"):
             own = {k: v for name in entry[5::2] for k, v in schedules.get(name.lower(), {}).items()}
-            heating, cooling = (self._settable(own.get(mode)) for mode in ("heating", "cooling"))
-            for zone in self._zones(entry):
-                if temperature := self.variables.get(f"{zone}:Zone Air Temperature"):
-                    controlled[temperature.name] = heating, cooling
-                    if zone in occupied:
-                        found[temperature.name] = heating, cooling
-        return found or controlled
+            for zone in self._zones(entry) if mode in own else ():
+                # Where the model's EMS has taken the schedule, the zone's own actuator is left.
+                choices = f"{own[mode]}:{SCHEDULE}", f"{zone}:{mode} Setpoint"
+                actuator = next(filter(None, map(self._settable, choices)), None)
+                temperature = self.variables.get(f"{zone}:Zone Air Temperature")
+                if actuator and temperature:
+                    values = list(self.idf.schedule_values(own[mode]))
+                    found[zone] = Thermostat(temperature.name, actuator, values)
+        return [found[zone] for zone in found if zone in occupied] or list(found.values())
 
-    def schedule_values(self, variable: str) -> list[float]:
-        return list(self.idf.schedule_values(variable.removesuffix(f":{SCHEDULE}")))
+    def fan_schedules(self) -> list[str]:
+        """Return the schedules that stop air systems which cycle on by themselves at night."""
+        names = [field(entry, 3) for entry in self.idf.all("AvailabilityManager:NightCycle")]
+        stopping = [name for name in dict.fromkeys(names) if 0 in self.idf.schedule_values(name)]
+        return [found for name in stopping if (found := self._settable(f"{name}:{SCHEDULE}"))]
 
     def weather_days(self) -> list[date]:
         """Return the days that the weather file holds, laid on years that suit it."""
@@ -89,8 +100,8 @@ class IdfDescription:
         first, *_, last = self.weather_days() * 2
         return f"{self._weather.path.name}, {first.day} {first:%B} to {last.day} {last:%B}"
 
-    def _settable(self, schedule: str | None) -> str | None:
-        variable = self.variables.get(f"{schedule}:{SCHEDULE}")
+    def _settable(self, name: str) -> str | None:
+        variable = self.variables.get(name)
         return variable.name if variable and variable.settable == "always" else None
 
     def _zones(self, entry: list[str]) -> list[str]:

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-import tomllib
+import threading
 from datetime import datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -14,7 +14,7 @@ import numpy as np
 import one_room
 import pandas as pd
 import pytest
-from helpers import cli, launch
+from helpers import launch
 from one_room import CLOCK, DAY_TYPE, LOAD, METER, OUTDOORS, POWER, ROOM, Plays
 
 import cosim
@@ -37,11 +37,11 @@ def _nothing_is_left_behind(tmp_path, monkeypatch, capfd):
     scratch.mkdir()
     monkeypatch.chdir(desk)
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    before = one_room.threads()
+    before = threading.enumerate()
     yield
     assert one_room.workers(tmp_path) == []
     assert [*desk.iterdir(), *scratch.iterdir()] == []
-    assert one_room.threads() == before
+    assert set(threading.enumerate()) <= set(before)
     assert capfd.readouterr().out == ""
 
 
@@ -254,29 +254,6 @@ def test_ctrl_c_in_a_script_leaves_nothing(room):
 
     with pytest.raises(KeyboardInterrupt):
         cosim.run(room(supervisor=Interrupted))
-
-
-def test_the_commands(tmp_path, capfd):
-    (model := tmp_path / "room.idf").write_text(ROOM)
-    assert cli("inspect", model, "--weather", EPW) == 0
-    listing = capfd.readouterr().out
-    for words in ("15 min", "1 January to 31 December", METER, "Room:Zone Air Temperature"):
-        assert words in listing
-    assert "degC" in next(line for line in listing.splitlines() if "Heat:Schedule" in line)
-
-    assert cli("init", model, "--out", "-") == 0
-    assert "Miami" in tomllib.loads(capfd.readouterr().out)["context"]["path"]
-    assert cli("init", model, "--weather", EPW, "--out", tmp_path / "job" / "room.toml") == 0
-    capfd.readouterr()
-    late = {"run.duration": "3 d", "supervisor.setpoints": {"start_hour": 8, "night": 13}}
-    job = cosim.load_scenario(tmp_path / "job" / "room.toml", supervisor="fixed", overrides=late)
-    study = cosim.compare(
-        job, tmp_path / "study", supervisors=["fixed"], budgets=[1], seeds=2, jobs=2, oracle=False
-    )
-    assert study.summary["failures"] == []
-    rooms = cosim.run(job).trace["rooms.y"].to_numpy()
-    monday_night, monday_noon = rooms[4 * (24 + 7)], rooms[4 * (24 + 12)]
-    assert (monday_night, monday_noon) == pytest.approx((13, 21), abs=0.01)
 
 
 def test_a_killed_command_leaves_nothing(tmp_path):

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from helpers import ROOT, cli
@@ -83,6 +84,14 @@ def test_office_agrees_with_energyplus_alone(tmp_path):
     assert run.windows["T_zone_cost"].tolist() == pytest.approx(cold, rel=1e-3)
     assert sorted(run.summary["context"]) == ["T_day", "workday"]
     assert run.windows["workday"].tolist() == [0, 1, 1]
+
+
+def test_init_guesses_the_same_job(capsys):
+    office = cosim.load_scenario("office")
+    assert cli("init", office.plant.models["building"].idf, "--out", "-") == 0
+    guess = tomllib.loads(capsys.readouterr().out)["plant"]["connections"]
+    ours = [name for name in sum(office.plant.connections.items(), ()) if "building." in name]
+    assert {name for name in sum(guess.items(), ()) if "building." in name} == set(ours)
 
 
 def test_the_summer_job_fits_its_building():

@@ -1,6 +1,5 @@
 """A one-room EnergyPlus model whose answers are known, and ways to watch its process."""
 
-import threading
 import time
 from pathlib import Path
 
@@ -54,12 +53,6 @@ EnergyManagementSystem:ProgramCallingManager, Watch, BeginTimestepBeforePredicto
 class Plays(Script):
     def ask(self, context):
         return {LOAD: super().ask(context)["u"]}
-
-
-def threads():
-    """Those of joblib's pool outlive any study."""
-    pool = ("ExecutorManagerThread", "QueueFeederThread")
-    return [thread for thread in threading.enumerate() if thread.name not in pool]
 
 
 def workers(folder):
