@@ -53,7 +53,7 @@ class Schedule(Block):
         clock = 3600 * now.hour + 60 * now.minute + now.second + now.microsecond / 1e6
         # To the millisecond, so that 7 h 10 min, which no float holds, is not a hair late.
         start, end = round(3600 * self.start, 3), round(3600 * self.end, 3)
-        length = end - start if end >= start else end - start + _DAY
+        length = round(end - start if end >= start else end - start + _DAY, 3)
         day, elapsed = divmod(round(clock - start, 3), _DAY)
         active = elapsed < length and (now.weekday() + day) % 7 in self._days
         self.active = float(active)

@@ -233,3 +233,8 @@ def test_a_curve_works_in_celsius_between_weather_and_a_model_in_kelvin():
 def test_bad_parameters(model, words):
     with pytest.raises(cosim.InputError, match=f"models.x: .*{words}"):
         couple(x=model)
+
+
+@pytest.mark.parametrize("start", [7.82783, 7.65057])
+def test_a_schedule_ends_on_time_whatever_its_start(start):
+    assert play(Schedule(start=start, end=18), "inside", [1] * 144, 600)[107:109] == [1, 0]
