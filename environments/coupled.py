@@ -65,7 +65,9 @@ class CoupledPlant:
                     self._connect(target, source)
         if faults:
             raise InputError(*faults)
-        self.name = " + ".join(self._members)
+        self.name = " + ".join(
+            [n for n, m in self._members.items() if not m.block] or self._members
+        )
         self.fingerprint = digest(
             "".join(m.plant.fingerprint for m in self._members.values()).encode()
         )

@@ -247,15 +247,19 @@ class Simulation:
             raise error
         self.window.failure, self.window.failed_step = str(error), step
 
+    def _next_step(self) -> int:
+        return -(-int(self.env.now) // self.step)
+
     def _restart(self, setpoints: Values, step: int = 0) -> None:
         self.signals = self._sense(self._now())
-        row = self.running.start(setpoints, self.signals, self._now(), step)
+        begin = self.clock.seconds(self._next_step() * self.step)
+        row = self.running.start(setpoints, self.signals, begin, step)
         table = self.recorder.restart(row)
         self._begin(table, table)
 
     def _start_window_afresh(self) -> None:
         """Set-points with which the plant cannot start fail their window like any others."""
-        step = -(-int(self.env.now) // self.step)
+        step = self._next_step()
         try:
             if -step in self.crashes:
                 raise PlantError(self.crashes[-step])

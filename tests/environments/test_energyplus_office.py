@@ -21,7 +21,7 @@ from pyenergyplus.api import EnergyPlusAPI
 
 data = pathlib.Path(pyenergyplus.__file__).parent / "data"
 text = re.sub("!.*", "", (data / "model/RefBldgSmallOfficeNew2004_Chicago.idf").read_text())
-text = re.sub(r"(RunPeriodControl|Output):[^;]*;", "", text)
+text = re.sub(r"Output:[^;]*;", "", text)
 text = re.sub(r"SimulationControl,[^;]*;", "SimulationControl, Yes, Yes, Yes, No, Yes;", text)
 pathlib.Path("in.idf").write_text(text)
 
