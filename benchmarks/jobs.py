@@ -1,18 +1,26 @@
 """Jobs on other people's models: the safe point, the best constant set-points, and vacbo.
 
 Usage: python benchmarks/jobs.py [--only office summer heat-pump] [--seeds 5]
+
+The search for a job's best constant takes minutes, so it is kept under runs/benchmarks.
 """
 
 import argparse
-import os
-import platform
+import functools
+import json
 from pathlib import Path
+from typing import Any
 
 import common
+import joblib
+import numpy as np
 
 import cosim
-from cosim.report.comparison import mean_of
+from cosim.engine.assembly import assemble
+from cosim.loading import to_json
 from cosim.report.page import number, percent
+from cosim.studies.constant import find_constants, held
+from cosim.studies.parallel import Workers
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 JOBS = {
@@ -24,53 +32,48 @@ HEADER = [
     "Job",
     "Safe point (kWh)",
     "Best constant",
-    "Its energy (kWh)",
-    "Its violation cost",
     "Its saving",
-    "`vacbo`: saving (%)",
-    "Of the constant's",
+    "`vacbo`: saving",
+    "Of the constant's: mean, least",
     "Budgets kept",
 ]
 
 
-def row(job: str, seeds: range, out: Path) -> list[str]:
-    """Compare at the scenario's own budget."""
-    scenario = cosim.load_scenario(JOBS[job])
-    budgets = {limit.budget for limit in scenario.constraints.values()}
-    if len(budgets) > 1:
-        raise SystemExit(f"{job}: a comparison gives all constraints one budget, not {budgets}")
-    study = cosim.compare(
-        scenario,
-        out / f"job-{job}",
-        supervisors=["vacbo"],
-        budgets=[*budgets],
-        seeds=seeds,
-        oracle=False,
-        constant=True,
-        overwrite=True,
-    )
-    if study.summary["failures"]:
-        raise SystemExit("\n".join(study.summary["failures"]))
-    fixed, tuned = (means for _, means in study.tables["table"].iterrows())
-    constant = ["none is feasible", "–", "–", "–"]
-    if point := study.summary["best_constant"][0]["setpoints"]:
-        runs, units = study.tables["constant"], study.summary["trace"]["units"]
-        constant = [
-            ", ".join(f"`{name}` {number(value, units[name])}" for name, value in point.items()),
-            number(runs["energy_kwh"].mean()),
-            ", ".join(
-                f"{number(runs[f'{name}_violation_cost'].mean())} of {limit.budget:g}"
-                for name, limit in scenario.constraints.items()
-            ),
-            percent(runs["saving"].mean(), 1),
-        ]
+def summary(scenario: cosim.Scenario) -> dict[str, Any]:
+    return cosim.run(scenario, isolate=True).summary
+
+
+def yardsticks(job: str, scenario: cosim.Scenario, seed: int, out: Path) -> dict[str, Any]:
+    """Return the best constant, its energy and that of the safe point."""
+    scenario, kept = scenario.with_seed(seed), out / f"constant-{job}.json"
+    fingerprint = joblib.hash([to_json(scenario.setpoints), to_json(scenario.constraints), seed])
+    if not kept.exists() or json.loads(kept.read_text())["fingerprint"] != fingerprint:
+        parts = assemble(scenario.with_supervisor("fixed"))
+        (point,) = find_constants(parts, [scenario.constraints], Workers()).setpoints
+        safe, best = (summary(held(scenario, p)) for p in (parts.problem.safe, point))
+        found = {"point": point, "safe": safe["energy_kwh"], "best": best["energy_kwh"]}
+        out.mkdir(parents=True, exist_ok=True)
+        kept.write_text(json.dumps(found | {"fingerprint": fingerprint}))
+    return json.loads(kept.read_text())
+
+
+def row(label: str, scenario: cosim.Scenario, seeds: range, known: dict[str, Any]) -> list[str]:
+    cases = [scenario.with_seed(seed) for seed in seeds]
+    # Only noise in the context makes the safe point's energy depend on the seed.
+    cases += [case.with_supervisor("fixed") for case in cases if scenario.context.noise]
+    runs = Workers().all_of([functools.partial(summary, case) for case in cases], label)
+    energies = np.array([run["energy_kwh"] for run in runs])
+    savings = 1 - energies[: len(seeds)] / (energies[len(seeds) :].tolist() or known["safe"])
+    possible = 1 - known["best"] / known["safe"]
+    kept = [all(c["within_budget"] for c in run["constraints"].values()) for run in runs]
     return [
-        job,
-        number(fixed["energy_kwh"]),
-        *constant,
-        mean_of(tuned, "saving", 100, 3),
-        percent(tuned["constant_share"]),
-        f"{round(tuned['within_budget'] * tuned['runs'])} of {tuned['runs']}",
+        label,
+        number(known["safe"]),
+        ", ".join(f"`{name}` {value:.3g}" for name, value in known["point"].items()),
+        percent(possible, 1),
+        percent(savings.mean(), 1),
+        f"{percent(savings.mean() / possible)}, {percent(savings.min() / possible)}",
+        f"{sum(kept[: len(seeds)])} of {len(seeds)}",
     ]
 
 
@@ -82,7 +85,8 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     given = parser.parse_args()
     chosen = range(given.first_seed, given.first_seed + given.seeds)
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     common.markdown(f"Jobs, over {given.seeds} seeds", [HEADER])
     for name in given.only:  # a row as soon as it is known, since each takes minutes
-        print("| " + " | ".join(row(name, chosen, given.out)) + " |", flush=True)
+        job = cosim.load_scenario(JOBS[name])
+        cells = row(name, job, chosen, yardsticks(name, job, common.FIRST_SEED, given.out))
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -60,7 +60,9 @@ def crossings(study: Study) -> list[list[str]]:
 
 if __name__ == "__main__":
     given = common.arguments(__doc__, ["plant", "others", "guarantee", "optuna"])
-    compare = functools.partial(cosim.compare, budgets=[10], seeds=given.seeds, overwrite=True)
+    compare = functools.partial(
+        cosim.compare, budgets=[10], seeds=given.seeds, constant=False, overwrite=True
+    )
     builtin = common.builtin_scenarios(given.weather)
     cases = [
         ("plant", builtin, FIELD),

@@ -38,6 +38,7 @@ if __name__ == "__main__":
         supervisors=[HillClimber, "vacbo"],
         budgets=[10],
         seeds=2,
+        oracle=False,
         overwrite=True,
     )
     print(study.tables["table"][["supervisor", "saving", "T_dis_max_violation", "within_budget"]])

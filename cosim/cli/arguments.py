@@ -47,7 +47,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--no-oracle",
         dest="oracle",
         action="store_false",
-        help="skip the search for the best steady set-points",
+        help="skip the searches for the oracle and for the best constant set-points",
     )
 
     sub = _study(command("settling", "find out how long a window should be"))

@@ -97,7 +97,7 @@ def test_thinning_keeps_the_peaks():
 
 def test_help_imports_nothing_heavy():
     code = (
-        "import sys, cosim.cli; cosim.cli.make_parser(); print({'numpy', 'pydantic'} & "
+        "import sys, cosim.cli; cosim.cli.arguments.make_parser(); print({'numpy', 'pydantic'} & "
         "set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
