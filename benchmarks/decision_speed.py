@@ -11,7 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import cosim
-from controllers.space import Space
+from cosim.space import Space
 from controllers.vacbo import Vacbo
 from cosim.engine.assembly import assemble
 

@@ -11,11 +11,11 @@ import numpy as np
 from controllers.acquisition import log_within
 from controllers.models import Model
 from controllers.search import Score, Search
-from controllers.space import Space
 from controllers.surrogate import Belief, Surrogate, scaling_models
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
+from cosim.space import Space
 
 DEFAULT_MEMORY = 160
 #: How far from tried set-points a cautious supervisor may go, in the unit cube: at first, the
@@ -183,5 +183,6 @@ class BayesianSupervisor:
             expected = "a share of the range, above 0 and at most 1, or a table by set-point"
             require(is_number(max_move, 0, 1) and max_move > 0, "max_move", expected, max_move)
             limits = np.full(space.size, float(max_move))
-        whole = np.maximum(np.floor(limits * space.span + 1e-9), 1) / space.span
-        return np.asarray(np.where(space.integer, whole, limits))
+        notch = np.where(space.stepped, space.notch, 1.0)
+        whole = np.maximum(np.floor(limits / notch + 1e-9), 1) * notch
+        return np.asarray(np.where(space.stepped, whole, limits))

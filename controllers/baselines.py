@@ -4,6 +4,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.problem import Observation, Problem, Values
+from cosim.space import Space
 
 
 class Fixed:
@@ -24,22 +25,25 @@ class Fixed:
 
 
 class Random:
-    """Draws uniformly within the bounds, with no regard for the constraints."""
+    """Draws uniformly on each set-point's scale, with no regard for the constraints."""
 
     uses_budget = False
 
     def __init__(self, problem: Problem, *, seed: int) -> None:
         self._setpoints, self._rng = problem.setpoints, np.random.default_rng(seed)
+        self._space = Space(problem)
 
     def ask(self, context: Values) -> Values:
-        answer = {}
-        for name, setpoint in self._setpoints.items():
+        values = []
+        for setpoint, step in zip(self._setpoints.values(), self._space.step, strict=True):
             low, high = setpoint.bounds
-            if setpoint.integer:
-                answer[name] = float(self._rng.integers(int(low), int(high), endpoint=True))
+            if setpoint.scale == "log":
+                values.append(np.exp(self._rng.uniform(np.log(low), np.log(high))))
+            elif step:
+                values.append(low + step * self._rng.integers(int((high - low) / step + 1e-6) + 1))
             else:
-                answer[name] = self._rng.uniform(low, high)
-        return answer
+                values.append(self._rng.uniform(low, high))
+        return self._space.allowed(np.array(values))
 
     def tell(self, observation: Observation) -> None:
         """There is nothing to learn."""

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from controllers.space import Space
 from controllers.surrogate import Belief
 from cosim.interfaces import Array
+from cosim.space import Space
 
 #: A value per candidate.
 Score = Callable[[Belief], Array]

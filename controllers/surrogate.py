@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 
 from controllers.memory import Memory
 from controllers.models import KernelModel, Model, ScalingModel
-from controllers.space import Space
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
+from cosim.space import Space
 from cosim.supervision.ledger import window_cap
 
 #: Hyperparameters are estimated again when the observations have grown by this share,
@@ -173,7 +173,7 @@ class Surrogate:
     def distance_to_known(self, points: Array) -> Array:
         """Return how far each point lies from the nearest set-points tried or declared safe."""
         known = np.vstack([self.memory.x[:, : self.space.size], self.space.safe])
-        if self.space.integer.any():  # one notch must always be within reach
+        if self.space.stepped.any():  # one notch must always be within reach
             gaps = np.maximum(np.abs(points[:, None] - known) - self.space.notch, 0)
             return np.asarray(np.sqrt((gaps**2).sum(axis=2).min(axis=1)))
         return np.asarray(np.sqrt(cdist(points, known, "sqeuclidean").min(axis=1)))

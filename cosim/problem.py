@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from cosim import costs
 from cosim.errors import InputError, suggest
-from cosim.spec import Finite, Spec
+from cosim.spec import Finite, Positive, Spec
 
 Values = Mapping[str, float]
 
@@ -20,6 +20,8 @@ ViolationReading = Literal["worst", "exceedance"]
 #: Readings that stand for a steady value, and readings that grow with the window's length.
 STEADY_READINGS, TOTAL_READINGS = ("last", "tail", "extrapolate"), ("integral", "increase")
 VIOLATION_READINGS = ("worst", "exceedance")
+#: The rounding error, in steps, by which a set-point may miss its grid.
+_OFF_STEP = 1e-6
 
 
 def _check_formula(value: Any) -> Any:
@@ -63,9 +65,13 @@ Formula = Annotated[
 
 
 class SetPoint(Spec):
+    """With a `step`, the values lie on low + k × step. `scale` says how the range is searched."""
+
     bounds: tuple[Finite, Finite]
     safe: Finite
     integer: bool = False
+    scale: Literal["linear", "log"] = "linear"
+    step: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -74,8 +80,16 @@ class SetPoint(Spec):
             raise ValueError(f"bounds must be [low, high] with low < high, got [{low:g}, {high:g}]")
         if not low <= self.safe <= high:
             raise ValueError(f"safe = {self.safe:g} must lie within the bounds [{low:g}, {high:g}]")
-        if self.integer and any(value % 1 for value in (low, high, self.safe)):
-            raise ValueError("an integer set-point needs whole numbers as bounds and safe value")
+        if self.integer and any(value % 1 for value in (low, high, self.safe, self.step or 1)):
+            raise ValueError(
+                "an integer set-point needs whole numbers as bounds, safe value and step"
+            )
+        if self.scale == "log" and low <= 0:
+            raise ValueError(f'scale = "log" needs bounds above 0, got [{low:g}, {high:g}]')
+        if self.step and self.step > (high - low) * (1 + _OFF_STEP):
+            raise ValueError(f"step = {self.step:g} is wider than the bounds [{low:g}, {high:g}]")
+        if fault := self.fault(self.safe):
+            raise ValueError(f"safe {fault}")
         return self
 
     def fault(self, value: float) -> str | None:
@@ -87,6 +101,9 @@ class SetPoint(Spec):
             return f"= {value!r} is outside its bounds [{low:g}, {high:g}]"
         if self.integer and value % 1:
             return f"= {value!r} is not a whole number"
+        if self.step and abs(off := math.remainder(value - low, self.step)) > _OFF_STEP * self.step:
+            grid = f"{low:g} + k × {self.step:g}"
+            return f"= {value!r} does not lie on {grid}; the nearest value is {value - off:.12g}"
         return None
 
 

@@ -20,6 +20,7 @@ from cosim.problem import Constraint, Values
 from cosim.results import Run
 from cosim.scenario import Scenario
 from cosim.scenario.signals import Signals
+from cosim.space import Space
 from cosim.storage.key_figures import merit
 from cosim.studies.parallel import Workers
 from cosim.studies.search import Outcome, allowance, best, search
@@ -60,21 +61,20 @@ def held(scenario: Scenario, setpoints: Values) -> Scenario:
 def find_constants(parts: Parts, budgets: Sequence[Limits], workers: Workers) -> Constants:
     """Search once for all `budgets`, which share the runs. Raises if every run fails."""
     setpoints, quiet = parts.problem.setpoints, dataclasses.replace(workers, progress=None)
-    low, high = np.array([setpoint.bounds for setpoint in setpoints.values()]).T
-    whole = np.array([setpoint.integer for setpoint in setpoints.values()])
+    space = Space(parts.problem)
     # Values are rounded to six digits of their range, so that those printed are those tried.
-    places = np.where(whole, 0, 5 - np.floor(np.log10(high - low))).astype(int).tolist()
-    safe_points = [[point[name] for name in setpoints] for point in parts.problem.safe_points]
+    places = 5 - np.floor(np.log10(np.where(space.log, space.low, space.span))).astype(int)
     tried: list[dict[str, float]] = []
     results: list[tuple[Outcome, dict[str, Any]] | CosimError] = []
 
     def values(points: Array) -> Array:
-        columns = zip((low + points * (high - low)).T, places, strict=True)
-        return np.asarray(np.transpose([c.round(n) for c, n in columns]).clip(low, high))
+        exact = np.array([[*space.decode(point).values()] for point in points])
+        rounded = np.transpose([c.round(n) for c, n in zip(exact.T, places.tolist(), strict=True)])
+        return np.where(space.stepped, exact, rounded.clip(space.low, space.high))
 
     def evaluate(points: Array) -> list[Outcome | None]:
         if workers.progress:
-            workers.progress("best constant", len(tried) / allowance(len(low), len(budgets)))
+            workers.progress("best constant", len(tried) / allowance(space.size, len(budgets)))
         new = [dict(zip(setpoints, row, strict=True)) for row in values(points).tolist()]
         jobs = [functools.partial(_trial, held(parts.scenario, point), budgets) for point in new]
         tried.extend(new)
@@ -83,8 +83,8 @@ def find_constants(parts: Parts, budgets: Sequence[Limits], workers: Workers) ->
 
     trials = search(
         evaluate,
-        (np.array(safe_points) - low) / (high - low),
-        lambda points: (values(points) - low) / (high - low),
+        space.safe,
+        lambda points: space.to_cube(values(points)),
         len(budgets),
     )
     if workers.progress:

@@ -13,6 +13,7 @@ from cosim.engine.assembly import Parts
 from cosim.errors import PlantError
 from cosim.interfaces import Array
 from cosim.problem import STEADY_READINGS
+from cosim.space import Space
 from cosim.studies.bench import Bench, follows_calendar, on_bench, planned_contexts
 from cosim.studies.parallel import Workers
 from cosim.supervision.representatives import representatives
@@ -95,28 +96,27 @@ def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
 
 def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float], dict[str, float]]:
     problem = bench.parts.problem
-    low, high = np.array([setpoint.bounds for setpoint in problem.setpoints.values()]).T
-    whole = np.array([setpoint.integer for setpoint in problem.setpoints.values()])
+    space = Space(problem)
     tried: dict[tuple[float, ...], Array] = {}
 
-    def measure(values: Array) -> Array:
+    def measure(point: Array) -> Array:
         """Return the objective and each g."""
-        key = tuple(np.where(whole, values.round(), values).clip(low, high).tolist())
+        key = tuple(space.decode(point).values())
         if key not in tried:
             tried[key] = bench.steady(dict(zip(problem.setpoints, key, strict=True)), context)
         return tried[key]
 
     _check_for_drift(bench, context)
-    safe = measure(np.array(list(problem.safe.values())))
+    safe = measure(space.safe[0])
 
     def in_cube(point: Array) -> Array:
         try:
-            return measure(low + point * (high - low))
+            return measure(point)
         except PlantError:
             return np.asarray(np.abs(np.max(list(tried.values()), axis=0)) + 1)
 
-    survey = qmc.Halton(len(low), seed=0).random(_SURVEY_PER_SETPOINT * len(low))
-    survey = np.vstack([survey, (np.array(list(problem.safe.values())) - low) / (high - low)])
+    survey = qmc.Halton(space.size, seed=0).random(_SURVEY_PER_SETPOINT * space.size)
+    survey = np.vstack([survey, space.safe[0]])
     results = np.array([in_cube(point) for point in survey])
     scale = np.where(np.ptp(results, axis=0) > 0, np.ptp(results, axis=0), 1.0)
     for start in sorted(range(len(survey)), key=lambda i: _rank(results[i]))[:_STARTS]:

@@ -12,6 +12,7 @@ import pandas as pd
 from cosim.engine.assembly import Parts
 from cosim.errors import CosimError
 from cosim.interfaces import Array
+from cosim.space import Space
 from cosim.studies.bench import Bench, on_bench, planned_contexts
 from cosim.studies.parallel import Workers
 from cosim.supervision.representatives import representatives
@@ -36,24 +37,17 @@ class Move:
 
 def plan_moves(parts: Parts, count: int, contexts: int) -> list[Move]:
     rng = np.random.default_rng([parts.scenario.run.seed, _SURVEY_STREAM])
-    setpoints = parts.problem.setpoints
-    low, high = np.array([setpoint.bounds for setpoint in setpoints.values()]).T
-    whole, span = np.array([setpoint.integer for setpoint in setpoints.values()]), high - low
-    pairs = []
+    space, pairs = Space(parts.problem), []
     for size in np.geomspace(LARGEST, SMALLEST, count):
-        direction = rng.uniform(-1, 1, len(low))
-        change = span * size * direction / np.abs(direction).max()
-        change = np.where(whole, np.sign(change) * np.ceil(np.abs(change) - 1e-9), change)
-        start = low + np.maximum(-change, 0) + rng.random(len(low)) * (span - np.abs(change))
-        start = np.where(whole, start.round(), start)
+        direction = rng.uniform(-1, 1, space.size)
+        change = size * direction / np.abs(direction).max()
+        change = np.sign(change) * np.maximum(np.abs(change), space.notch)
+        start = np.maximum(-change, 0) + rng.random(space.size) * (1 - np.abs(change))
+        start = space.snap(start)
+        end = space.snap((start + change).clip(0, 1))
         if parts.scenario.window.restart:  # a window is then no move from the last one's values
-            safe = np.array(list(parts.problem.safe.values()))
-            start, change = safe, start + change - safe
-        ends = [
-            dict(zip(setpoints, x.clip(low, high).tolist(), strict=True))
-            for x in (start, start + change)
-        ]
-        pairs.append((ends[0], ends[1], float(np.abs(change / span).max())))
+            start = space.safe[0]
+        pairs.append((space.decode(start), space.decode(end), float(np.abs(end - start).max())))
     centres = representatives(planned_contexts(parts), contexts)[0].tolist()
     weathers = [dict(zip(parts.context.units, centre, strict=True)) for centre in centres]
     return [

@@ -18,7 +18,7 @@ from controllers.budget import Budget, step_risk
 from controllers.memory import Memory
 from controllers.models import KernelModel, ScalingModel
 from controllers.search import Search
-from controllers.space import Space
+from cosim.space import Space
 from controllers.surrogate import Belief
 
 BELIEF = Belief(
