@@ -1,5 +1,6 @@
 """The `cosim` command. Heavy imports wait until the arguments have been read."""
 
+import importlib
 import logging
 import signal
 import sys
@@ -10,6 +11,7 @@ from cosim.cli.arguments import parse
 from cosim.errors import CosimError, InputError
 
 FAILED, BAD_INPUT = 1, 2
+_MODULES = {"inspect": "inspection", "init": "inspection", "weather": "weather"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,9 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     previous = signal.signal(signal.SIGTERM, stop)
     try:
-        from cosim.cli import commands
-
-        return int(getattr(commands, arguments.command)(arguments) or 0)
+        module = importlib.import_module(f"cosim.cli.{_MODULES.get(arguments.command, 'commands')}")
+        return int(getattr(module, arguments.command)(arguments) or 0)
     except CosimError as error:
         notes = getattr(error, "__notes__", [])
         print(f"{error.user_traceback}error: {error}", *notes, sep="\n", file=sys.stderr)

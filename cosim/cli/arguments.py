@@ -1,11 +1,11 @@
 """The commands' arguments."""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from cosim.times import to_seconds
+from cosim.cli.argument_kinds import a_list, a_time, add_output, pairs
+from cosim.cli.weather_arguments import add_weather_arguments
 
 _MODEL = "an FMU or IDF file, PACKAGE:FILE, or a built-in plant such as vcs"
 
@@ -38,11 +38,11 @@ def make_parser() -> argparse.ArgumentParser:
     sub = _study(command("compare", "compare supervisors over budgets and seeds"))
     sub.add_argument(
         "--supervisors",
-        **_list(str),
+        **a_list(str),
         metavar="NAME",
         help="default: the scenario's, vacbo, vacbo-paper, safe-bo, cbo",
     )
-    sub.add_argument("--budgets", **_list(float), metavar="B", help="default: 0 10 20")
+    sub.add_argument("--budgets", **a_list(float), metavar="B", help="default: 0 10 20")
     sub.add_argument(
         "--no-oracle",
         dest="oracle",
@@ -57,17 +57,17 @@ def make_parser() -> argparse.ArgumentParser:
         "--band", type=float, help="settling band, as a share of the change (default: 0.05)"
     )
     sub.add_argument(
-        "--floor", **_pairs(), metavar="SIGNAL=VALUE", help="the band's least half-width"
+        "--floor", **pairs(), metavar="SIGNAL=VALUE", help="the band's least half-width"
     )
     sub.add_argument(
         "--longest",
-        type=_time,
+        type=a_time,
         metavar="TIME",
         help="how long to watch a move, in seconds or as in 2h (default: 20 windows)",
     )
     sub.add_argument(
         "--lengths",
-        **_list(_time),
+        **a_list(a_time),
         metavar="TIME",
         help="in seconds or as in 30min; default: 1/6 to 10/3 of the scenario's",
     )
@@ -102,38 +102,9 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="default for an IDF: the nearest of the files that come with EnergyPlus",
     )
-    _output(sub, "TOML", "default: the model's name with .toml; - prints it")
+    add_output(sub, "TOML", "default: the model's name with .toml; - prints it")
 
-    sub = command("weather", "say what a weather file holds, and convert it")
-    sub.add_argument("file", type=Path, metavar="FILE")
-    _output(sub, "CSV", "write time, temperature (K) and humidity (fraction)")
-    sub.add_argument(
-        "--column",
-        dest="columns",
-        **_pairs(),
-        metavar="SIGNAL=NAME",
-        help="the column of time, temperature, humidity, dew_point or a further signal",
-    )
-    sub.add_argument(
-        "--unit",
-        dest="file_units",
-        **_pairs(),
-        metavar="SIGNAL=UNIT",
-        help="K, degC, degF, %% or fraction",
-    )
-    sub.add_argument("--timezone", help="of times that state none, such as Europe/Zurich or +01:00")
-    sub.add_argument("--date-order", choices=["dmy", "mdy"])
-    sub.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
-    )
-    sub.add_argument("--encoding")
-    sub.add_argument("--sheet", help="of an xlsx file")
-    sub.add_argument(
-        "--max-gap",
-        type=_time,
-        metavar="TIME",
-        help="the longest gap to interpolate, in seconds or as in 6h (default: 3 h)",
-    )
+    add_weather_arguments(command("weather", "say what a weather file holds, and convert it"))
     return parser
 
 
@@ -145,14 +116,14 @@ def _scenario(parser: argparse.ArgumentParser) -> None:
         metavar="SCENARIO",
         help="a TOML file, recurring (the default), zurich or office",
     )
-    _output(parser, "DIR", "default: a new folder under runs/")
+    add_output(parser, "DIR", "default: a new folder under runs/")
     parser.add_argument(
         "--supervisor", metavar="NAME", help="a name such as vacbo or fixed, or file.py:Class"
     )
     parser.add_argument("--seed", type=int, metavar="N")
     parser.add_argument("--weather", metavar="FILE", help="take the context from this weather file")
     parser.add_argument(
-        "--set", **_pairs(), metavar="section.key=value", help="change any key of the scenario"
+        "--set", **pairs(), metavar="section.key=value", help="change any key of the scenario"
     )
 
 
@@ -164,41 +135,3 @@ def _study(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
     parser.add_argument("--dask", metavar="ADDRESS", help="use this Dask scheduler, or 'local'")
     return parser
-
-
-def _output(parser: argparse.ArgumentParser, metavar: str, purpose: str) -> None:
-    parser.add_argument("--out", type=Path, metavar=metavar, help=purpose)
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results there")
-
-
-def _time(text: str) -> float:
-    try:
-        return float(to_seconds(text))
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
-def _pairs() -> dict[str, Any]:
-    def pair(text: str) -> tuple[str, str]:
-        key, equals, value = text.partition("=")
-        if not equals or not key.strip():
-            raise argparse.ArgumentTypeError(f"expected key=value, got '{text}'")
-        return key.strip(), value.strip()
-
-    return {"type": pair, "action": "append", "default": []}
-
-
-class _Flatten(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        earlier = getattr(namespace, self.dest) or []
-        setattr(namespace, self.dest, earlier + [item for group in values for item in group])
-
-
-def _list(kind: Callable[[str], Any]) -> dict[str, Any]:
-    """Items may be separated by spaces or by commas."""
-
-    def items(text: str) -> list[Any]:
-        return [kind(item) for item in text.split(",") if item]
-
-    items.__name__ = kind.__name__  # argparse names the type in its message
-    return {"type": items, "nargs": "+", "action": _Flatten}

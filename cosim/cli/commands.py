@@ -1,4 +1,4 @@
-"""What each command does."""
+"""The commands that run a scenario, or work on its results."""
 
 import functools
 import itertools
@@ -11,17 +11,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cosim import plugins, runner
-from cosim.cli import models
+from cosim import runner
 from cosim.cli.terminal import progress_bars, show
 from cosim.errors import InputError, RunError
-from cosim.files.folder import replace_file
-from cosim.files.packages import locate
-from cosim.files.text import frame_bytes
 from cosim.loading import load_scenario
 from cosim.report.figures import run_figures
 from cosim.results import Run, load_run
-from cosim.scenario import Scenario, WeatherOptions
+from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.studies import study as studies
 
@@ -98,40 +94,6 @@ def report(arguments: Namespace) -> None:
     print(f"Report: {path}")
 
 
-def inspect(arguments: Namespace) -> None:
-    description = models.describe(arguments.model, arguments.weather)
-    show([list(pair) for pair in description.facts().items()], header=False)
-    rows, remark = models.variable_rows(description.variables, arguments.filter, arguments.all)
-    show(rows)
-    print(remark)
-
-
-def init(arguments: Namespace) -> None:
-    description = models.describe(arguments.model, arguments.weather)
-    out = arguments.out or Path(f"{description.path.stem}.toml")
-    text = models.starting_scenario(description, arguments.model, arguments.weather, out.parent)
-    if str(out) == "-":
-        print(text, end="")
-    else:
-        _write(out, text.encode(), arguments.overwrite)
-        print(f"Wrote {out}. Edit it, then: cosim run {shlex.quote(str(out))}")
-    if refusal := description.refusal():
-        print(f"warning: {refusal}", file=sys.stderr)
-
-
-def weather(arguments: Namespace) -> None:
-    given = {key: getattr(arguments, key) for key in WeatherOptions.model_fields}
-    options = WeatherOptions(**given | {key: dict(given[key]) for key in ("columns", "file_units")})
-    file = locate(arguments.file)
-    data = plugins.find("tools", "read_weather")(file, options)
-    show([list(pair) for pair in data.describe().items()], header=False)
-    if arguments.out:
-        if arguments.out.exists() and arguments.out.samefile(file):
-            raise InputError("--out names the weather file itself; choose another name")
-        _write(arguments.out, frame_bytes(data.table()), arguments.overwrite)
-        print(f"Wrote {arguments.out}: temperature in K, humidity as a fraction.")
-
-
 def _scenario(arguments: Namespace) -> Scenario:
     overrides = {key: _toml_value(text) for key, text in arguments.set}
     if arguments.seed is not None:
@@ -158,16 +120,6 @@ def _out(arguments: Namespace) -> Path:
     )
     fresh = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
     return arguments.out or next(path for path in fresh if not path.exists())
-
-
-def _write(path: Path, content: bytes, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another name with --out, or add --overwrite")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        replace_file(path, content)
-    except (OSError, RunError) as error:
-        raise InputError(f"{error}; choose another place with --out") from None
 
 
 @contextmanager

@@ -1,15 +1,12 @@
 """Earlier measurements, from a run folder or a table, as observations."""
 
-import math
 from pathlib import Path
 
-import numpy as np
-
-from cosim.errors import InputError, suggest
-from cosim.files.tables import read_table
+from cosim.errors import InputError
 from cosim.problem import Observation, Problem
 from cosim.scenario import Scenario
 from cosim.supervision.earlier_run import EarlierRun
+from cosim.supervision.earlier_table import needed_names, read_measurements, require_names
 
 
 def load_measurements(
@@ -20,59 +17,10 @@ def load_measurements(
         raise InputError(f"warm_start: {path} does not exist; give a run folder or a CSV file")
     if path.is_dir():
         earlier = EarlierRun(path)
-        _require(path, _needed(problem), earlier.names)
+        require_names(path, needed_names(problem), earlier.names)
         rows = earlier.observations(problem, scenario)
     else:
-        rows = _from_table(path, problem)
+        rows = read_measurements(path, problem)
     if not rows:
         raise InputError(f"warm_start: {path} holds no complete measurement")
-    return rows
-
-
-def _needed(problem: Problem) -> list[str]:
-    return [*problem.setpoints, *problem.context, *problem.constraints, "objective"]
-
-
-def _require(path: Path, needed: list[str], present: list[str]) -> None:
-    spare = [name for name in present if name not in needed]
-    faults = [
-        f"warm_start: {path} has no column '{name}'"
-        + (f"; of the others, {suggest(name, spare)}" if spare else "")
-        for name in needed
-        if name not in present
-    ]
-    if faults:
-        raise InputError(*faults)
-
-
-def _from_table(path: Path, problem: Problem) -> list[Observation]:
-    table, limits = read_table(path), problem.constraints
-    named = [name for limit in limits.values() for name in limit.variables]
-    wanted = {name.lower(): name for name in [*_needed(problem), *named]}
-    names = [
-        name if name in wanted.values() else wanted.get(name.lower(), name) for name in table.names
-    ]
-    # A run's own windows.csv, known by its costs, has g where the reading is "worst".
-    as_g = [n for n, c in limits.items() if c.reading == "worst" and f"{n}_cost" in names]
-    needed = _needed(problem) + [
-        side
-        for name, limit in limits.items()
-        for side in (limit.min, limit.max)
-        if isinstance(side, str) and limit.reading != "exceedance" and name not in as_g
-    ]
-    _require(path, needed, names)
-    used = needed + [name for name in named if name in names]
-    rows = []
-    for values in np.column_stack([table.numbers(names.index(name)) for name in used]).tolist():
-        row = dict(zip(used, values, strict=True))
-        g = {n: row[n] if n in as_g else c.measured_g(row[n], row) for n, c in limits.items()}
-        setpoints, context = (
-            {n: row[n] for n in ns} for ns in (problem.setpoints, problem.context)
-        )
-        # Only a limit that applies at times may have an empty cell.
-        certain = [g[name] for name, limit in limits.items() if not limit.when]
-        if all(
-            map(math.isfinite, [*setpoints.values(), *context.values(), row["objective"], *certain])
-        ):
-            rows.append(Observation(setpoints, context, row["objective"], g, prior=True))
     return rows

@@ -1,0 +1,31 @@
+"""`cosim inspect` and `cosim init`."""
+
+import shlex
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from cosim.cli import models
+from cosim.cli.output import write_file
+from cosim.cli.terminal import show
+
+
+def inspect(arguments: Namespace) -> None:
+    description = models.describe(arguments.model, arguments.weather)
+    show([list(pair) for pair in description.facts().items()], header=False)
+    rows, remark = models.variable_rows(description.variables, arguments.filter, arguments.all)
+    show(rows)
+    print(remark)
+
+
+def init(arguments: Namespace) -> None:
+    description = models.describe(arguments.model, arguments.weather)
+    out = arguments.out or Path(f"{description.path.stem}.toml")
+    text = models.starting_scenario(description, arguments.model, arguments.weather, out.parent)
+    if str(out) == "-":
+        print(text, end="")
+    else:
+        write_file(out, text.encode(), arguments.overwrite)
+        print(f"Wrote {out}. Edit it, then: cosim run {shlex.quote(str(out))}")
+    if refusal := description.refusal():
+        print(f"warning: {refusal}", file=sys.stderr)

@@ -1,0 +1,24 @@
+"""`cosim weather`."""
+
+from argparse import Namespace
+
+from cosim import plugins
+from cosim.cli.output import write_file
+from cosim.cli.terminal import show
+from cosim.errors import InputError
+from cosim.files.packages import locate
+from cosim.files.text import frame_bytes
+from cosim.scenario import WeatherOptions
+
+
+def weather(arguments: Namespace) -> None:
+    given = {key: getattr(arguments, key) for key in WeatherOptions.model_fields}
+    options = WeatherOptions(**given | {key: dict(given[key]) for key in ("columns", "file_units")})
+    file = locate(arguments.file)
+    data = plugins.find("tools", "read_weather")(file, options)
+    show([list(pair) for pair in data.describe().items()], header=False)
+    if arguments.out:
+        if arguments.out.exists() and arguments.out.samefile(file):
+            raise InputError("--out names the weather file itself; choose another name")
+        write_file(arguments.out, frame_bytes(data.table()), arguments.overwrite)
+        print(f"Wrote {arguments.out}: temperature in K, humidity as a fraction.")
