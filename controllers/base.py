@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from controllers.acquisition import log_within
 from controllers.models import Model
 from controllers.search import Score, Search
-from controllers.surrogate import Belief, Surrogate, scaling_models
+from controllers.surrogate import Belief, Prediction, Surrogate, scaling_models
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
@@ -123,6 +123,15 @@ class BayesianSupervisor:
             lambda b: -b.mean - b.std, lambda b: log_within(b) - level, self.in_reach
         )
         return self.space.decode((best or self.retreat(search)[0]).points[0])
+
+    def predict(self, candidates: Sequence[Values], context: Values) -> Prediction:
+        """Return the mean and σ of the objective and of each g, for each of the candidates."""
+        if not self.surrogate.ready:
+            return {}
+        surrogate = copy.deepcopy(self.surrogate)
+        surrogate.update(signals := surrogate.encode(context))
+        points = np.array([self.space.encode(candidate) for candidate in candidates])
+        return surrogate.predict(points, signals).by_name(self.problem.constraints)
 
     @property
     def radius(self) -> float:

@@ -57,8 +57,7 @@ class Budget:
         )
 
     def book(self, observation: Observation) -> None:
-        if not (observation.prior or observation.failed):
-            self._ledger.charge(observation.constraints)
+        self._ledger.charge(observation.charged)
         if observation.progress is not None:
             self._done = observation.progress
         elif not (observation.prior or observation.initial):

@@ -1,5 +1,6 @@
 """Models of the objective and of each constraint over set-points and context."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,10 @@ FEW = 15
 MAX_WIDENING, WIDENING_DECAY = 4.0, 0.9
 
 
+#: By "objective" and by constraint: the mean and the σ at each candidate.
+Prediction = dict[str, tuple[list[float], list[float]]]
+
+
 @dataclass(frozen=True)
 class Belief:
     """Predictions at m candidates, under one context."""
@@ -38,6 +43,11 @@ class Belief:
 
     def __getitem__(self, rows: Any) -> "Belief":
         return Belief(*(values[rows] for values in vars(self).values()))
+
+    def by_name(self, constraints: Iterable[str]) -> Prediction:
+        means, stds = np.c_[self.mean, self.g_mean].T, np.c_[self.std, self.g_std].T
+        names = ["objective", *constraints]
+        return {name: (means[i].tolist(), stds[i].tolist()) for i, name in enumerate(names)}
 
     def __add__(self, other: "Belief") -> "Belief":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)

@@ -261,8 +261,16 @@ class Observation:
     failed: bool = False
     #: Share of the run that has passed, when windows vary in length.
     progress: float | None = None
-    # These two are for constraints that are read as an exceedance, which is 0 wherever the limit
-    # holds. They stay out of the repr, from which stored runs have their warm start's digest.
-    #: The largest g while the limit applied, and the hours for which it did.
+    # The rest stay out of the repr, from which stored runs have their warm start's digest.
+    #: For each constraint that is read as an exceedance, which is 0 wherever the limit holds: the
+    #: largest g while the limit applied, and the hours for which it did.
     margins: dict[str, float] = field(default_factory=dict, repr=False)
     hours: dict[str, float] = field(default_factory=dict, repr=False)
+    #: In a failed window, the constraints whose g was measured all the same, and is charged.
+    measured: list[str] = field(default_factory=list, repr=False)
+
+    @property
+    def charged(self) -> dict[str, float]:
+        """The g that counts against each budget; NaN where there is none."""
+        counts = [] if self.prior else self.measured if self.failed else self.constraints
+        return {name: g if name in counts else math.nan for name, g in self.constraints.items()}

@@ -80,7 +80,8 @@ class WindowReader:
         integral = self._integral(up)
         if window.failure:
             true, settling_time = self._read_until_failure(up), math.nan
-            observation = self._stand_in(window, progress)
+            seen = self._read_until_failure(window.table(False)[np.isfinite(table).all(axis=1)])
+            observation = self._stand_in(window, seen.g, progress)
         else:
             true, observation, settling_time = self._read_whole(window, now, progress)
         costs = self.ledger.charge(dict(zip(self.limits, true.g.tolist(), strict=True)))
@@ -192,19 +193,25 @@ class WindowReader:
                 )
         return _Readings(values, g)
 
-    def _stand_in(self, window: OpenWindow, progress: float | None) -> Observation:
-        """Return what a failed window tells: the worst seen, and every constraint violated."""
+    def _stand_in(self, window: OpenWindow, g: Array, progress: float | None) -> Observation:
+        """Return what a failed window tells: the worst seen, and every constraint violated.
+
+        A violation in `g`, which was measured before the failure, is told as it was.
+        """
         assert self._worst is not None, "a failure at the first safe point ends the run"
         return Observation(
             setpoints=window.setpoints,
             context=window.context,
             objective=float(self._worst[0]),
-            constraints=dict(zip(self.limits, np.abs(self._worst[1:]).tolist(), strict=True)),
+            constraints=dict(
+                zip(self.limits, np.where(g > 0, g, np.abs(self._worst[1:])).tolist(), strict=True)
+            ),
             settled=False,
             uncertainty=dict.fromkeys(["objective", *self.limits], 0.0),
             initial=window.initial,
             guarded=window.tripped is not None,
             failed=True,
+            measured=[name for name, own in zip(self.limits, g, strict=True) if own > 0],
             progress=progress,
         )
 

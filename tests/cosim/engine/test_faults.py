@@ -3,7 +3,7 @@ import math
 
 import pandas as pd
 import pytest
-from helpers import HERE, Script, cli, lag_scenario, launch, write_toml
+from helpers import HERE, Lag, Script, cli, lag_scenario, launch, write_toml
 from lag_fmu import FAULTS
 
 import cosim
@@ -92,3 +92,23 @@ def test_a_run_with_no_finished_window_still_opens(lag, tmp_path):
     assert list(pd.read_csv(tmp_path / "windows.csv")) == list(cosim.load_run(tmp_path).windows)
     assert len(cosim.load_run(tmp_path).trace) == 4
     assert cli("report", tmp_path) == 0
+
+
+def test_a_violation_before_a_failure_is_charged_and_told():
+    class Overheating(Lag):
+        def step(self, time, seconds):
+            assert self.y < 1.5
+            super().step(time, seconds)
+
+    script = Script(values=(2.0,))
+    run = cosim.run(
+        lag_scenario(
+            run={"windows": 1},
+            plant={"python": Overheating, "on_failure": "restart"},
+            constraints={"y": {"max": 1, "reading": "worst", "cost": "linear"}},
+            supervisor=script,
+        )
+    )
+    past = 2 * (1 - math.exp(-42 / 30)) - 1
+    assert run.windows["y_cost"][1] == pytest.approx(past)
+    assert script.told[1].failed and script.told[1].charged == {"y": pytest.approx(past)}
