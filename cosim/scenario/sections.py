@@ -22,6 +22,8 @@ class RunSpec(Spec):
     seed: Annotated[int, Field(ge=0)] = 0
     #: Simulated seconds per second of wall clock; as fast as possible when left out.
     realtime: Positive | None = None
+    #: Also run the safe set-points under the same context, to say what was saved.
+    baseline: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
