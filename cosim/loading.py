@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -24,6 +25,8 @@ _PATHS = {"fmu", "idf", "path", "warm_start"}
 _REFERENCES = {"python", "name", "policy", "source"}
 #: Overriding one key of a group removes the others.
 _RIVALS = [("windows", "duration"), ("fmu", "idf", "builtin", "python")]
+_BACKSLASHES = "Write Windows paths with / or in 'single quotes'."
+_KEY_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^."'][^.]*?|))\s*(\.|\Z)""")
 
 
 def load_scenario(
@@ -41,11 +44,14 @@ def load_scenario(
     """
     file = _locate(scenario)
     try:
-        table = tomllib.loads(decode(file.read_bytes())[0])
+        text = decode(file.read_bytes())[0]
+        table = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
-        hint = " Write Windows paths with / or in 'single quotes'." * ("\\" in str(error))
+        line = re.search(r"at line (\d+)", str(error))
+        at_fault = text.split("\n")[int(line[1]) - 1] if line else text
+        hint = f" {_BACKSLASHES}" * ("\\" in at_fault)
         raise InputError(f"{file} is not valid TOML: {error}.{hint}") from None
     _join_dotted_names(table)
     _anchor(table, file.parent)
@@ -163,6 +169,12 @@ def _anchor(table: Table, folder: Path) -> None:
         sections += sections[0]["models"].values()
     for section in sections:
         for key, value in section.items() if isinstance(section, dict) else ():
+            is_text = key in _PATHS | _REFERENCES and isinstance(value, str)
+            if is_text and re.search("[\b\t\n\f\r]", value):
+                raise InputError(
+                    f"{key} = {value!r} holds a control character, which a backslash makes in "
+                    f"double quotes. {_BACKSLASHES}"
+                )
             if key in _PATHS and isinstance(value, str):
                 section[key] = str(locate(value, folder))
             elif key in _REFERENCES and (parts := plugins.split_reference(value)):
@@ -177,13 +189,24 @@ def _section(table: Table, path: list[str]) -> Table:
     return table
 
 
+def _key_parts(dotted: str) -> list[str]:
+    """Split a key at its dots, except those inside quotes."""
+    parts, position = [], 0
+    while part := _KEY_PART.match(dotted, position):
+        parts.append(part[1] or part[2] or part[3] or "")
+        if not part[4]:
+            return parts
+        position = part.end()
+    raise InputError(f'the quotes in the key {dotted} do not pair up; write it like a."b.c".d')
+
+
 def _override(table: Table, dotted: str, value: Any) -> None:
-    *path, key = dotted.split(".")
+    *path, key = _key_parts(dotted)
     if len(path) > 2 and path[0] in ("setpoints", "constraints"):
         end = path.index("of", 2) if "of" in path[2:] else len(path)
         path = [path[0], ".".join(path[1:end]), *path[end:]]
     section = _section(table, path)
-    if dotted == "supervisor.name" and value != section.get("name", "vacbo"):
+    if [*path, key] == ["supervisor", "name"] and value != section.get("name", "vacbo"):
         for option in set(section) - {"warm_start"}:
             del section[option]
     if path in (["run"], ["plant"]) or path[:-1] == ["plant", "models"]:

@@ -1,6 +1,7 @@
 """Kinds of argument that several commands take."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,8 @@ def a_time(text: str) -> float:
 def pairs() -> dict[str, Any]:
     def pair(text: str) -> tuple[str, str]:
         key, equals, value = text.partition("=")
+        if quoted := re.fullmatch(r"""((?:[^="']|"[^"]*"|'[^']*')+)=(.*)""", text, re.S):
+            key, value = quoted.groups()  # a key may hold = inside quotes
         if not equals or not key.strip():
             raise argparse.ArgumentTypeError(f"expected key=value, got '{text}'")
         return key.strip(), value.strip()

@@ -59,6 +59,8 @@ class Context:
         self._dated = {n: unit for n, unit in CALENDAR_SIGNALS.items() if n not in source.units}
         self._fed = [name for name in self._dated if name in spec.inputs.values()]
         self.per_window, self.fingerprint = source.per_window and not self._fed, source.fingerprint
+        #: What was taken from a file or a frame, in a line; empty for other sources.
+        self.origin_line: str = getattr(source, "origin_line", "")
         self.at: Callable[[float, int], dict[str, float]] = self._at if self._fed else source.at
         #: The signals that `at` returns and that can feed the plant, with their units.
         self.units = {**source.units, **{name: self._dated[name] for name in self._fed}}

@@ -1,6 +1,6 @@
 import codecs
 import json
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pytest
 from helpers import HERE, cli, lag_scenario, write_toml
@@ -158,3 +158,23 @@ def test_braces_that_the_shell_has_split_get_a_hint(capsys):
     with pytest.raises(SystemExit):
         parse(["run", "office", "--set", "supervisor.setpoints=a=1", "supervisor.setpoints=b=2"])
     assert "quote a value that has braces" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("path", [r"C:\Users\me\w.csv", r"D:\data\w.csv", r"C:\temp\new.csv"])
+def test_a_windows_path_in_double_quotes_gets_its_remedy(tmp_path, path):
+    with pytest.raises(cosim.InputError, match="with / or in 'single quotes'"):
+        cosim.load_scenario(write_toml(tmp_path, more=f'[context]\npath = "{path}"'))
+    mended = write_toml(tmp_path, more=f"[context]\npath = '{path}'")
+    assert cosim.load_scenario(mended).context.path.name == PureWindowsPath(path).name
+
+
+@pytest.mark.parametrize("name", ['"a.b[1]"', "'a.b[1]'", "a.b[1]", ' "a.b[1]" '])
+def test_a_key_may_be_quoted_in_an_override(name):
+    given = [f"plant.parameters.{name}=2", f"constraints.{name}.max=3", 'plant.inputs."x=y"=4']
+    pairs = parse(["run", *(word for text in given for word in ("--set", text))]).set
+    scenario = cosim.load_scenario(overrides={key: float(value) for key, value in pairs})
+    assert scenario.plant.parameters["a.b[1]"] == 2
+    assert scenario.constraints["a.b[1]"].max == 3
+    assert scenario.plant.inputs["x=y"] == 4
+    with pytest.raises(cosim.InputError, match="do not pair up"):
+        cosim.load_scenario(overrides={'plant.parameters."a.b': 1})
