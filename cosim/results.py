@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.engine.assembly import make_problem, make_supervisor
+from cosim.errors import InputError
 from cosim.loading import from_json
 from cosim.problem import Values
 from cosim.scenario import Scenario
@@ -16,6 +17,7 @@ from cosim.storage import run_folder
 from cosim.storage.doubts import doubts
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import window_columns
+from cosim.storage.saving import matching, savings
 from cosim.supervision.checked import CheckedSupervisor, one_thread
 
 
@@ -28,7 +30,40 @@ class Run:
         self.records = run_folder.read_records(folder)
         # The journal is the truth: a killed run never got to sum itself up.
         self.summary |= kpis(self.records, self.summary)
-        self.summary["warnings"] = doubts(folder, self.summary, self.records)
+        #: The run at the safe set-points under the same context, if it has all of these windows.
+        self.baseline, trouble = self._open_baseline()
+        own = self.summary["scenario"]["run"].get("baseline") and not self._needs_baseline
+        safe = self.baseline.records[: len(self.records)] if self.baseline else []
+        self.summary |= savings(self.records, self.records if own else safe, self.summary)
+        learned = run_folder.read_learned(folder)
+        advice = {k: learned.get(k) for k in ("context", "setpoints", "binding")}
+        self.summary["recommended"] = advice if advice["setpoints"] else None
+        self.summary["warnings"] = [
+            *doubts(folder, self.summary, self.records, safe),
+            *trouble,
+            *learned.get("errors", []),
+        ]
+
+    @property
+    def _needs_baseline(self) -> bool:
+        return run_folder.needs_baseline(self.summary)
+
+    def _open_baseline(self) -> tuple["Run | None", list[str]]:
+        """Return the baseline, or else a warning if there should have been one."""
+        place, cause = self.folder / run_folder.BASELINE, "did not finish"
+        if run_folder.is_baseline(place):
+            try:
+                baseline = Run(place)
+                if matching(self.records, baseline.records):
+                    return baseline, []
+                cause = f"failed: {error}" if (error := baseline.summary.get("error")) else cause
+            except InputError as damage:
+                cause = f"cannot be read: {damage}"
+        warning = (
+            "no saving can be given until `cosim resume` has completed the baseline at the safe "
+            f"set-points. It {cause}"
+        )
+        return None, [warning] * (self._needs_baseline and bool(self.records))
 
     def __repr__(self) -> str:
         return f"<Run {self.folder}: {self.status}, {len(self.records)} windows>"

@@ -1,38 +1,38 @@
 """Start a run, or carry one on, and see that its folder tells the truth at the end."""
 
 import contextlib
-import functools
 import logging
 import os
 import platform
-from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
-from cosim.engine.processes import Simulation
-from cosim.engine.running_plant import RunningPlant
-from cosim.engine.watchdog import PlantLostError, scratch_folder, watched
+from cosim.engine.baseline import baseline_parts, beside
+from cosim.engine.simulate import Job, Progress
+from cosim.engine.watchdog import scratch_folder
 from cosim.errors import InputError, RunError
 from cosim.files.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
-from cosim.files.text import csv_bytes, frame_bytes
-from cosim.isolation.status import PlantStatus
+from cosim.files.text import frame_bytes
 from cosim.loading import agree, as_scenario, to_json
 from cosim.results import Run, stored_scenario
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
-from cosim.storage.records import window_columns
-from cosim.supervision.checked import one_thread
-from cosim.supervision.representatives import representatives
 
-Progress = Callable[[float], None]
 PathLike = str | os.PathLike[str]
 
 _LIBRARIES = ("vacbo-cosim", "fmpy", "numpy", "scikit-learn", "scipy", "simpy")
-_POLICY_ROWS = 12
+
+
+@dataclass(frozen=True)
+class _Options:
+    report: bool
+    isolate: bool
+    progress: Progress | None = None
+    #: Whether the run is one that somebody may deploy, and so gets a lookup table.
+    table: bool = True
 
 
 def run(
@@ -51,21 +51,27 @@ def run(
     passed in untouched. A failure raises RunError once the folder has been completed.
     """
     parts = assemble(as_scenario(scenario))
-    if out is None:
-        with scratch_folder() as scratch:
-            result = _start(parts, scratch, False, False, isolate, progress)
-            _ = result.trace, result.policy
-        return result
-    return _start(parts, Path(out), overwrite, report, isolate, progress)
+    if out is not None:
+        return _start(parts, Path(out), overwrite, _Options(report, isolate, progress))
+    with scratch_folder() as scratch:
+        result = _start(parts, scratch, False, _Options(False, isolate, progress, table=False))
+        _ = result.trace, result.policy, result.baseline and result.baseline.trace
+    return result
 
 
 def run_quietly(scenario: Scenario, folder: Path) -> Run:
-    """Run as one of many: in its own process, with no report, and no warnings said again."""
-    log = logging.getLogger("cosim")
+    """Run as one of many: in its own process, with no report, and no warnings said again.
+
+    A study has a baseline of its own. If `folder` holds this run already, it is carried on.
+    """
+    scenario = scenario.replace(run=scenario.run.replace(baseline=False))
+    log, options = logging.getLogger("cosim"), _Options(report=False, isolate=True, table=False)
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        return run(scenario, folder, report=False, isolate=True)
+        if (folder / run_folder.SUMMARY).exists():
+            return _carry_on(folder, scenario, None, options)
+        return _start(assemble(scenario), folder, True, options)
     finally:
         log.setLevel(level)
 
@@ -77,43 +83,24 @@ def resume(
     report: bool = True,
     isolate: bool = False,
     progress: Progress | None = None,
+    baseline: bool | None = None,
 ) -> Run:
-    """Carry on a run that did not finish, by replaying its windows first.
+    """Carry on a run that did not finish, and its baseline, by replaying their windows first.
 
-    `scenario` is needed only if the run was built around Python objects.
+    `scenario` is needed only if the run was built around Python objects. `baseline` replaces
+    `run.baseline`, so a run that has finished can still be given one.
     """
-    folder = Path(folder)
-    read_json(folder / run_folder.SUMMARY, "a run folder")
-    with locked(folder):
-        summary = read_json(folder / run_folder.SUMMARY, "a run folder")
-        if summary["status"] == "finished":
-            return _sum_up(Run(folder, scenario), {}, report)
-        parts = assemble(scenario or stored_scenario(summary))
-        then = summary["fingerprints"]
-        changed = [name for name, now in parts.fingerprints().items() if then.get(name, now) != now]
-        if scenario and not agree(summary["scenario"], to_json(parts.scenario)):
-            changed.append("scenario")
-        if changed:
-            raise InputError(
-                f"the {' and the '.join(changed)} changed since {folder} was started, so its "
-                "windows cannot be replayed; restore what changed, or start a new run"
-            )
-        return _complete(parts, folder, summary, report, isolate, progress)
+    return _carry_on(Path(folder), scenario, baseline, _Options(report, isolate, progress))
 
 
-def _start(
-    parts: Parts,
-    folder: Path,
-    overwrite: bool,
-    report: bool,
-    isolate: bool,
-    progress: Progress | None,
-) -> Run:
-    summary = describe(parts)
-    warn_of_loose_inputs(parts)
-    with locked(folder):
-        clear(folder, run_folder.FILES, overwrite)
-        return _complete(parts, folder, summary, report, isolate, progress)
+def changes(stored: dict[str, Any], parts: Parts, with_scenario: bool = True) -> list[str]:
+    """Name what differs between `parts` and the run or study that has the summary `stored`."""
+    then = stored["fingerprints"]
+    changed = [name for name, now in parts.fingerprints().items() if then.get(name, now) != now]
+    # Neither where the scenario came from nor a baseline has a say in the windows.
+    scenario = {key: value for key, value in stored["scenario"].items() if key != "file"}
+    scenario["run"] = {key: value for key, value in scenario["run"].items() if key != "baseline"}
+    return changed + ["scenario"] * (with_scenario and not agree(scenario, to_json(parts.scenario)))
 
 
 def describe(parts: Parts) -> dict[str, Any]:
@@ -130,6 +117,7 @@ def describe(parts: Parts) -> dict[str, Any]:
             for name, column in zip(signals.names, signals.columns, strict=True)
         ],
         "context": {**parts.context.seen, **{k: units[v] for k, v in context.outputs.items()}},
+        "context_origin": getattr(parts.context, "origin_line", ""),
         "trace": {
             "step": parts.scenario.run.step,
             "columns": signals.trace_columns,
@@ -143,71 +131,83 @@ def describe(parts: Parts) -> dict[str, Any]:
     return run_folder.upgrade(summary)
 
 
-def _complete(
-    parts: Parts,
-    folder: Path,
-    summary: dict[str, Any],
-    report: bool,
-    isolate: bool,
-    progress: Progress | None,
+def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Run:
+    summary = describe(parts)
+    warn_of_loose_inputs(parts)
+    if parts.table and parts.table.resolve() == (folder / run_folder.LOOKUP).resolve():
+        raise InputError(f"the run would replace its own table in {folder}; choose another folder")
+    with locked(folder):
+        _check_room_for_baseline(folder, summary)
+        own = [run_folder.BASELINE] * run_folder.is_baseline(folder / run_folder.BASELINE)
+        clear(folder, [*run_folder.FILES, *own], overwrite)
+        return _complete(parts, folder, summary, options)
+
+
+def _carry_on(
+    folder: Path, scenario: Scenario | None, baseline: bool | None, options: _Options
 ) -> Run:
+    read_json(folder / run_folder.SUMMARY, "a run folder")
+    if run_folder.is_baseline(folder):
+        raise InputError(f"{folder} is a baseline; resume its run, in {folder.resolve().parent}")
+    with locked(folder):
+        summary = run_folder.read_summary(folder)
+        if baseline is not None:
+            summary["scenario"]["run"]["baseline"] = baseline
+        if summary["status"] == "finished":
+            result = Run(folder, scenario)
+            if result.baseline or not run_folder.needs_baseline(summary):
+                result.summary["scenario"] = summary["scenario"]
+                return _sum_up(result, {}, options.report)
+        parts = assemble(scenario or stored_scenario(summary))
+        if changed := changes(summary, parts, scenario is not None):
+            raise InputError(
+                f"the {' and the '.join(changed)} changed since {folder} was started, so its "
+                "windows cannot be replayed; restore what changed, or start a new run"
+            )
+        _check_room_for_baseline(folder, summary)
+        return _complete(parts, folder, summary, options)
+
+
+def _check_room_for_baseline(folder: Path, summary: dict[str, Any]) -> None:
+    place = folder / run_folder.BASELINE
+    taken = place.exists() and (not place.is_dir() or any(place.glob("[!.]*")))
+    if run_folder.needs_baseline(summary) and taken and not run_folder.is_baseline(place):
+        raise InputError(
+            f"{place} is in the way of this run's baseline, and is not one; move it, choose "
+            "another folder, or add --no-baseline"
+        )
+
+
+def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Options) -> Run:
+    ending = {"status": "finished"} if summary["status"] == "finished" else {}
     # This is what stays if the process is killed, or the disk fills.
     for_now = {"format_version": FORMAT_VERSION, "status": "interrupted", "error": None}
-    write_json(folder / run_folder.SUMMARY, summary | for_now)
+    write_json(folder / run_folder.SUMMARY, summary | for_now | ending)
+    job = Job(parts, folder, options.table and not parts.table)
+    apart = bool(options.isolate or options.progress or parts.scenario.plant.timeout)
+
+    def simulate() -> None:
+        if not ending:
+            job.apart(options.progress) if apart else job.here()
+            ending["status"] = "finished"
+
     try:
-        if isolate or progress or parts.scenario.plant.timeout:
-            _simulate_apart(parts, folder, progress)
+        if run_folder.needs_baseline(summary):
+            safe = baseline_parts(parts, folder.resolve())
+            described = describe(safe) | {run_folder.IS_BASELINE: True}
+            beside(Job(safe, folder.resolve() / run_folder.BASELINE), described, simulate, apart)
         else:
-            _simulate(parts, folder, {}, None)
+            simulate()
     except BaseException as error:
         failed = isinstance(error, Exception)
-        ending = {"status": "failed", "error": str(error)} if failed else {}
+        ending = ending or ({"status": "failed", "error": str(error)} if failed else {})
         with contextlib.suppress(RunError):
-            _sum_up(Run(folder, parts.scenario), ending, report and failed)
+            _sum_up(Run(folder, parts.scenario), ending, options.report and failed)
         raise
-    result = _sum_up(Run(folder, parts.scenario), {"status": "finished"}, report)
+    result = _sum_up(Run(folder, parts.scenario), ending, options.report)
     for warning in result.summary["warnings"]:
         logging.getLogger("cosim").warning("%s", warning)
     return result
-
-
-def _simulate_apart(parts: Parts, folder: Path, progress: Progress | None) -> None:
-    crashes: dict[int, str] = {}
-    while True:
-        try:
-            return watched(functools.partial(_simulate, parts, folder, crashes), parts, progress)
-        except PlantLostError as lost:
-            if parts.scenario.plant.on_failure == "stop" or lost.step is None:
-                raise
-            crashes[lost.step] = str(lost)
-
-
-def _simulate(
-    parts: Parts, folder: Path, crashes: dict[int, str], status: PlantStatus | None
-) -> None:
-    past, problem = run_folder.read_records(folder), parts.problem
-    header = window_columns(problem.setpoints, problem.context, problem.constraints)
-    with (
-        one_thread(),
-        run_folder.RunWriter(folder, header, len(parts.signals.trace_columns), past) as writer,
-    ):
-        with RunningPlant(parts, status) as running:
-            Simulation(parts, running, writer, past, crashes).run()
-        _write_policy(parts, folder)
-
-
-def _write_policy(parts: Parts, folder: Path) -> None:
-    if not hasattr(parts.supervisor.inner, "recommend"):
-        return
-    names = parts.problem.context
-    seen = [
-        [r.observation.context[name] for name in names] for r in run_folder.read_records(folder)
-    ]
-    rows = [
-        [*centre, *parts.supervisor.recommend(dict(zip(names, centre, strict=True))).values()]
-        for centre in representatives(np.array(seen), _POLICY_ROWS)[0].tolist()
-    ]
-    replace_file(folder / run_folder.POLICY, csv_bytes([[*names, *parts.problem.setpoints], *rows]))
 
 
 def _sum_up(result: Run, ending: dict[str, Any], report: bool) -> Run:

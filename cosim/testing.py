@@ -31,7 +31,8 @@ def check_supervisor(supervisor: Any, **options: Any) -> None:
     """Raise SupervisorError unless a class, a name or "file.py:Class" keeps the contract.
 
     On a few small problems it must give valid answers; take start-up, warm-start, unsettled and
-    failed observations; repeat itself under one seed; and not be swayed by `recommend`.
+    failed observations; repeat itself under one seed; and not be swayed by `recommend`
+    or `predict`.
     """
     if not callable(plugins.find("supervisors", supervisor)):
         raise InputError("check_supervisor needs the class, not an object, to build it afresh")
@@ -45,7 +46,9 @@ def check_supervisor(supervisor: Any, **options: Any) -> None:
             if first != second:
                 raise SupervisorError("one seed gave two runs; draw all randomness from `seed`")
             if first != advised:
-                raise SupervisorError("recommend() changed later answers; it must leave no trace")
+                raise SupervisorError(
+                    "recommend() or predict() changed later answers; they must leave no trace"
+                )
         except (SupervisorError, InputError) as error:
             failure = SupervisorError(f"{plugins.label(supervisor)} fails with {case}: {error}")
             failure.user_traceback = error.user_traceback
@@ -71,8 +74,10 @@ def _converse(
         checked.tell(observe(point, 0, initial=True))
     answers = []
     for t in range(1, _WINDOWS + 1):
-        if advise and hasattr(checked.inner, "recommend"):
+        if advise and checked.recommends:
             checked.recommend(weather(t + 1))
+        if advise:
+            checked.predict(problem.safe_points, weather(t + 1))
         answers.append(checked.ask(weather(t)))
         checked.tell(observe(answers[-1], t, settled=t % 4 > 0, failed=t == 9))
     return answers

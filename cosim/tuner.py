@@ -2,30 +2,55 @@
 
 import dataclasses
 import json
+import logging
 import math
+import operator
 import os
-from collections.abc import Mapping
+import weakref
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+
 from cosim import plugins
-from cosim.errors import InputError, suggest
-from cosim.files.folder import FORMAT_VERSION, Appender, locked, read_json, whole_lines, write_json
+from cosim.errors import InputError, RunError
+from cosim.files.folder import FORMAT_VERSION, Appender, locked, whole_lines, write_json
 from cosim.loading import agree, to_json
-from cosim.problem import Constraint, Observation, Problem, Values
+from cosim.problem import Observation, Problem, Values
+from cosim.space import Space
+from cosim.storage.tuner_folder import (
+    EVENTS,
+    SETTINGS,
+    Event,
+    History,
+    read_events,
+    read_settings,
+)
+from cosim.supervision import told
 from cosim.supervision.checked import CheckedSupervisor, one_thread
+from cosim.supervision.learned import is_current, write_tuner_learned
 from cosim.supervision.ledger import Ledger
 from cosim.supervision.warm_start import load_measurements
 
-_SETTINGS, _EVENTS = "tuner.json", "tuner.jsonl"
+log = logging.getLogger("cosim")
+
+#: A safe point counts as measured if what was applied lies within this share of every range.
+_NEAR_SAFE = 0.05
+_NO_READING = "; if the trial gave none, pass failed=True"
+_REOPEN = "open its folder again with cosim.Tuner"
+#: The tuners that are open, by process and folder.
+_OPEN: "weakref.WeakValueDictionary[tuple[int, Path], Tuner]" = weakref.WeakValueDictionary()
 
 
 class Tuner:
     """Ask for set-points, apply them, tell the measurement. Each call is on disk when it returns.
 
-    Opening the same folder again carries on, even between an `ask` and its `tell`. The first
-    answers are the safe points. Keywords other than those named are the supervisor's options.
+    Opening the same folder again carries on, even between an `ask` and its `tell`, and closes a
+    tuner that this process still has open there. The first answers are the safe points. Keywords
+    other than those named are the supervisor's options.
     """
 
     def __init__(
@@ -38,140 +63,217 @@ class Tuner:
         warm_start: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
-        self.problem, folder = problem, Path(folder)
-        self.observations: list[Observation] = []
-        self._supervisor = CheckedSupervisor(supervisor, problem, seed, options)
-        self._ledger = Ledger(problem.constraints)
-        self._asked: tuple[dict[str, float], dict[str, float]] | None = None
+        self.problem, self._folder = problem, Path(folder).resolve()
+        self._recipe = supervisor, problem, seed, options
+        self._supervisor = CheckedSupervisor(*self._recipe)
         settings = to_json(
             {"problem": problem, "supervisor": plugins.label(supervisor), "seed": seed}
             | {"options": options}
         )
+        _check_settings(Path(folder), settings)  # first, so that a mistake closes nothing
+        if earlier := _OPEN.get((os.getpid(), self._folder)):
+            earlier._release("a newer Tuner has opened its folder; use that one")
         with ExitStack() as stack:
-            stack.enter_context(locked(folder))
-            fresh = not (folder / _SETTINGS).exists()
-            lines = [] if fresh else list(whole_lines(folder / _EVENTS))
-            self._events = Appender(folder / _EVENTS, sum(map(len, lines)))
+            stack.enter_context(locked(Path(folder)))
+            stored = _check_settings(Path(folder), settings)
+            events = read_events(self._folder) if stored else []
+            size = sum(map(len, whole_lines(self._folder / EVENTS))) if stored else 0
+            self._events = Appender(self._folder / EVENTS, size)
             stack.callback(self._events.close)
-            if fresh:
-                for observation in (
-                    load_measurements(Path(warm_start), problem) if warm_start else ()
-                ):
+            self._history = History(settings["problem"], self._with_costs(events))
+            self._supervisor.follow(self._history.steps)
+            if warm_start and not stored:
+                for observation in load_measurements(Path(warm_start), problem):
                     self._record({"tell": dataclasses.asdict(observation)})
-                write_json(folder / _SETTINGS, {"format_version": FORMAT_VERSION} | settings)
-            else:
-                _check_settings(folder, settings)
-            with one_thread():
-                for line in lines:
-                    self._replay(json.loads(line))
+            if stored.get("format_version") != FORMAT_VERSION:
+                stored = stored or {"format_version": None} | settings
+                write_json(self._folder / SETTINGS, stored | {"format_version": FORMAT_VERSION})
             self._stack = stack.pop_all()
+        self._closed = ""
+        _OPEN[os.getpid(), self._folder] = self
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, error: object, *_: object) -> None:
+        self._release(_REOPEN) if error else self.close()
 
     def close(self) -> None:
-        self._stack.close()
+        """Bring lookup.csv up to date, and release the folder."""
+        try:
+            if not (self._closed or is_current(self._folder, self._history)):
+                write_tuner_learned(self._folder, self._supervisor, self._history)
+        except RunError as error:
+            log.warning("%s; every observation is on disk all the same", error)
+        finally:
+            self._release(_REOPEN)
 
     @property
     def spent(self) -> dict[str, float]:
         """The violation cost so far, by constraint."""
-        return dict(self._ledger.spent)
+        return self._history.spent
+
+    @property
+    def observations(self) -> list[Observation]:
+        """All that was told, in order. One that is retracted keeps its place."""
+        return [trial.observation for trial in self._history.trials]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per observation, with the values as they were measured."""
+        return self._history.frame()
 
     def ask(self, context: Values | None = None) -> dict[str, float]:
         """Return the set-points to apply. Asking again abandons an answer that was never told."""
-        signals = _numbers(context or {}, self.problem.context, "context signal")
-        safe = self._next_safe_point()
-        with one_thread():
-            setpoints = safe or self._supervisor.ask(signals)
-        self._record({"ask": [setpoints, signals], "decision": self._supervisor.decision()})
+        self._check_open()
+        signals = told.numbers(context or {}, self.problem.context, "context signal")
+        safe, decision = self._history.next_safe_point, {}
+        if safe is None:
+            with one_thread():
+                setpoints = self._supervisor.ask(signals)
+            decision = self._supervisor.decision()
+        else:
+            setpoints = self.problem.safe_points[safe]
+        before: Event = next(
+            (e["decision"] for e in reversed(self._history.events) if "ask" in e), {}
+        )
+        self._record({"ask": [setpoints, signals], "decision": decision, "time": _now()})
+        if decision.get("notice"):
+            log.warning("%s", decision["notice"])
+        if decision.get("stuck") and decision["stuck"] != before.get("stuck"):
+            log.warning("%s", decision["stuck"])
         return dict(setpoints)
 
     def tell(
-        self, objective: float, readings: Values | None = None, *, settled: bool = True
+        self,
+        objective: float | None = None,
+        readings: Values | None = None,
+        *,
+        settled: bool = True,
+        setpoints: Values | None = None,
+        failed: bool = False,
     ) -> None:
         """Report the objective and each constrained signal as measured, in the limit's unit.
 
         `readings` also has the variables that a limit names. One whose `when` is 0 needs no value.
+        `setpoints` are those that were applied in place of the answer. A trial that `failed`
+        needs no values, and a violation among those that it has is charged.
         """
-        if self._asked is None:
+        self._check_open()
+        if self._history.asked is None:
             raise InputError("there is no open question: call ask() before tell()")
-        limits = self.problem.constraints
-        values = _readings(readings or {}, limits)
+        (asked, context), limits = self._history.asked["ask"], self.problem.constraints
+        applied = told.applied(setpoints or {}, asked, self.problem)
+        values = told.readings(readings or {}, limits, failed, "" if failed else _NO_READING)
+        if failed and told.is_missing(objective):
+            objective = math.nan
+        else:
+            given = {"objective": objective}
+            objective = told.numbers(given, ("objective",), "value", _NO_READING)["objective"]
         observation = Observation(
-            *self._asked,
-            objective=_numbers({"objective": objective}, ("objective",), "value")["objective"],
-            constraints={
-                n: c.measured_g(values.get(n, math.nan), values) for n, c in limits.items()
+            applied,
+            dict(context),
+            objective,
+            {
+                n: c.measured_g(values[n], values) if n in values else math.nan
+                for n, c in limits.items()
             },
-            settled=bool(settled),
-            initial=self._next_safe_point() is not None,
+            settled=bool(settled and not failed),
+            initial=self._is_start_up(applied),
+            failed=bool(failed),
+            measured=[name for name in limits if failed and name in values],
         )
-        self._record({"tell": dataclasses.asdict(observation)})
+        cost = Ledger(limits).charge(observation.charged)
+        event = {"tell": dataclasses.asdict(observation), "readings": values, "cost": cost}
+        self._record(event | {"time": _now()})
+        if failed and observation.initial:
+            log.warning(
+                "the trial at the safe point failed, so it will be asked for again. Tuning starts "
+                "from it: mend the rig, or choose other `safe` values in a new folder."
+            )
+
+    def retract(self, index: int) -> None:
+        """Take `observations[index]` out of the model and the ledger. Its record stays."""
+        self._check_open()
+        trials = self._history.trials
+        try:
+            index = range(len(trials))[operator.index(index)]
+        except (IndexError, TypeError):
+            raise InputError(
+                f"there is no observation {index!r}: the tuner has {len(trials)}, counted from 0 "
+                "as in to_frame()"
+            ) from None
+        if trials[index].retracted:
+            return
+        supervisor = CheckedSupervisor(*self._recipe)
+        if supervisor.inner is self._supervisor.inner:
+            raise InputError(
+                f"{supervisor.name} was given as an object, which cannot be made to forget; open "
+                "the folder with its class as the supervisor"
+            )
+        event = {"retract": index, "time": _now()}
+        history = History(self._history.problem, [*self._history.events, event])
+        supervisor.follow(history.steps)
+        self._write(event)
+        self._supervisor, self._history = supervisor, history
 
     def recommend(self, context: Values | None = None) -> dict[str, float]:
         """Return the best set-points known for `context`, with no exploration."""
         return self._supervisor.recommend(context or {})
 
-    def _next_safe_point(self) -> dict[str, float] | None:
-        done = sum(observation.initial for observation in self.observations)
-        return next(iter(self.problem.safe_points[done:]), None)
+    def _is_start_up(self, applied: Values) -> bool:
+        space, safe = Space(self.problem), self._history.next_safe_point
+        if safe is None:
+            return False
+        return bool(np.abs(space.encode(applied) - space.safe[safe]).max() <= _NEAR_SAFE)
 
-    def _record(self, event: dict[str, Any]) -> None:
+    def _with_costs(self, events: list[Event]) -> list[Event]:
+        """Format version 1 has none, and the cost may be a function that only `problem` holds."""
+        for event in events:
+            if "tell" in event and "cost" not in event:
+                charged = Observation(**event["tell"]).charged
+                event["cost"] = Ledger(self.problem.constraints).charge(charged)
+        return events
+
+    def _write(self, event: Event) -> None:
         self._events.append(json.dumps(event).encode() + b"\n")
         self._events.sync()
-        self._apply(event)
 
-    def _replay(self, event: dict[str, Any]) -> None:
-        if "ask" in event and not self._next_safe_point():
-            self._supervisor.ask(event["ask"][1])
-        self._apply(event)
-
-    def _apply(self, event: dict[str, Any]) -> None:
-        self._asked = tuple(event["ask"]) if "ask" in event else None
+    def _record(self, event: Event) -> None:
+        self._write(event)
+        done = len(self._history.steps)
+        self._history.add(event)
         if "tell" in event:
-            observation = Observation(**event["tell"])
-            self.observations.append(observation)
-            if not observation.prior:
-                self._ledger.charge(observation.constraints)
-            self._supervisor.tell(observation)
+            self._supervisor.follow(self._history.steps[done:])
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise InputError(f"this tuner of {self._folder} is closed: {self._closed}")
+
+    def _release(self, remedy: str) -> None:
+        self._closed = self._closed or remedy
+        self._stack.close()
 
 
-def _check_settings(folder: Path, settings: dict[str, Any]) -> None:
-    stored = read_json(folder / _SETTINGS, "a tuner's folder")
+def _check_settings(folder: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the stored settings; none if the folder is new."""
+    if not (folder / SETTINGS).exists():
+        return {}
+    stored = read_settings(folder)
     for key, value in settings.items():
-        if not agree(stored[key], value):
+        if not agree(stored[key], value) or _names(stored[key]) != _names(value):
             raise InputError(
-                f"{folder} was started with other settings for '{key}', which {_SETTINGS} shows; "
-                "pass the same again, or use a new folder"
+                f"{folder} was started with other settings for '{key}', which {SETTINGS} shows. "
+                "Pass the same again, or start a new folder that takes over its observations: "
+                f"cosim.Tuner(problem, NEW_FOLDER, warm_start={str(folder)!r})"
             )
+    return stored
 
 
-def _readings(given: Values, limits: Mapping[str, Constraint]) -> dict[str, float]:
-    """Check the values of the limits that applied, and of the variables that they depend on."""
-    needed, spare = [], []
-    for name, limit in limits.items():
-        named = [side for side in (limit.min, limit.max) if isinstance(side, str)]
-        applied = not limit.when or given.get(limit.when) != 0
-        needed += [limit.when] if limit.when and limit.when in given else []
-        needed += [name, *named * (limit.reading != "exceedance")] if applied else []
-        spare += [name, *named]
-    used = {name: value for name, value in given.items() if name in needed or name not in spare}
-    return _numbers(used, tuple(dict.fromkeys(needed)), "constraint")
+def _names(setting: Any) -> list[set[str]]:
+    """A later release may add keys to a problem, but never a set-point or a constraint."""
+    is_problem = isinstance(setting, dict) and "also_safe" in setting
+    return [set(setting[key]) for key in ("setpoints", "constraints")] if is_problem else []
 
 
-def _numbers(given: Values, names: tuple[str, ...], what: str) -> dict[str, float]:
-    faults = [f"unknown {what} '{key}'; {suggest(key, names)}" for key in given if key not in names]
-    values = {}
-    for name in names:
-        try:
-            values[name] = float(given[name])
-        except (KeyError, TypeError, ValueError):
-            values[name] = math.nan
-        if not math.isfinite(values[name]):
-            faults.append(f"the {what} '{name}' needs a finite number, got {given.get(name)!r}")
-    if faults:
-        raise InputError(*faults)
-    return values
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")

@@ -33,7 +33,9 @@ def make_parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    _scenario(command("run", "run one scenario"))
+    sub = command("run", "run one scenario")
+    _scenario(sub)
+    _baseline(sub)
 
     sub = _study(command("compare", "compare supervisors over budgets and seeds"))
     sub.add_argument(
@@ -78,10 +80,10 @@ def make_parser() -> argparse.ArgumentParser:
         "--no-adaptive", dest="adaptive", action="store_false", help="sweep fixed windows only"
     )
 
-    command("resume", "carry on a run that did not finish").add_argument(
-        "folder", type=Path, metavar="DIR"
-    )
-    command("report", "draw the report of a run or a study again").add_argument(
+    sub = command("resume", "carry on a run or a study that did not finish")
+    sub.add_argument("folder", type=Path, metavar="DIR")
+    _baseline(sub)
+    command("report", "draw the report of a run, a study or a tuner").add_argument(
         "folder", type=Path, metavar="DIR"
     )
 
@@ -124,6 +126,14 @@ def _scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weather", metavar="FILE", help="take the context from this weather file")
     parser.add_argument(
         "--set", **pairs(), metavar="section.key=value", help="change any key of the scenario"
+    )
+
+
+def _baseline(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--baseline",
+        action=argparse.BooleanOptionalAction,
+        help="also run the safe set-points, to say what was saved (default: run.baseline)",
     )
 
 

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from cosim import runner
-from cosim.cli.terminal import progress_bars, show
+from cosim.cli.terminal import progress_bars, say, show
 from cosim.errors import InputError, RunError
 from cosim.loading import load_scenario
 from cosim.report.figures import run_figures
+from cosim.report.verdict import run_verdict
 from cosim.results import Run, load_run
 from cosim.scenario import Scenario
-from cosim.storage import run_folder
+from cosim.storage import run_folder, tuner_folder
 from cosim.studies import study as studies
 
 
@@ -34,29 +35,31 @@ def run(arguments: Namespace) -> None:
     _show_run(result)
 
 
-def resume(arguments: Namespace) -> None:
+def resume(arguments: Namespace) -> int:
     folder = arguments.folder
     if (folder / studies.SUMMARY).exists():
-        raise InputError(
-            f"{folder} is a study; resume its runs one by one, from {folder / studies.RUNS}"
-        )
+        from cosim.studies.resuming import resume_study
+
+        with _resumable(folder), progress_bars() as progress:
+            study = resume_study(folder, progress)
+        return _show_study(study)
+    if _is_tuner(folder):
+        raise InputError(f"{folder} is a tuner's folder; open it with cosim.Tuner to carry on")
     with _resumable(folder), progress_bars() as progress:
-        result = runner.resume(folder, progress=functools.partial(progress, "resuming"))
+        result = runner.resume(
+            folder, progress=functools.partial(progress, "resuming"), baseline=arguments.baseline
+        )
     _show_run(result)
+    return 0
 
 
 def compare(arguments: Namespace) -> int:
-    from cosim.report.comparison import comparison_lead, comparison_rows
     from cosim.studies.comparison import compare
 
-    study = _study(compare, arguments, "supervisors", "budgets", "oracle")
-    show(comparison_rows(study))
-    print(comparison_lead(study))
-    return _conclude(study)
+    return _show_study(_study(compare, arguments, "supervisors", "budgets", "oracle"))
 
 
 def settling(arguments: Namespace) -> int:
-    from cosim.report.timing import FAIRNESS, survey_rows, sweep_rows
     from cosim.studies.timing import settling
 
     arguments.set += [(f"window.floor.{name}", value) for name, value in arguments.floor]
@@ -65,39 +68,45 @@ def settling(arguments: Namespace) -> int:
     study = _study(
         settling, arguments, "moves", "contexts", "longest", "lengths", "sweep", "adaptive"
     )
-    show(survey_rows(study))
-    if "sweep" in study.tables:
-        show(sweep_rows(study))
-        print(FAIRNESS, end="\n\n")
-    print(study.summary["reason"])
-    return _conclude(study)
+    return _show_study(study)
 
 
 def report(arguments: Namespace) -> None:
     from cosim.report.comparison import write_comparison_report
     from cosim.report.run import write_run_report
     from cosim.report.timing import write_timing_report
+    from cosim.report.tuner import write_tuner_report
 
     if (arguments.folder / studies.SUMMARY).exists():
         study = studies.Study(arguments.folder)
         if "failures" not in study.summary:
             raise InputError(
-                f"the study in {study.folder} did not reach its end; start it again with "
-                "--overwrite, "
-                f"or draw one of the runs in {study.folder / studies.RUNS}"
+                f"the study in {study.folder} did not reach its end; carry it on with "
+                f"`cosim resume`, or draw one of the runs in {study.folder / studies.RUNS}"
             )
         path = (
             write_comparison_report if study.summary["kind"] == "compare" else write_timing_report
         )(study)
+    elif _is_tuner(arguments.folder):
+        path, sentences = write_tuner_report(arguments.folder)
+        _say_all(sentences)
     else:
-        path = write_run_report(load_run(arguments.folder))
+        result = load_run(arguments.folder)
+        path = write_run_report(result)
+        _say_all(run_verdict(result))
     print(f"Report: {path}")
+
+
+def _is_tuner(folder: Path) -> bool:
+    return (folder / tuner_folder.SETTINGS).exists() and not (folder / run_folder.SUMMARY).exists()
 
 
 def _scenario(arguments: Namespace) -> Scenario:
     overrides = {key: _toml_value(text) for key, text in arguments.set}
     if arguments.seed is not None:
         overrides["run.seed"] = arguments.seed
+    if getattr(arguments, "baseline", None) is not None:
+        overrides["run.baseline"] = arguments.baseline
     return load_scenario(
         arguments.scenario,
         weather=arguments.weather,
@@ -128,30 +137,54 @@ def _resumable(folder: Path) -> Iterator[None]:
         yield
     except (RunError, KeyboardInterrupt) as error:
         journal = folder / run_folder.JOURNAL
+        carry_on = f"are kept. To carry on: cosim resume {shlex.quote(str(folder))}"
         if journal.exists() and journal.stat().st_size:
-            error.add_note(
-                f"Finished windows are kept. To carry on: cosim resume {shlex.quote(str(folder))}"
-            )
+            error.add_note(f"Finished windows {carry_on}")
+        elif (folder / studies.SUMMARY).exists() and isinstance(error, KeyboardInterrupt):
+            error.add_note(f"Finished runs {carry_on}")
         raise
 
 
+def _say_all(sentences: list[str]) -> None:
+    for sentence in sentences:
+        say(sentence)
+    print()
+
+
 def _show_run(result: Run) -> None:
-    print(f"{result.summary['supervisor']} on {result.summary['plant']}: {result.status}\n")
+    _say_all(run_verdict(result))
+    say(f"{result.summary['supervisor']} on {result.summary['plant']}: {result.status}")
+    if origin := result.summary.get("context_origin"):
+        say(origin)
+    print()
     show(run_figures(result.summary)[1:], header=False)
+    if (result.folder / run_folder.LOOKUP).exists():
+        print(f"Table:  {result.folder / run_folder.LOOKUP}")
     print(f"Report: {result.folder / run_folder.REPORT}")
 
 
 def _study(function: Any, arguments: Namespace, *keys: str) -> studies.Study:
     given = {key: getattr(arguments, key) for key in (*keys, "seeds", "jobs", "dask", "overwrite")}
     options = {key: value for key, value in given.items() if value is not None}
-    with progress_bars() as progress:
-        study: studies.Study = function(
-            _scenario(arguments), _out(arguments), progress=progress, **options
-        )
+    scenario, out = _scenario(arguments), _out(arguments)
+    with _resumable(out), progress_bars() as progress:
+        study: studies.Study = function(scenario, out, progress=progress, **options)
     return study
 
 
-def _conclude(study: studies.Study) -> int:
+def _show_study(study: studies.Study) -> int:
+    from cosim.report.comparison import comparison_lead, comparison_rows
+    from cosim.report.timing import FAIRNESS, survey_rows, sweep_rows
+
+    if study.summary["kind"] == "compare":
+        show(comparison_rows(study))
+        print(comparison_lead(study))
+    else:
+        show(survey_rows(study))
+        if "sweep" in study.tables:
+            show(sweep_rows(study))
+            print(FAIRNESS, end="\n\n")
+        print(study.summary["reason"])
     print(f"Report: {study.folder / run_folder.REPORT}")
     for failure in study.summary["failures"]:
         print(f"error: {failure}", file=sys.stderr)

@@ -50,6 +50,7 @@ def building_scenario(description: Any, idf: str, weather: str | None) -> str:
 [run]
 step = "{description.step / 60:g} min"  # a multiple of the model's Timestep
 duration = "{windows} d"
+baseline = true  # also run the safe set-points, to say what was saved
 
 [window]
 length = "1 d"

@@ -1,6 +1,7 @@
 """Tables and progress bars. Names from files are never read as markup."""
 
 import re
+import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from rich.text import Text
 
 _REFRESH_SECONDS = 0.1
 _WIDEST_UNBROKEN = 24
+_CONTROL = r"[\x00-\x1f\x7f-\x9f]"
 
 
 def show(rows: Sequence[Sequence[str]], header: bool = True) -> None:
@@ -20,7 +22,7 @@ def show(rows: Sequence[Sequence[str]], header: bool = True) -> None:
     console = Console()
     if not console.is_terminal:  # in a file or a pipe, a row stays on one line
         console = Console(width=1000)
-    cells = [[re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cell) for cell in row] for row in rows]
+    cells = [[re.sub(_CONTROL, " ", cell) for cell in row] for row in rows]
     widths = [
         min(max(map(len, [*column[header:], *column[0].split(), "-"])), _WIDEST_UNBROKEN)
         for column in zip(*cells, strict=True)
@@ -42,6 +44,15 @@ def show(rows: Sequence[Sequence[str]], header: bool = True) -> None:
             console.print(table)
         text = "\n".join(line.rstrip() for line in capture.get().splitlines())
         print(text.encode(console.encoding, "replace").decode(console.encoding), end="\n\n")
+
+
+def say(text: str) -> None:
+    """Print a paragraph, wrapped if it goes to a terminal."""
+    console = Console()
+    text = re.sub(_CONTROL, " ", text)
+    if console.is_terminal:
+        text = textwrap.fill(text, min(console.width, 100), break_on_hyphens=False)
+    print(text.encode(console.encoding, "replace").decode(console.encoding))
 
 
 @contextmanager

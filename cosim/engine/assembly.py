@@ -3,14 +3,18 @@
 import hashlib
 import logging
 import math
+import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from cosim import plugins
 from cosim.engine.clock import Clock
 from cosim.engine.context import Context
 from cosim.errors import InputError, collecting, suggest
+from cosim.files.text import decode
 from cosim.interfaces import Plant, Timeline
 from cosim.problem import TOTAL_READINGS, Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
@@ -21,6 +25,7 @@ from cosim.supervision.warm_start import load_measurements
 from cosim.windows.policies import WindowPolicy
 
 log = logging.getLogger("cosim")
+_BUILT_IN = Path(__file__).resolve().parents[2] / "environments"
 
 
 @dataclass
@@ -42,13 +47,23 @@ class Parts:
         """The run's windows, start-up ones included, if all have the nominal length."""
         return self.problem.windows + len(self.problem.safe_points)
 
+    @property
+    def table(self) -> Path | None:
+        """The file that the supervisor `lookup` applies."""
+        applied = self.scenario.supervisor.name == "lookup"
+        return Path(self.supervisor.inner.path) if applied else None
+
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""
         prints = {"plant": self.plant.fingerprint, "weather": self.context.fingerprint}
         if self.supervisor.prior:
             prints["warm start"] = digest(repr(self.supervisor.prior).encode())
-        if self.scenario.file and self.scenario.file.is_file():
-            prints["scenario file"] = digest(self.scenario.file.read_bytes())
+        if self.table:
+            prints["lookup table"] = digest(self.table.read_bytes())
+        # A built-in file changes with a release, and a run keeps its own copy of every key.
+        file = self.scenario.file
+        if file and file.is_file() and not file.is_relative_to(_BUILT_IN):
+            prints["scenario file"] = digest(file.read_bytes())
         return prints
 
 
@@ -77,6 +92,7 @@ def place(plant: Plant, scenario: Scenario, context: Context, now: float) -> Non
 
 def assemble(scenario: Scenario) -> Parts:
     """Raise one InputError with every fault that can be found without running."""
+    scenario = _with_table_located(scenario)
     faults = list(_timing_faults(scenario))
     made: dict[str, Any] = {}
     run, window, context = scenario.run, scenario.window, scenario.context
@@ -157,6 +173,25 @@ def warn_of_loose_inputs(parts: Parts) -> None:
             shown,
             f" and {len(loose) - 10} more" if len(loose) > 10 else "",
         )
+
+
+def _with_table_located(scenario: Scenario) -> Scenario:
+    """Make the path of a lookup table absolute, so that the run can be resumed from anywhere.
+
+    One that the scenario's file gives is relative to that; any other, to the working directory.
+    """
+    spec = scenario.supervisor
+    options = scenario.supervisors.get("lookup", {}) | (spec.model_extra or {})
+    table, file = options.get("table"), scenario.file
+    if spec.name != "lookup" or not isinstance(table, str | Path):
+        return scenario
+    base = Path.cwd()
+    if file and file.is_file():
+        with suppress(tomllib.TOMLDecodeError, AttributeError):
+            written = tomllib.loads(decode(file.read_bytes())[0])
+            own = written.get("supervisor", {}), written.get("supervisors", {}).get("lookup", {})
+            base = file.parent if any(section.get("table") == table for section in own) else base
+    return scenario.replace(supervisor=spec.replace(table=(base / table).resolve()))
 
 
 def _timing_faults(scenario: Scenario) -> Iterator[str]:

@@ -15,23 +15,31 @@ from cosim.errors import InputError, RunError
 
 FORMAT_VERSION = 2
 LOCK = ".lock"
+_held: set[tuple[int, Path]] = set()
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the folder. The system releases the lock however the process ends."""
+    key = os.getpid(), folder.resolve()
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(filelock.FileLock(folder / LOCK, timeout=0.3))
         except filelock.Timeout:
             raise InputError(
-                f"another process is writing {folder}; wait for it, or choose another folder"
+                f"this process is still writing {folder}; close() the Tuner that has it open, "
+                "or choose another folder"
+                if key in _held
+                else f"another process is writing {folder}; wait for its run to end, close() its "
+                "Tuner or shut down that notebook's kernel, or choose another folder"
             ) from None
         except OSError as error:
             raise InputError(
                 f"cannot write to {folder}: {error.strerror}; choose another folder"
             ) from None
+        _held.add(key)
+        stack.callback(_held.discard, key)
         yield
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from cosim.interfaces import Array
 
@@ -44,14 +45,22 @@ def picture(
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def legend_above(*panels: Any) -> None:
+def legend_above(*panels: Any, columns: int = 6) -> None:
     """Explain what the panels show, each label once."""
     handles: dict[str, Any] = {}
     for axes in panels:
         handles |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
     if handles:
-        where = {"loc": "outside upper left", "ncols": min(len(handles), 6)}
+        where = {"loc": "outside upper left", "ncols": min(len(handles), columns)}
         panels[0].figure.legend(handles.values(), handles, **where)
+
+
+def log_scale(axes: Any, which: str) -> None:
+    """Make the "x" or "y" axis logarithmic, with labels that need no mathematical typesetting."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
 
 
 def thinned(times: Any, values: Any) -> tuple[Array, Array]:

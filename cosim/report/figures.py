@@ -57,6 +57,12 @@ def amount(value: float, unit: str, digits: int = 4) -> str:
     return number(factor * value, unit, digits)
 
 
+def cost_unit(signal: Mapping[str, str], limit: Mapping[str, Any]) -> str:
+    unit = signal["violation_unit"]
+    squared = (f"({unit})²" if " " in unit else f"{unit}²") if unit not in ("", "1") else ""
+    return unit if limit["cost"] == "linear" else squared if limit["cost"] == "quadratic" else ""
+
+
 def _objective_rows(summary: Mapping[str, Any]) -> Rows:
     objective = summary["signals"][0]
     name, reading, unit = objective["name"], objective["reading"], objective["reading_unit"]

@@ -21,6 +21,7 @@ class Section:
     text: str = ""
     picture: str = ""
     table: Rows | None = None
+    items: Sequence[str] = ()
 
 
 def write_page(

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from cosim.problem import STEADY_READINGS, TOTAL_READINGS, VIOLATION_READINGS
-from cosim.report import drawing
+from cosim.report import drawing, learned
 from cosim.report.days import two_days
 from cosim.report.drawing import BLUE, GREY, PALE, RED, picture, thinned
-from cosim.report.figures import run_figures, shown_unit
+from cosim.report.figures import cost_unit, run_figures, shown_unit
 from cosim.report.page import Section, frame_rows, titled, write_page
+from cosim.report.saving import mark_notices, saving_section
 from cosim.report.timeline import Stretch, TimeAxis
+from cosim.report.verdict import run_verdict
 from cosim.results import Run
 from cosim.storage import run_folder
 
@@ -21,13 +23,36 @@ _MOST_DOTS = 600
 
 def write_run_report(run: Run) -> Path:
     summary, plots = run.summary, _Plots(run)
-    sections = [Section("Key figures", table=run_figures(summary))]
+    scenario, units = summary["scenario"], summary["trace"]["units"]
+    subject = learned.Subject(
+        scenario["setpoints"],
+        scenario["constraints"],
+        units,
+        summary["context"],
+        summary["signals"],
+    )
+    table = learned.lookup(run.folder, subject)
+    notices = [
+        (plots.axis.words(record.start), record.decision["notice"])
+        for record in run.records
+        if record.decision.get("notice")
+    ]
+    sections = [
+        *saving_section(run),
+        *learned.notices(notices),
+        *learned.responses(run_folder.read_learned(run.folder), subject),
+        *table,
+    ]
+    if run.policy is not None and summary["context"] and not table:
+        text = "The best set-points known to keep the limits, over the contexts met (policy.csv)."
+        sections.append(Section("Set-points by context", text, table=frame_rows(run.policy)))
+    about = f"Run {run.status}, seed {scenario['run']['seed']}. {summary.get('context_origin', '')}"
+    sections.append(Section("Key figures", about.strip(), table=run_figures(summary)))
     if run.records:
         sections += plots.sections()
-    if run.policy is not None:
-        sections.append(plots.policy())
     title = f"{summary['supervisor']} on {summary['plant']}"
-    lead = f"Run {run.status}, seed {summary['scenario']['run']['seed']}."
+    title += f": {run.status}" * (run.status != "finished")
+    lead = " ".join(run_verdict(run))
     failures = [record.failure for record in run.records if record.failure][:3]
     warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
     alarm = "\n\n".join(filter(None, [summary.get("error"), *failures, *warnings]))
@@ -66,7 +91,9 @@ class _Plots:
             sections.append(
                 Section("Context", "As the supervisor saw it when each window opened.", weather)
             )
-        if others := self.scenario["plant"]["record"][:12]:
+        # A variable that never moved has nothing to show.
+        recorded, trace = self.scenario["plant"]["record"], self.run.trace
+        if others := [name for name in recorded if trace[name].max() > trace[name].min()][:12]:
             sections.append(
                 Section(
                     "Other recorded variables", picture=self._stack(self.whole.line, others, 1.3)
@@ -74,49 +101,17 @@ class _Plots:
             )
         return sections
 
-    def policy(self) -> Section:
-        policy, context = self.run.policy, self.summary["context"]
-        assert policy is not None
-        names = list(self.scenario["setpoints"])
-
-        def draw(grid: Any) -> None:
-            for row, name in enumerate(names):
-                grid[row, 0].set_ylabel(self._titled(name))
-                for column, signal in enumerate(context):
-                    grid[row, column].plot(
-                        policy.iloc[:, column],
-                        policy.iloc[:, len(context) + row],
-                        "o",
-                        color=BLUE,
-                        markersize=4,
-                    )
-                    grid[-1, column].set_xlabel(titled(signal, context[signal]))
-                    self._bounds(grid[row, column], name)
-
-        text = (
-            "The best set-points known to keep the limits, over the contexts that the run met "
-            "(policy.csv)."
-        )
-        plot = (
-            picture(draw, len(names), len(context), 1.4, sharex="col", sharey="row")
-            if context
-            else ""
-        )
-        return Section("Learned policy", text, plot, frame_rows(policy))
-
     def _stack(self, panel: Any, items: list[Any], height: float) -> str:
         def draw(grid: Any) -> None:
             for axes, item in zip(grid[:, 0], items, strict=True):
                 panel(axes, item)
+                mark_notices(axes, self.run, self.axis)
             grid[-1, 0].set_xlim(self.edges[0], self.edges[-1])
             self.axis.label(grid[-1, 0])
             grid[-1, 0].figure.align_ylabels()
             drawing.legend_above(*grid[:, 0])
 
         return picture(draw, len(items), 1, height, sharex=True)
-
-    def _titled(self, name: str) -> str:
-        return titled(name, self.summary["trace"]["units"].get(name, ""))
 
     def _signal(self, axes: Any, signal: dict[str, str]) -> None:
         name, reading = signal["name"], signal["reading"]
@@ -162,18 +157,15 @@ class _Plots:
         axes.step(*thinned(self.edges, spent), where="post", color=BLUE, label="spent")
         if np.isfinite(budget := float(self.scenario["constraints"][name]["budget"])):
             axes.axhline(budget, color=RED, linewidth=1, linestyle="--", label="budget")
-        unit = next(s["violation_unit"] for s in self.summary["signals"][1:] if s["name"] == name)
-        cost = self.scenario["constraints"][name]["cost"]
-        squared = (f"({unit})²" if " " in unit else f"{unit}²") if unit not in ("", "1") else ""
-        unit = unit if cost == "linear" else squared if cost == "quadratic" else ""
+        signal = next(s for s in self.summary["signals"][1:] if s["name"] == name)
+        unit = cost_unit(signal, self.scenario["constraints"][name])
         axes.set_ylabel(titled(f"{name} cost", unit))
 
     def _setpoint(self, axes: Any, name: str) -> None:
         self.whole.line(axes, name)
-        self._bounds(axes, name)
-
-    def _bounds(self, axes: Any, name: str) -> None:
         setpoint = self.scenario["setpoints"][name]
+        if setpoint.get("scale") == "log":
+            drawing.log_scale(axes, "y")
         for bound in setpoint["bounds"]:
             axes.axhline(bound, color=GREY, linewidth=0.8, linestyle=":")
         axes.axhline(setpoint["safe"], color=GREY, linewidth=0.8, linestyle="--")

@@ -1,7 +1,7 @@
 """A run's variables over time: the axis, the limits and the hours in which they apply."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import matplotlib.dates
@@ -10,6 +10,7 @@ import numpy as np
 from cosim.interfaces import Array
 from cosim.report import drawing
 from cosim.report.drawing import BLUE, RED, thinned
+from cosim.report.figures import span
 from cosim.report.page import titled
 from cosim.results import Run
 
@@ -34,9 +35,16 @@ class TimeAxis:
     def __call__(self, seconds: Any) -> Array:
         return np.asarray(self._origin + np.asarray(seconds, dtype=float) / self._unit)
 
-    def label(self, axes: Any) -> None:
+    def words(self, seconds: float) -> str:
+        if self.start and self.dated:
+            date = self.start + timedelta(seconds=seconds)
+            return f"{date.day} {date:%B, %H:%M}"
+        return f"After {span(seconds)}"
+
+    def label(self, axes: Any, few: bool = False) -> None:
         if self.dated:
-            locator = matplotlib.dates.AutoDateLocator(minticks=4, maxticks=12)  # type: ignore[no-untyped-call]
+            least, most = (2, 5) if few else (4, 12)
+            locator = matplotlib.dates.AutoDateLocator(minticks=least, maxticks=most)  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
             axes.xaxis.set_major_formatter(_date_label)
         else:

@@ -86,7 +86,7 @@ class SupervisorSpec(Spec):
     model_config = ConfigDict(extra="allow")
 
     name: Any = "vacbo"
-    #: An earlier run's folder, or a CSV file of measurements.
+    #: The folder of an earlier run or tuner, or a CSV file of measurements.
     warm_start: Path | None = None
 
 

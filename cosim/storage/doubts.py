@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.problem import TOTAL_READINGS, VIOLATION_READINGS
 from cosim.storage import run_folder
+from cosim.storage.inertness import nothing_responded
 from cosim.storage.records import WindowRecord
 from cosim.storage.signal_units import kwh
 
@@ -16,15 +17,53 @@ from cosim.storage.signal_units import kwh
 _HIDDEN_FACTOR, _HIDDEN_SHARE = 4.0, 0.5
 #: An objective keeps rising if it gains this share of its whole rise in this many windows.
 _RISE_SHARE, _RISING_WINDOWS = 1e-3, 3
+#: A supervisor that is stuck may still probe now and then, so this many last decisions count.
+_LAST = 3
 
 
-def doubts(folder: Path, summary: Mapping[str, Any], records: Sequence[WindowRecord]) -> list[str]:
+def doubts(
+    folder: Path,
+    summary: Mapping[str, Any],
+    records: Sequence[WindowRecord],
+    baseline: Sequence[WindowRecord] = (),
+) -> list[str]:
     found = list(_rising_objective(folder, summary, records))
+    if nothing_responded(records, baseline):
+        found.append(_no_response(summary))
+    found += stuck([record.decision for record in records])
     for signal in summary["signals"][1:]:
         found += _unsafe_safe_point(signal, summary["scenario"], records)
         found += _hidden_violation(signal, summary["constraints"][signal["name"]], records)
         found += _idle_limit(signal["name"], summary["scenario"], records)
     return found
+
+
+def stuck(decisions: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return a warning if the supervisor was held at the safe point in its last decisions."""
+    reasons = [decision["stuck"] for decision in decisions[-_LAST:] if decision.get("stuck")]
+    if not reasons:
+        return []
+    count = sum(bool(decision.get("stuck")) for decision in decisions)
+    return [
+        f"the supervisor was held at the safe point for {count} of its decisions: {reasons[-1]}"
+    ]
+
+
+def _no_response(summary: Mapping[str, Any]) -> str:
+    names = list(summary["scenario"]["setpoints"])
+    switches = [f"{name.removesuffix('_u')}_activate" for name in names if name.endswith("_u")]
+    remedy = (
+        f"A BOPTEST input does nothing until it is switched on: set {' and '.join(switches)} to "
+        "true under plant.inputs."
+        if switches
+        else "Check with `cosim inspect` that these are the right variables, and whether another "
+        "input must switch them on under plant.inputs. A parameter that the model reads only at "
+        "its start needs window.restart = true."
+    )
+    return (
+        f"the set-points ({', '.join(names)}) moved, but neither the objective nor any limit "
+        f"responded, so nothing was tuned. {remedy}"
+    )
 
 
 def _rising_objective(

@@ -1,6 +1,7 @@
 """The files of a run folder. docs/results.md describes the format."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,13 +16,42 @@ from cosim.storage.records import WindowRecord
 
 SUMMARY, JOURNAL, TRACE, WINDOWS = "summary.json", "journal.jsonl", "trace.f64", "windows.csv"
 DECISIONS, POLICY, REPORT = "decisions.csv", "policy.csv", "report.html"
-FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT)
+LOOKUP, LEARNED = "lookup.csv", "learned.json"
+FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT, LOOKUP, LEARNED)
+#: The run folder inside a run folder, and the key by which its summary is known for that.
+BASELINE, IS_BASELINE = "baseline", "is_baseline"
 
 _SYNC_SECONDS = 1.0
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     return upgrade(read_json(folder / SUMMARY, "a run folder"))
+
+
+def read_learned(folder: Path) -> dict[str, Any]:
+    """Return learned.json; nothing if the supervisor recommends nothing, or has yet to."""
+    return read_json(folder / LEARNED, "a run folder") if (folder / LEARNED).exists() else {}
+
+
+def is_baseline(folder: Path) -> bool:
+    """A folder of that name may be the user's own, which must not be replaced."""
+    try:
+        return bool(read_json(folder / SUMMARY, "a run folder").get(IS_BASELINE))
+    except InputError:
+        return False
+
+
+def holds_safe_point(summary: Mapping[str, Any]) -> bool:
+    """Whether a run is its own baseline."""
+    scenario = summary["scenario"]
+    options = scenario.get("supervisors", {}).get("fixed", {}) | scenario["supervisor"]
+    held = options.get("setpoints") or {}
+    safe = {name: setpoint["safe"] for name, setpoint in scenario["setpoints"].items()}
+    return bool(scenario["supervisor"]["name"] == "fixed" and safe | held == safe)
+
+
+def needs_baseline(summary: Mapping[str, Any]) -> bool:
+    return bool(summary["scenario"]["run"].get("baseline")) and not holds_safe_point(summary)
 
 
 def upgrade(summary: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Supervisors × budgets × seeds."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Mapping, Sequence
@@ -49,7 +50,8 @@ def compare(
     """Run every supervisor at every budget and seed, beside `fixed` as the baseline.
 
     A supervisor is a name, "file.py:Class", a class, or a table of `name` and options; a mapping
-    gives each a label. Runs that fail are listed in the result's `summary["failures"]`.
+    gives each a label. Runs that fail are listed in the result's `summary["failures"]`. The
+    same call carries on a study that did not finish.
 
     `oracle` searches for the best steady set-points, where those apply, and `constant` for the
     best constant ones at each budget. By default `constant` follows `oracle`.
@@ -62,7 +64,15 @@ def compare(
     if not budgets or not all(budget >= 0 for budget in budgets):
         raise InputError(f"budgets must be one or more numbers, each at least 0, got {budgets}")
     cases, runs, chosen = [], {}, seed_list(seeds, scenario.run.seed)
-    for label, (variant, uses_budget) in _variants(scenario, supervisors).items():
+    variants = _variants(scenario, supervisors)
+    arguments = {
+        "supervisors": [[label, variant.supervisor] for label, (variant, _) in variants.items()],
+        "budgets": budgets,
+        "seeds": chosen,
+        "oracle": oracle,
+        "constant": oracle if constant is None else constant,
+    }
+    for label, (variant, uses_budget) in variants.items():
         for budget in budgets:
             for seed in chosen:
                 # A supervisor that ignores the budget runs once, and is judged against each.
@@ -76,8 +86,9 @@ def compare(
 
     with (
         open_workers(jobs, dask, progress) as workers,
-        new_study(Path(out), "compare", parts, overwrite) as study,
+        new_study(Path(out), "compare", parts, overwrite, arguments) as study,
     ):
+        workers = dataclasses.replace(workers, notes=study.notes)
         failures: list[str] = []
         table = _judge(cases, _run_all(runs, study, workers, failures), scenario)
         baseline = table[table["supervisor"] == BASELINE]
@@ -90,7 +101,7 @@ def compare(
         if found:
             study.write_table("oracle", found.table)
         constants, best, savings = table.iloc[:0], list[dict[str, Any]](), {}
-        if oracle if constant is None else constant:
+        if arguments["constant"]:
             try:
                 constants, best = _constants(parts, budgets, chosen, study, workers, failures)
             except CosimError as error:

@@ -76,9 +76,21 @@ def find_constants(parts: Parts, budgets: Sequence[Limits], workers: Workers) ->
         if workers.progress:
             workers.progress("best constant", len(tried) / allowance(space.size, len(budgets)))
         new = [dict(zip(setpoints, row, strict=True)) for row in values(points).tolist()]
-        jobs = [functools.partial(_trial, held(parts.scenario, point), budgets) for point in new]
+        jobs = [
+            workers.noted(
+                functools.partial(_trial, held(parts.scenario, point), budgets),
+                *("trial", point, parts.scenario.run.seed),
+                [[limit.budget for limit in limits.values()] for limits in budgets],
+            )
+            for point in new
+        ]
         tried.extend(new)
-        results.extend(quiet.each_of(jobs, "best constant"))
+        for done in quiet.each_of(jobs, "best constant"):
+            if isinstance(done, CosimError):
+                results.append(done)
+            else:
+                outcome = Outcome(done["merit"], np.array(done["margins"]), done["feasible"])
+                results.append((outcome, done["row"]))
         return [None if isinstance(r, CosimError) else r[0] for r in results[-len(new) :]]
 
     trials = search(
@@ -100,14 +112,14 @@ def find_constants(parts: Parts, budgets: Sequence[Limits], workers: Workers) ->
     return Constants([None if i is None else tried[i] for i in winners], pd.DataFrame(rows))
 
 
-def _trial(scenario: Scenario, budgets: Sequence[Limits]) -> tuple[Outcome, dict[str, Any]]:
+def _trial(scenario: Scenario, budgets: Sequence[Limits]) -> dict[str, Any]:
     with scratch_folder() as scratch:
         run = runner.run_quietly(scenario, scratch)
         excesses = _excesses(run, Signals(scenario))
     row = run_row(run.summary)
     margins = [[margin(limits[name], *excesses[name]) for name in limits] for limits in budgets]
     feasible = [keeps(row, limits) for limits in budgets]
-    return Outcome(merit(run.summary), np.array(margins), feasible), row
+    return {"merit": merit(run.summary), "margins": margins, "feasible": feasible, "row": row}
 
 
 def _excesses(run: Run, signals: Signals) -> dict[str, tuple[Array, Any, float]]:

@@ -87,7 +87,8 @@ def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
     centres, labels = representatives(planned_contexts(parts), most)
     contexts = [dict(zip(parts.context.units, centre, strict=True)) for centre in centres.tolist()]
     jobs = [functools.partial(on_bench, parts, functools.partial(_optimum, c)) for c in contexts]
-    found = workers.all_of(jobs, "oracle")
+    noted = [workers.noted(job, "oracle", c) for job, c in zip(jobs, contexts, strict=True)]
+    found = workers.all_of(noted, "oracle")
     figures = pd.DataFrame([row[1] for row in found])
     figures.insert(0, "share", np.bincount(labels, minlength=len(centres)) / len(labels))
     points = [context | row[0] for context, row in zip(contexts, found, strict=True)]

@@ -1,15 +1,19 @@
 """Spread a study's jobs over processes with joblib, or over a Dask cluster."""
 
+import functools
+import hashlib
+import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import joblib
 
 from cosim.errors import CosimError, InputError
+from cosim.files.folder import replace_file, writing
 
 T = TypeVar("T")
 #: Called with the name of a stage and the share of it that is done.
@@ -23,6 +27,18 @@ class Workers:
     jobs: int | None = None
     dask: Any = None
     progress: StudyProgress | None = None
+    #: A folder for the results of `noted` jobs.
+    notes: Path | None = None
+
+    def noted(self, job: Callable[[], T], *key: object) -> Callable[[], T]:
+        """Return a job that is not done again when its study is carried on.
+
+        Its result must be JSON data. `key` tells it from the study's other jobs.
+        """
+        if self.notes is None:
+            return job
+        name = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
+        return functools.partial(_noted, job, self.notes / f"{name}.json")
 
     def each_of(self, jobs: Sequence[Callable[[], T]], stage: str) -> list[T | CosimError]:
         """Return each job's result or its error, in order."""
@@ -80,6 +96,16 @@ def open_workers(jobs: int | None, dask: Any, progress: StudyProgress | None) ->
         raise InputError(f"cannot reach the Dask scheduler '{dask}': {error}") from None
     with client:
         yield Workers(jobs, client, progress)
+
+
+def _noted(job: Callable[[], T], note: Path) -> T:
+    with suppress(OSError, ValueError):
+        return cast(T, json.loads(note.read_bytes()))
+    content = json.dumps(job(), default=lambda value: value.tolist())
+    with writing(note):
+        note.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(note, content.encode())
+    return cast(T, json.loads(content))
 
 
 def _caught(job: Callable[[], T], directory: Path) -> T | CosimError:

@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,8 +17,9 @@ from cosim.engine.assembly import Parts, warn_of_loose_inputs
 from cosim.errors import InputError
 from cosim.files.folder import clear, locked, read_json, replace_file, write_json
 from cosim.files.text import frame_bytes
+from cosim.loading import to_json
 from cosim.problem import TOTAL_READINGS, Constraint
-from cosim.runner import describe
+from cosim.runner import changes, describe
 from cosim.storage import run_folder
 from cosim.storage.signal_units import kwh
 
@@ -31,6 +33,8 @@ class Study:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         self.summary = self._read()
+        #: Where the results of jobs that leave no run folder wait until the study has finished.
+        self.notes = self.folder.resolve() / RUNS / ".notes"
 
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -55,7 +59,14 @@ class Study:
 
 
 @contextmanager
-def new_study(folder: Path, kind: str, parts: Parts, overwrite: bool) -> Iterator[Study]:
+def new_study(
+    folder: Path, kind: str, parts: Parts, overwrite: bool, arguments: Mapping[str, Any]
+) -> Iterator[Study]:
+    """Start a study, or carry on the same one if `folder` holds it unfinished.
+
+    `arguments` are those of its function that decide the results.
+    """
+    arguments = to_json(arguments)
     with locked(folder):
         if (folder / RUNS).exists() and not (folder / SUMMARY).exists():
             raise InputError(
@@ -63,14 +74,35 @@ def new_study(folder: Path, kind: str, parts: Parts, overwrite: bool) -> Iterato
             )
         if (folder / run_folder.SUMMARY).exists():
             raise InputError(f"{folder} holds a single run; choose another folder")
-        clear(
-            folder,
-            [RUNS, run_folder.REPORT, *(f"{name}.csv" for name in _TABLES), SUMMARY],
-            overwrite,
-        )
+        results = [run_folder.REPORT, *(f"{name}.csv" for name in _TABLES)]
+        if not overwrite and _is_unfinished(folder, kind, parts, arguments):
+            clear(folder, results, True)
+        else:
+            clear(folder, [RUNS, *results, SUMMARY], overwrite)
         warn_of_loose_inputs(parts)
-        write_json(folder / SUMMARY, {"kind": kind} | describe(parts))
-        yield Study(folder)
+        write_json(folder / SUMMARY, {"kind": kind, "arguments": arguments} | describe(parts))
+        yield (study := Study(folder))
+        if study.summary["status"] == "finished":
+            shutil.rmtree(study.notes, ignore_errors=True)
+
+
+def _is_unfinished(folder: Path, kind: str, parts: Parts, arguments: Mapping[str, Any]) -> bool:
+    stored = Study(folder).summary if (folder / SUMMARY).exists() else None
+    if stored is None or stored["status"] == "finished":
+        return False
+    changed = changes(stored, parts)
+    # Format version 1 has no arguments, and then each run's own folder is checked.
+    then = stored.get("arguments", arguments)
+    changed += [key for key in then if then[key] != arguments.get(key)]
+    if stored["kind"] != kind:
+        changed = ["kind of study"]
+    if changed:
+        raise InputError(
+            f"{folder} holds a study that did not finish, and the {' and the '.join(changed)} "
+            "changed since; restore what changed to carry it on, choose another folder, or "
+            "replace it with --overwrite (overwrite=True)"
+        )
+    return True
 
 
 def run_path(*words: object) -> str:

@@ -64,12 +64,15 @@ def survey(
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Return a row per move and signal, the responses in brief, and what failed."""
     jobs = [
-        functools.partial(on_bench, parts, functools.partial(_respond, move), longest)
+        workers.noted(
+            functools.partial(on_bench, parts, functools.partial(_respond, move), longest),
+            *("move", move, longest),
+        )
         for move in moves
     ]
     outcomes = workers.each_of(jobs, "step survey")
     failures = [f"move {i}: {o}" for i, o in enumerate(outcomes) if isinstance(o, CosimError)]
-    responses = {i: o for i, o in enumerate(outcomes) if not isinstance(o, CosimError)}
+    responses = {i: np.array(o) for i, o in enumerate(outcomes) if not isinstance(o, CosimError)}
     if not responses:
         assert isinstance(outcomes[0], CosimError)
         raise outcomes[0]

@@ -102,8 +102,9 @@ def sweep(
         )
         for label, seed in keys
     ]
+    noted = [workers.noted(job, "sweep", *key) for job, key in zip(jobs, keys, strict=True)]
     rows = []
-    for (label, seed), outcome in zip(keys, workers.each_of(jobs, "window sweep"), strict=True):
+    for (label, seed), outcome in zip(keys, workers.each_of(noted, "window sweep"), strict=True):
         row = {
             "window": label,
             "fixed": cases[label].window.fixed,

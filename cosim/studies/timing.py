@@ -1,5 +1,6 @@
 """The timing study: a step survey, a window sweep, and a recommended length."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Sequence
@@ -45,7 +46,8 @@ def settling(
     """Study how long a window should be. The band and its floor come from `scenario.window`.
 
     Each of `moves` is tried under each of `contexts`, and watched for at most `longest` seconds.
-    The result's `summary` has `recommended_length` and `reason`.
+    The result's `summary` has `recommended_length` and `reason`. The same call carries on a study
+    that did not finish.
     """
     from cosim.report.timing import write_timing_report
 
@@ -77,11 +79,19 @@ def settling(
     if faults:
         raise InputError(*faults)
     chosen = seed_list(seeds, parts.scenario.run.seed)
+    arguments: dict[str, Any] = {
+        "moves": moves,
+        "contexts": contexts,
+        "longest": longest,
+        "sweep": sweep,
+    }
+    arguments |= {"lengths": lengths, "adaptive": adaptive, "seeds": chosen}
 
     with (
         open_workers(jobs, dask, progress) as workers,
-        new_study(Path(out), "settling", parts, overwrite) as study,
+        new_study(Path(out), "settling", parts, overwrite, arguments) as study,
     ):
+        workers = dataclasses.replace(workers, notes=study.notes)
         steps, responses, failures = survey(
             parts, plan_moves(parts, moves, contexts), lengths, longest, workers
         )

@@ -1,14 +1,17 @@
 """A supervisor, with its answers checked and its errors attributed."""
 
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from numbers import Real
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cosim import plugins
 from cosim.errors import InputError, SupervisorError, blaming
+from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
 
 
@@ -34,6 +37,8 @@ class CheckedSupervisor:
         self.inner = plugins.build(kind, "ask", problem, seed=seed, options=options)
         if not hasattr(self.inner, "tell"):
             raise InputError(f"{self.name} has no tell() method")
+        self.recommends = hasattr(self.inner, "recommend")
+        self.predicts = _takes_candidates(getattr(self.inner, "predict", None))
 
     def warm_up(self) -> None:
         for observation in self.prior:
@@ -46,16 +51,40 @@ class CheckedSupervisor:
                 self.ask(observation.context)
             self.tell(observation)
 
+    def follow(self, steps: Iterable[Observation | Values]) -> None:
+        """Tell it each observation, and ask it under each context."""
+        with one_thread():
+            for step in steps:
+                self.tell(step) if isinstance(step, Observation) else self.ask(step)
+
     def ask(self, context: Values) -> dict[str, float]:
         return self._answer("ask", context)
 
     def recommend(self, context: Values) -> dict[str, float]:
-        if not hasattr(self.inner, "recommend"):
+        if not self.recommends:
             raise InputError(f"supervisor '{self.name}' has no recommend() method")
         if missing := [name for name in self.problem.context if name not in context]:
             raise InputError(f"the context needs a value for {', '.join(missing)}")
         with one_thread():
             return self._answer("recommend", context)
+
+    def predict(
+        self, candidates: Sequence[Values], context: Values
+    ) -> dict[str, tuple[Array, Array]]:
+        """Return the mean and σ at each candidate, for the signals that the supervisor can."""
+        if not self.predicts:
+            return {}
+        expected = {}
+        with blaming(SupervisorError, f"supervisor '{self.name}', in predict(),"):
+            answer = self.inner.predict([dict(point) for point in candidates], dict(context))
+            for name in ("objective", *self.problem.constraints):
+                if name in answer:
+                    pair = np.array(answer[name], dtype=float)
+                    if pair.shape != (2, len(candidates)):
+                        raise ValueError(f"'{name}' needs a mean and a σ for each candidate")
+                    if np.isfinite(pair).all():
+                        expected[name] = pair[0], pair[1]
+        return expected
 
     def tell(self, observation: Observation) -> None:
         own: dict[str, Any] = {
@@ -84,6 +113,15 @@ class CheckedSupervisor:
                 + "; ".join(faults)
             )
         return {name: float(answer[name]) for name in self.problem.setpoints}
+
+
+def _takes_candidates(method: Any) -> bool:
+    """Whether this is `predict(candidates, context)`, and not something else of that name."""
+    try:
+        first, second, *_ = inspect.signature(method).parameters
+    except (TypeError, ValueError):
+        return False
+    return first == "candidates" or second == "context"
 
 
 def _plain(value: Any) -> Any:

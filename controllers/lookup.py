@@ -1,0 +1,51 @@
+"""A supervisor that applies a lookup table, as a building controller would."""
+
+import os
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.problem import Observation, Problem, Values
+from cosim.space import Space
+from cosim.storage.lookup_table import read_lookup
+from cosim.storage.run_folder import LOOKUP
+
+
+class Lookup:
+    """Interpolates `table`, a lookup.csv or the folder that holds one, and learns nothing."""
+
+    uses_budget = False
+
+    def __init__(
+        self, problem: Problem, *, seed: int, table: str | os.PathLike[str] | None = None
+    ) -> None:
+        if not isinstance(table, str | os.PathLike):
+            raise InputError(
+                f"lookup needs the option `table`, the path of a run's {LOOKUP}, as in "
+                f"--set supervisor.table=runs/first/{LOOKUP}; got {table!r}"
+            )
+        #: The file that was read.
+        self.path = Path(table, LOOKUP) if Path(table).is_dir() else Path(table)
+        self._table = read_lookup(self.path, list(problem.setpoints), problem.context)
+        self._space = Space(problem)
+        self.decision: dict[str, bool] = {}
+        faults = [
+            f"{self.path.name} has {name} = {value:g}, outside its bounds [{low:g}, {high:g}]; "
+            f"correct the table, or widen setpoints.{name}.bounds"
+            for (name, setpoint), column in zip(
+                problem.setpoints.items(), self._table.values.T, strict=True
+            )
+            for low, high in [setpoint.bounds]
+            for value in column[(column < low) | (column > high)][:1]
+        ]
+        if faults:
+            raise InputError(*faults)
+
+    def ask(self, context: Values) -> Values:
+        self.decision = {"visited": self._table.covers(context)}
+        return self.recommend(context)
+
+    def tell(self, observation: Observation) -> None:
+        """There is nothing to learn."""
+
+    def recommend(self, context: Values) -> Values:
+        return self._table.at(context, self._space)

@@ -1,0 +1,133 @@
+"""The baseline: the safe set-points under a run's context, simulated beside the run."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.engine.assembly import Parts, make_supervisor
+from cosim.engine.simulate import Job
+from cosim.errors import CosimError, InputError, PlantError
+from cosim.files.folder import write_json, writing
+from cosim.storage import run_folder
+from cosim.storage.key_figures import kpis
+from cosim.storage.records import WindowRecord
+from cosim.windows.samples import Samples
+
+_PATIENCE = 0.02
+
+
+class _RunEnded(BaseException):
+    """Takes the baseline's process down with a run that failed or was interrupted."""
+
+
+class SameWindows:
+    """A window policy that repeats a run's windows, and so its weather, as the run writes them."""
+
+    def __init__(self, journal: Path) -> None:
+        self._journal, self._offset = journal, 0
+        self._length: float | None = None
+
+    def wait(self, samples: Samples) -> float:
+        if self._length is None:
+            record = self._next_record()
+            self._length = record.end - record.start
+        left = max(round(self._length - samples.age, 9), 0.0)
+        if not left:
+            self._length = None
+        return left
+
+    def _next_record(self) -> WindowRecord:
+        while True:
+            if self._journal.exists():
+                with self._journal.open("rb") as handle:
+                    handle.seek(self._offset)
+                    line = handle.readline()
+                if line.endswith(b"}\n") and b"\0" not in line:
+                    self._offset += len(line)
+                    return WindowRecord.from_line(line)
+            time.sleep(_PATIENCE)
+
+
+def baseline_parts(parts: Parts, folder: Path) -> Parts:
+    """`folder` is the run's. The plant and the context are shared until the process is forked."""
+    old = parts.scenario
+    scenario = old.replace(
+        supervisor="fixed",
+        supervisors={},
+        run=old.run.replace(realtime=None, baseline=False),
+        window=old.window.replace(guard=False),
+        # A failed window ends early, and the rest would no longer be the run's.
+        plant=old.plant if old.window.fixed else old.plant.replace(on_failure="stop"),
+    )
+    return dataclasses.replace(
+        parts,
+        scenario=scenario,
+        supervisor=make_supervisor(scenario, parts.problem),
+        policy=parts.policy if old.window.fixed else SameWindows(folder / run_folder.JOURNAL),
+    )
+
+
+def beside(
+    job: Job, summary: Mapping[str, Any], run: Callable[[], None], isolated: bool = True
+) -> None:
+    """Call `run` while `job` simulates the baseline that `summary` describes in another process.
+
+    A baseline that fails says so in its own summary. Unless the run is `isolated`, one whose
+    objects cannot be sent to another process follows the run in this one.
+    """
+    if _is_finished(job.folder):
+        run()
+        return
+    outcome: list[BaseException | None] = []
+
+    def run_once(_: float = 0.0) -> None:
+        """Waiting for a child calls this, so no thread is needed, and the run can fork too."""
+        if not outcome:
+            try:
+                run()
+            except BaseException as error:
+                outcome.append(error)
+                raise _RunEnded from None
+            outcome.append(None)
+
+    def note(**ending: Any) -> None:
+        with writing(job.folder):
+            job.folder.mkdir(exist_ok=True)
+        figures = kpis(run_folder.read_records(job.folder), summary)
+        write_json(job.folder / run_folder.SUMMARY, {**summary, **figures, **ending})
+
+    note(status="interrupted")
+    try:
+        try:
+            job.apart(run_once)
+        except Exception as error:
+            if isolated or isinstance(error, PlantError):
+                raise
+            run_once()
+            job.here()
+        note(status="finished")
+    except _RunEnded:
+        pass
+    except Exception as error:
+        with contextlib.suppress(CosimError):
+            note(status="failed", error=str(error))
+    with contextlib.suppress(_RunEnded):
+        run_once()
+    if outcome[0]:
+        raise outcome[0]
+
+
+def _is_finished(folder: Path) -> bool:
+    """A baseline that is damaged, or has other windows than its run, is cleared away."""
+    ends = [record.end for record in run_folder.read_records(folder.parent)]
+    with contextlib.suppress(InputError):
+        own = [record.end for record in run_folder.read_records(folder)]
+        finished = bool(run_folder.read_summary(folder)["status"] == "finished")
+        if own[: len(ends)] == ends[: len(own)]:
+            return finished and len(own) >= len(ends)
+    for name in run_folder.FILES:
+        (folder / name).unlink(missing_ok=True)
+    return False

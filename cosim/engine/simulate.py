@@ -1,0 +1,54 @@
+"""Simulate into a run folder, in this process or in one of its own."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.engine.assembly import Parts
+from cosim.engine.processes import Simulation
+from cosim.engine.running_plant import RunningPlant
+from cosim.engine.watchdog import PlantLostError, watched
+from cosim.isolation.status import PlantStatus
+from cosim.storage import run_folder
+from cosim.storage.records import window_columns
+from cosim.supervision.checked import one_thread
+from cosim.supervision.learned import write_learned, write_policy
+
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A simulation that carries on after the windows that `folder` holds."""
+
+    parts: Parts
+    folder: Path
+    #: Whether to write lookup.csv, which takes a recommendation per cell.
+    table: bool = False
+
+    def apart(self, progress: Progress | None) -> None:
+        crashes: dict[int, str] = {}
+        while True:
+            try:
+                return watched(functools.partial(self.here, crashes), self.parts, progress)
+            except PlantLostError as lost:
+                if self.parts.scenario.plant.on_failure == "stop" or lost.step is None:
+                    raise
+                crashes[lost.step] = str(lost)
+
+    def here(
+        self, crashes: dict[int, str] | None = None, status: PlantStatus | None = None
+    ) -> None:
+        parts, folder, problem = self.parts, self.folder, self.parts.problem
+        past, columns = run_folder.read_records(folder), len(parts.signals.trace_columns)
+        header = window_columns(problem.setpoints, problem.context, problem.constraints)
+        with one_thread(), run_folder.RunWriter(folder, header, columns, past) as writer:
+            with RunningPlant(parts, status) as running:
+                Simulation(parts, running, writer, past, crashes).run()
+            if parts.supervisor.recommends:
+                told = [record.observation for record in run_folder.read_records(folder)]
+                write_policy(folder, parts.supervisor, told)
+                write_learned(
+                    folder, parts.supervisor, [*parts.supervisor.prior, *told], self.table
+                )

@@ -1,0 +1,160 @@
+"""The report of a tuner's folder."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from cosim import plugins
+from cosim.errors import InputError
+from cosim.loading import from_json
+from cosim.problem import Problem
+from cosim.report import drawing
+from cosim.report import learned as learned_sections
+from cosim.report.drawing import BLUE, GREY, RED
+from cosim.report.page import Section, frame_rows, number, percent, write_page
+from cosim.report.verdict import limit_clause, limits_sentence, recommendation
+from cosim.storage import run_folder
+from cosim.storage.doubts import stuck
+from cosim.storage.tuner_folder import History, read_events, read_settings
+from cosim.supervision.checked import CheckedSupervisor
+from cosim.supervision.learned import is_current, write_tuner_learned
+
+_LAST_ROWS = 30
+
+
+def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
+    """Return the report's path, and the sentences that it opens with."""
+    settings = read_settings(folder)
+    problem = settings["problem"]
+    history = History(problem, read_events(folder))
+    if not is_current(folder, history):
+        _learn_again(folder, settings, history)
+    learned = run_folder.read_learned(folder)
+    asks = [event for event in history.events if "ask" in event]
+    warnings = [*stuck([event["decision"] for event in asks]), *learned.get("errors", [])]
+    if not is_current(folder, history):
+        learned = {}
+        warnings.append(
+            f"{run_folder.LOOKUP} is missing or out of date, and only your own code can rebuild "
+            "the supervisor. Open the Tuner, close() it, and draw the report again."
+        )
+    context = dict.fromkeys(problem["context"], "")
+    subject = learned_sections.Subject(problem["setpoints"], problem["constraints"], {}, context)
+    lead = [_progress(history, learned), *_limits(history)]
+    if learned.get("setpoints"):
+        lead.append(recommendation(learned, {}, context, (folder / run_folder.LOOKUP).exists()))
+    sections = learned_sections.notices(
+        [
+            (event.get("time", "").replace("T", " ")[:16], event["decision"]["notice"])
+            for event in asks
+            if event["decision"].get("notice")
+        ]
+    )
+    sections += learned_sections.responses(learned, subject)
+    sections += learned_sections.lookup(folder, subject) if learned else []
+    sections += _trials(history) if history.trials else []
+    path = write_page(
+        folder / run_folder.REPORT,
+        f"{settings['supervisor']} in {folder.resolve().name}",
+        " ".join(lead),
+        sections,
+        {"scenario": problem, "versions": {"format_version": settings["format_version"]}},
+        "\n\n".join(f"Warning: {warning}" for warning in warnings),
+    )
+    return path, [*lead, *(f"Warning: {warning}" for warning in warnings)]
+
+
+def _learn_again(folder: Path, settings: Mapping[str, Any], history: History) -> None:
+    """Bring lookup.csv up to date, if that takes none of the user's code."""
+    entry = plugins.registered("supervisors").get(settings["supervisor"])
+    if entry is None or not entry.module.startswith("controllers."):
+        return
+    try:
+        problem, options = (from_json(settings[key]) for key in ("problem", "options"))
+        recipe = settings["supervisor"], Problem(**problem), settings["seed"], options
+        supervisor = CheckedSupervisor(*recipe)
+    except InputError:  # it was built around Python objects
+        return
+    supervisor.follow(history.steps)
+    write_tuner_learned(folder, supervisor, history)
+
+
+def _progress(history: History, learned: Mapping[str, Any]) -> str:
+    trials = history.trials
+    counts = {
+        "from a warm start": sum(trial.observation.prior for trial in trials),
+        "failed": sum(trial.observation.failed for trial in trials),
+        "retracted": sum(trial.retracted for trial in trials),
+    }
+    kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+    seen = f"{len(trials)} observation{'s' * (len(trials) != 1)}" + f" ({kinds})" * bool(kinds)
+    expected = learned.get("expected")
+    if not expected or not expected["safe"]:
+        return f"The tuner has {seen}."
+    share = (expected["safe"] - expected["recommended"]) / abs(expected["safe"])
+    return (
+        f"After {seen}, the supervisor expects its set-points to "
+        f"{'lower' if share >= 0 else 'raise'} the objective by {percent(abs(share), 1)} against "
+        "the safe ones, which is a prediction and not a measurement."
+    )
+
+
+def _limits(history: History) -> list[str]:
+    clauses, kept = [], [trial for trial in history.trials if not trial.retracted]
+    for name, limit in history.problem["constraints"].items() if kept else ():
+        worst = max([0.0, *(g for t in kept if (g := t.observation.charged[name]) > 0)])
+        dearest, cap = max(trial.cost[name] for trial in kept), float(limit["step_budget"])
+        over = f"{dearest:.3g} in one trial, of {cap:g}" * (dearest > cap)
+        peak = f"up to {number(worst, digits=2)}" * (worst > 0)
+        spent, budget = history.spent[name], float(limit["budget"])
+        clauses.append(limit_clause(name, peak, spent, budget, "", over))
+    return limits_sentence(clauses)
+
+
+def _trials(history: History) -> list[Section]:
+    problem, trials = history.problem, history.trials
+    series: list[tuple[str, list[float], Any]] = [
+        ("objective", [trial.objective for trial in trials], {})
+    ]
+    series += [
+        (name, [trial.readings.get(name, math.nan) for trial in trials], limit)
+        for name, limit in problem["constraints"].items()
+    ]
+    series += [(n, [t.observation.setpoints[n] for t in trials], {}) for n in problem["setpoints"]]
+    series += [(n, [t.observation.context[n] for t in trials], {}) for n in problem["context"]]
+    # A reading that was retracted may be wild, so only its place is shown.
+    retracted = np.array([trial.retracted for trial in trials])
+    failed = np.array([trial.observation.failed for trial in trials]) & ~retracted
+    prior = np.array([trial.observation.prior for trial in trials]) & ~retracted & ~failed
+    kinds = [
+        (~(retracted | failed | prior), "o", BLUE, "measured"),
+        (prior, "o", GREY, "warm start"),
+        (failed, "x", RED, "failed"),
+    ]
+
+    def draw(grid: Any) -> None:
+        for axes, (name, values, limit) in zip(grid[:, 0], series, strict=True):
+            for chosen, marker, colour, label in (kind for kind in kinds if kind[0].any()):
+                points = np.flatnonzero(chosen), np.array(values)[chosen]
+                axes.plot(*points, marker, color=colour, markersize=4, label=label)
+            for index in np.flatnonzero(retracted):
+                axes.axvline(index, color=GREY, linewidth=1, linestyle=":", label="retracted")
+            if limit.get("reading") != "exceedance":
+                sides = {k: limit[k] for k in ("min", "max") if type(limit.get(k)) is float}
+                drawing.draw_limits(axes, sides)
+            axes.set_ylabel(name)
+        grid[-1, 0].set_xlabel("observation")
+        grid[-1, 0].xaxis.set_major_locator(MaxNLocator(integer=True))
+        grid[0, 0].figure.align_ylabels()
+        drawing.legend_above(*grid[:, 0])
+
+    rows = frame_rows(history.frame().tail(_LAST_ROWS).reset_index(allow_duplicates=True))
+    text = "Tuner.to_frame() has them all."
+    return [
+        Section("Observations", picture=drawing.picture(draw, len(series), 1, 1.3, sharex=True)),
+        Section("The latest observations", text, table=rows),
+    ]

@@ -1,0 +1,138 @@
+"""The result in two or three plain sentences."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cosim.report.figures import amount, cost_unit
+from cosim.report.page import number, percent
+from cosim.results import Run
+from cosim.storage import run_folder
+
+
+def run_verdict(run: Run) -> list[str]:
+    """Say what was saved, whether the limits held, and which set-points to use."""
+    if not run.records:
+        return ["No window was finished."]
+    summary = run.summary
+    limits = [
+        _limit(signal, summary["constraints"][signal["name"]], summary["scenario"])
+        for signal in summary["signals"][1:]
+    ]
+    return [_saving(summary), *limits_sentence(limits), *_advice(run)]
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def settings(values: Mapping[str, float], units: Mapping[str, str], digits: int = 4) -> str:
+    return listed([f"{n} = {number(v, units.get(n, ''), digits)}" for n, v in values.items()])
+
+
+def recommendation(
+    advice: Mapping[str, Any], units: Mapping[str, str], signals: Mapping[str, str], table: bool
+) -> str:
+    use = f"Use {settings(advice['setpoints'], units)}"
+    if not advice["context"]:
+        return f"{use}."
+    others = f"; {run_folder.LOOKUP} has the set-points for other conditions" * table
+    return f"{use} at {settings(advice['context'], signals, 3)}{others}."
+
+
+def limit_clause(
+    name: str, peak: str, spent: float, budget: float, unit: str, over: str = ""
+) -> str:
+    """`peak` says how far the limit was passed, and is empty if it held."""
+    if not peak:
+        return f"the limit on {name} held throughout"
+    if math.isinf(budget) and not over:
+        return f"{name} passed its limit by {peak}, with no budget set"
+    cost = f"{spent:.2g}" if spent < 0.1 else f"{spent:.3g}" if spent < 1000 else number(spent)
+    if spent > budget:
+        over = f"{cost} of {number(budget, unit)}"
+    if over:
+        return f"{name} passed its limit by {peak}, and EXCEEDED its budget ({over})"
+    return (
+        f"{name} passed its limit by {peak}, and kept its budget ({cost} of {number(budget, unit)})"
+    )
+
+
+def limits_sentence(clauses: Sequence[str]) -> list[str]:
+    if len(clauses) > 1 and all(clause.endswith(" held throughout") for clause in clauses):
+        return ["All limits held throughout."]
+    text = "; ".join(clauses)
+    return [f"The{text[3:]}." if text.startswith("the ") else f"{text}."] if text else []
+
+
+def _limit(signal: Mapping[str, str], c: Mapping[str, Any], scenario: Mapping[str, Any]) -> str:
+    name, unit = signal["name"], cost_unit(signal, scenario["constraints"][signal["name"]])
+    peak, over = "", ""
+    if c["peak_violation"] > 0 or c["max_violation"] > 0:
+        read = c["max_violation"]
+        same = signal["violation_unit"] == signal["difference_unit"]
+        total = signal["reading"] in ("integral", "increase")
+        peak = number(
+            c["peak_violation"], signal["violation_unit" if total else "difference_unit"], 2
+        )
+        if same and c["peak_violation"] > 1.1 * read:
+            at = f"{number(read, signal['violation_unit'], 2)} at a reading and " * bool(read)
+            peak = f"{at}{peak} between readings"
+        peak = f"up to {peak}"
+    if c["max_step_cost"] > c["step_budget"]:
+        over = f"{c['max_step_cost']:.3g} in one window, of {number(c['step_budget'], unit)}"
+    return limit_clause(name, peak, c["violation_cost"], c["budget"], unit, over)
+
+
+def _saving(summary: Mapping[str, Any]) -> str:
+    share, objective = summary["saving"], summary["signals"][0]
+    if run_folder.holds_safe_point(summary):
+        return "This run held the safe set-points, against which savings are measured."
+    if share is None:
+        if summary["baseline"]:
+            return "The objective is 0 at the safe set-points, so a saving has no share of it."
+        if run_folder.needs_baseline(summary):
+            return "The saving is not known, since the baseline is not complete."
+        return (
+            "To see what was saved against the safe set-points, add --baseline to `cosim run` or "
+            "to `cosim resume`, or set run.baseline = true."
+        )
+    energy = summary["baseline"]["energy_kwh"]
+    if math.isnan(energy) or objective["reading"] in ("max", "min"):
+        name = "the objective" if objective["name"] == "objective" else objective["name"]
+        did = f"{'lowered' if share >= 0 else 'raised'} {name} by {percent(abs(share), 1)}"
+    else:
+        size = f"({amount(abs(share * energy), 'kWh', 3)})"
+        did = f"saved {percent(share, 1)} of the energy {size}"
+        did = did if share >= 0 else f"used {percent(-share, 1)} more energy {size}"
+    whole = "the whole run" if summary["status"] == "finished" else "the windows so far"
+    sentence = f"Against the safe set-points, {summary['supervisor']} {did} over {whole}"
+    late = summary["late_saving"]
+    if late is None or summary["supervisor"] in ("lookup", "fixed", "random"):
+        return f"{sentence}."
+    later = percent(late, 1)
+    if share < 0 or late < 0:
+        later = f"did {percent(abs(late), 1)} {'better' if late >= 0 else 'worse'} than they"
+    when = "once learning was done (the last third)"
+    if not summary["levelled_off"] or late <= 0:
+        when = "in the last third" + ", when the saving was still growing" * (late > 0)
+    return f"{sentence}, and {later} {when}."
+
+
+def _advice(run: Run) -> list[str]:
+    summary, last = run.summary, run.records[-1].observation.setpoints
+    units = summary["trace"]["units"]
+    if summary["scenario"]["supervisor"]["name"] == "lookup":
+        asked = [record.decision["visited"] for record in run.records if record.decision]
+        if all(asked):
+            return ["Every window lay within the conditions that the table was learned in."]
+        return [
+            f"In {asked.count(False)} of {len(asked)} windows the conditions were outside those "
+            "that the table was learned in."
+        ]
+    if summary["recommended"]:
+        table = (run.folder / run_folder.LOOKUP).exists()
+        return [recommendation(summary["recommended"], units, summary["context"], table)]
+    if summary["supervisor"] == "fixed":
+        return [f"The set-points were {settings(last, units)}."]
+    return [f"No set-points are recommended; the last were {settings(last, units)}."]

@@ -1,0 +1,198 @@
+"""A tuner's folder: its settings, its events, and the history that those tell."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim import costs
+from cosim.errors import InputError
+from cosim.files.folder import read_json, whole_lines
+from cosim.problem import Observation
+from cosim.storage.records import window_columns
+
+SETTINGS, EVENTS = "tuner.json", "tuner.jsonl"
+Event = dict[str, Any]
+#: What a supervisor is due: to be asked under a context, or to be told an observation.
+Step = dict[str, float] | Observation
+
+
+def read_settings(folder: Path) -> dict[str, Any]:
+    return read_json(folder / SETTINGS, "a tuner's folder")
+
+
+def read_events(folder: Path) -> list[Event]:
+    events, told = [], 0
+    for number, line in enumerate(whole_lines(folder / EVENTS), 1):
+        try:
+            events.append(event := json.loads(line))
+            if "tell" in event:
+                Observation(**event["tell"])
+                told += 1
+            elif not (len(event["ask"]) == 2 if "ask" in event else event["retract"] < told):
+                raise ValueError
+        except (ValueError, TypeError, KeyError):
+            raise InputError(
+                f"line {number} of {folder / EVENTS} is damaged; restore the file, or delete that "
+                "line and all after it"
+            ) from None
+    return events
+
+
+@dataclass
+class Trial:
+    #: As the supervisor is told it: a failure has stand-ins for what was not measured.
+    observation: Observation
+    #: The objective and the constrained signals as they were given; NaN where they were not.
+    objective: float
+    readings: dict[str, float]
+    cost: dict[str, float]
+    retracted: bool
+    time: str = ""
+
+
+class History:
+    """What `events` amount to, for the `problem` of tuner.json. It runs no user code."""
+
+    def __init__(self, problem: dict[str, Any], events: Sequence[Event]) -> None:
+        self.problem, self.events = problem, list[Event]()
+        self.trials: list[Trial] = []
+        #: What a supervisor must go through, which leaves out all that was ever retracted.
+        self.steps: list[Step] = []
+        #: The event of the question that is open.
+        self.asked: Event | None = None
+        self._retracted = {event["retract"] for event in events if "retract" in event}
+        #: For each safe point, the trial that measured it.
+        self._started: list[int | None] = [None] * (1 + len(problem["also_safe"]))
+        self._worst: Any = None
+        self._early_failures: list[Trial] = []
+        self._used = self._lost = 0
+        for event in events:
+            self.add(event)
+
+    @property
+    def next_safe_point(self) -> int | None:
+        return self._started.index(None) if None in self._started else None
+
+    @property
+    def spent(self) -> dict[str, float]:
+        kept = [trial.cost for trial in self.trials if not trial.retracted]
+        return {name: sum((c[name] for c in kept), 0.0) for name in self.problem["constraints"]}
+
+    @property
+    def changes(self) -> int:
+        """The number of events that changed what is known."""
+        return sum("ask" not in event for event in self.events)
+
+    @property
+    def standing(self) -> list[Observation]:
+        """The observations that the supervisor has been told."""
+        return [step for step in self.steps if isinstance(step, Observation)]
+
+    def add(self, event: Event) -> None:
+        """A retraction changes the past, so it needs a new History."""
+        self.events.append(event)
+        if "ask" in event:
+            self.asked = event
+            if self.next_safe_point is None and self._worst is not None:
+                self.steps.append(event["ask"][1])
+        elif "tell" in event:
+            self.asked = None
+            self._add_trial(event)
+        else:
+            self._started = [None if i == event["retract"] else i for i in self._started]
+
+    def frame(self) -> pd.DataFrame:
+        problem, limits = self.problem, self.problem["constraints"]
+        # The columns of a run's windows.csv, without those on time and settling.
+        names = window_columns(problem["setpoints"], problem["context"], limits)[3:-5]
+        rows = [
+            [
+                *(told.setpoints[name] for name in problem["setpoints"]),
+                *(told.context[name] for name in problem["context"]),
+                trial.objective,
+                *(trial.readings.get(name, math.nan) for name in limits),
+                *(0.0 if trial.retracted else trial.cost[name] for name in limits),
+                *(told.settled, told.initial, told.prior, told.failed, trial.retracted, trial.time),
+            ]
+            for trial in self.trials
+            for told in [trial.observation]
+        ]
+        own = ["settled", "initial", "prior", "failed", "retracted", "time"]
+        own = [f"trial.{name}" if name in names else name for name in own]
+        return pd.DataFrame(rows, columns=names + own).rename_axis("index")
+
+    def _add_trial(self, event: Event) -> None:
+        told, index, limits = (
+            Observation(**event["tell"]),
+            len(self.trials),
+            self.problem["constraints"],
+        )
+        real = {n: g for n, g in told.constraints.items() if n in told.measured or not told.failed}
+        trial = Trial(
+            told,
+            math.nan if told.failed and told.prior else told.objective,
+            {n: _reading(limits[n], g) for n, g in real.items()} | event.get("readings", {}),
+            event.get("cost") or {n: _cost(limits[n], g) for n, g in told.charged.items()},
+            index in self._retracted,
+            event.get("time", ""),
+        )
+        self.trials.append(trial)
+        if told.initial and not told.failed and self.next_safe_point is not None:
+            self._started[self.next_safe_point] = index
+        counts = not (told.prior or told.initial)
+        self._used += counts
+        if trial.retracted:
+            self._lost += counts
+        elif not told.failed:
+            latest = [told.objective, *(told.constraints[name] for name in limits)]
+            self._worst = np.fmax(latest if self._worst is None else self._worst, latest)
+            while self._early_failures:
+                self._tell(self._early_failures.pop(0))
+            self._tell(trial)
+        elif told.initial and not any(trial.cost.values()):
+            pass  # the safe point is to be tried again, not shunned
+        elif self._worst is None:
+            self._early_failures.append(trial)
+        else:
+            self._tell(trial)
+
+    def _tell(self, trial: Trial) -> None:
+        told = trial.observation
+        if told.failed:
+            objective, *worst = self._worst.tolist()
+            told = trial.observation = dataclasses.replace(
+                told,
+                objective=float(np.fmax(objective, told.objective)),
+                constraints={
+                    name: told.constraints[name] if name in told.measured else abs(g)
+                    for name, g in zip(self.problem["constraints"], worst, strict=True)
+                },
+            )
+        if self._lost:  # a window that was retracted has passed all the same
+            share = min(self._used / max(self.problem["windows"], 1), 1.0)
+            told = dataclasses.replace(told, progress=share)
+        self.steps.append(told)
+
+
+def _reading(limit: dict[str, Any], g: float) -> float:
+    """Return the value that gave `g`, where the limit leaves no doubt."""
+    if limit.get("reading") == "exceedance":
+        return g
+    sides = [(sign, limit[key]) for sign, key in ((1, "max"), (-1, "min")) if key in limit]
+    if len(sides) != 1 or isinstance(sides[0][1], str):
+        return math.nan
+    return float(sides[0][1] + sides[0][0] * g)
+
+
+def _cost(limit: dict[str, Any], g: float) -> float:
+    """Format version 1 has no costs, and cannot hold a function that the user gave."""
+    if not g > 0:
+        return 0.0
+    return float(costs.NAMED[limit["cost"]][0](g)) if isinstance(limit["cost"], str) else math.nan

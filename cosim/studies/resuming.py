@@ -1,0 +1,34 @@
+"""Carry on a study from its folder alone."""
+
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.loading import from_json
+from cosim.results import stored_scenario
+from cosim.studies.comparison import compare
+from cosim.studies.parallel import StudyProgress
+from cosim.studies.study import Study
+from cosim.studies.timing import settling
+
+
+def resume_study(folder: Path, progress: StudyProgress | None = None) -> Study:
+    study = Study(folder)
+    if study.summary["status"] == "finished":
+        return study
+    again = f"repeat the command or the call that started it, with {folder} as its output"
+    if "arguments" not in study.summary:
+        raise InputError(
+            f"the study in {folder} is from a release that did not store its arguments; {again} "
+            "and without --overwrite, and its finished runs are kept"
+        )
+    try:
+        scenario, arguments = stored_scenario(study.summary), from_json(study.summary["arguments"])
+    except InputError:
+        raise InputError(
+            f"the study was built around Python objects, which a folder cannot hold; {again} and "
+            "without overwrite=True, and its finished runs are kept"
+        ) from None
+    if study.summary["kind"] != "compare":
+        return settling(scenario, folder, progress=progress, **arguments)
+    arguments["supervisors"] = dict(arguments["supervisors"])
+    return compare(scenario, folder, progress=progress, **arguments)

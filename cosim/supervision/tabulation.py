@@ -1,0 +1,152 @@
+"""Turn a supervisor's recommendations into a lookup table that is safe to interpolate."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim.interfaces import Array
+from cosim.problem import Observation, Values
+from cosim.space import Space
+from cosim.storage.lookup_table import LookupTable, towards_safe
+from cosim.supervision.checked import CheckedSupervisor
+from cosim.supervision.grid_axes import Axis, choose_axes
+
+#: The most contexts at which interpolated set-points are checked, and how often.
+_PROBES, _PASSES = 40, 3
+#: The shares of the way to the safe point that are tried where they break a limit.
+_RETREATS = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1])
+#: This share of g's change on that way is no more than the table's rounding.
+_ROUNDING = 2e-4
+
+
+def tabulate(
+    supervisor: CheckedSupervisor, measured: Sequence[Observation], usual: Values
+) -> LookupTable:
+    return _Tabulation(supervisor, measured, usual).table
+
+
+class _Tabulation:
+    def __init__(
+        self, supervisor: CheckedSupervisor, measured: Sequence[Observation], usual: Values
+    ) -> None:
+        self._supervisor, self._measured, self._usual = supervisor, measured, dict(usual)
+        problem = supervisor.problem
+        self._space, self._limits = Space(problem), list(problem.constraints)
+        self._seen = {n: np.array([o.context[n] for o in measured]) for n in problem.context}
+        self._axes = choose_axes(self._seen, self._influence)
+        grid = {name: axis.values for name, axis in self._axes.items()}
+        size = math.prod(map(len, grid.values()))
+        self.table = LookupTable(
+            grid, self._space.names, np.empty((size, self._space.size)), np.zeros(size, dtype=bool)
+        )
+        for observation in measured:
+            self.table.visited[self.table.corners(observation.context)[0]] = True
+        for row, cell in enumerate(self.table.cells()):
+            self.table.values[row] = self._tidy(self._cell(cell))
+        for _ in range(_PASSES):
+            if not self._mend():
+                break
+
+    def _influence(self, name: str) -> float:
+        """Return how far the recommendation moves over a signal's range."""
+        ends = [self._usual | {name: float(v)} for v in np.quantile(self._seen[name], [0, 0.5, 1])]
+        points = [self._space.encode(self._supervisor.recommend(context)) for context in ends]
+        return float(np.ptp(points, axis=0).sum())
+
+    def _nearest(self, cell: Values) -> Observation:
+        distance = np.zeros(len(self._measured))
+        for name in self._axes:
+            distance += ((self._seen[name] - cell[name]) / (np.ptp(self._seen[name]) or 1.0)) ** 2
+        return self._measured[int(distance.argmin())]
+
+    def _cell(self, cell: Values) -> Values:
+        """A controller holds the grid's edge beyond it, so the edge must be good for worse."""
+        nearest = self._nearest(cell)
+        context = nearest.context | dict(cell)  # with the signals that the grid leaves out
+        best = self._supervisor.recommend(context)
+        edges = [name for name, axis in self._axes.items() if _is_beyond(axis, cell[name])]
+        applying = self._applying(nearest)
+        if not (edges and applying):
+            return best
+        here = self._g([best], context, applying)
+        if here is None:
+            return self._supervisor.problem.safe
+        for name in edges:
+            middle = float(self._seen[name].min() + np.ptp(self._seen[name]) / 2)
+            inside = self._g([best], context | {name: middle}, applying)
+            # Follow g's trend from the middle of the experience for as far again.
+            if inside is None or (2 * here - inside > 0).any():
+                return self._supervisor.problem.safe
+        return best
+
+    def _mend(self) -> bool:
+        """Where interpolation is expected to break a limit, move the cells towards the safe point.
+
+        Return whether any moved.
+        """
+        table, space = self.table, self._space
+        shares = np.zeros(len(table.values))
+        for context, applying in self._probes():
+            point = space.encode(table.at(context, space))
+            way = space.to_values(point + _RETREATS[:, None] * (space.safe[0] - point))
+            g = self._g([towards_safe(values, space) for values in way], context, applying)
+            if g is None:
+                return False
+            # Where the safe point is expected to break a limit too, it is no refuge.
+            allowed = np.maximum(g[-1], 0) + _ROUNDING * np.ptp(g, axis=0)
+            needed = _RETREATS[np.argmax((g <= allowed).all(axis=1))]
+            cells = table.corners(context)[0]
+            shares[cells] = np.maximum(shares[cells], needed)
+        for row in np.flatnonzero(shares):
+            point = space.to_cube(table.values[row])
+            moved = space.to_values(point + shares[row] * (space.safe[0] - point))
+            table.values[row] = self._tidy(towards_safe(moved, space))
+        return bool(shares.any())
+
+    def _probes(self) -> list[tuple[Values, list[str]]]:
+        """Return contexts that were met, and the middles of their cells, with the limits there."""
+        middles, met = {}, {}
+        for observation in self._measured:
+            if applying := self._applying(observation):
+                context = observation.context
+                middle = {n: _middle(axis, context[n]) for n, axis in self._axes.items()}
+                middles[*middle.values()] = context | middle, applying
+                met[*context.values()] = context, applying
+        probes: list[tuple[Values, list[str]]] = []
+        for group in ([*middles.values()], [met[key] for key in sorted(met)]):
+            probes += group[:: max(math.ceil(len(group) / _PROBES), 1)]
+        return probes
+
+    def _applying(self, observation: Observation) -> list[str]:
+        return [name for name in self._limits if not math.isnan(observation.constraints[name])]
+
+    def _g(self, candidates: list[Values], context: Values, names: list[str]) -> Array | None:
+        """Return the expected g as (candidates, names), if the supervisor can say."""
+        expected = self._supervisor.predict(candidates, context)
+        if not all(name in expected for name in names):
+            return None
+        return np.column_stack([expected[name][0] for name in names])
+
+    def _tidy(self, setpoints: Values) -> list[float]:
+        """Round to five digits of each range, so that the file is what was checked."""
+        space, safe = self._space, self._supervisor.problem.safe
+        places = 4 - np.floor(np.log10(np.where(space.log, space.low, space.span))).astype(int)
+        rounded = [
+            value if value == safe[name] else round(value, digits)
+            for (name, value), digits in zip(setpoints.items(), places.tolist(), strict=True)
+        ]
+        return list(space.allowed(np.array(rounded)).values())
+
+
+def _is_beyond(axis: Axis, value: float) -> bool:
+    ends = axis.values[[0, -1]]
+    return any(beyond and value == end for beyond, end in zip(axis.beyond, ends, strict=True))
+
+
+def _middle(axis: Axis, value: float) -> float:
+    """Return the middle of the interval that holds `value`, unless that lies on the grid."""
+    if np.isclose(axis.values, value, rtol=1e-9, atol=0).any() or len(axis.values) == 1:
+        return value
+    above = int(np.searchsorted(axis.values, value).clip(1, len(axis.values) - 1))
+    return float(axis.values[above - 1 : above + 1].mean())
