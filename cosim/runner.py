@@ -33,6 +33,7 @@ class _Options:
     progress: Progress | None = None
     #: Whether the run is one that somebody may deploy, and so gets a lookup table.
     table: bool = True
+    crowded: bool = False
 
 
 def run(
@@ -65,7 +66,8 @@ def run_quietly(scenario: Scenario, folder: Path) -> Run:
     A study has a baseline of its own. If `folder` holds this run already, it is carried on.
     """
     scenario = scenario.replace(run=scenario.run.replace(baseline=False))
-    log, options = logging.getLogger("cosim"), _Options(report=False, isolate=True, table=False)
+    options = _Options(report=False, isolate=True, table=False, crowded=True)
+    log = logging.getLogger("cosim")
     level = log.level
     log.setLevel(logging.ERROR)
     try:
@@ -183,7 +185,7 @@ def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Opt
     # This is what stays if the process is killed, or the disk fills.
     for_now = {"format_version": FORMAT_VERSION, "status": "interrupted", "error": None}
     write_json(folder / run_folder.SUMMARY, summary | for_now | ending)
-    job = Job(parts, folder, options.table and not parts.table)
+    job = Job(parts, folder.resolve(), options.table and not parts.table, options.crowded)
     apart = bool(options.isolate or options.progress or parts.scenario.plant.timeout)
 
     def simulate() -> None:
@@ -193,9 +195,10 @@ def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Opt
 
     try:
         if run_folder.needs_baseline(summary):
-            safe = baseline_parts(parts, folder.resolve())
+            safe = baseline_parts(parts, job.folder)
             described = describe(safe) | {run_folder.IS_BASELINE: True}
-            beside(Job(safe, folder.resolve() / run_folder.BASELINE), described, simulate, apart)
+            place = job.folder / run_folder.BASELINE
+            beside(Job(safe, place, crowded=True), described, simulate, apart)
         else:
             simulate()
     except BaseException as error:

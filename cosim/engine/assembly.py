@@ -53,6 +53,11 @@ class Parts:
         applied = self.scenario.supervisor.name == "lookup"
         return Path(self.supervisor.inner.path) if applied else None
 
+    @property
+    def writes_files(self) -> bool:
+        """Whether a model is the user's FMU, which may write into the working directory."""
+        return any(m.fmu for m in (self.scenario.plant, *self.scenario.plant.models.values()))
+
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""
         prints = {"plant": self.plant.fingerprint, "weather": self.context.fingerprint}

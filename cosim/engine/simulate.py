@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from cosim.engine.processes import Simulation
 from cosim.engine.running_plant import RunningPlant
 from cosim.engine.watchdog import PlantLostError, watched
 from cosim.isolation.status import PlantStatus
+from cosim.isolation.working_folder import working_folder
 from cosim.storage import run_folder
 from cosim.storage.records import window_columns
 from cosim.supervision.checked import one_thread
@@ -26,16 +28,23 @@ class Job:
     folder: Path
     #: Whether to write lookup.csv, which takes a recommendation per cell.
     table: bool = False
+    #: Whether others run at the same time, and must not share an FMU's files with it.
+    crowded: bool = False
 
     def apart(self, progress: Progress | None) -> None:
         crashes: dict[int, str] = {}
         while True:
             try:
-                return watched(functools.partial(self.here, crashes), self.parts, progress)
+                return watched(functools.partial(self._in_child, crashes), self.parts, progress)
             except PlantLostError as lost:
                 if self.parts.scenario.plant.on_failure == "stop" or lost.step is None:
                     raise
                 crashes[lost.step] = str(lost)
+
+    def _in_child(self, crashes: dict[int, str], status: PlantStatus) -> None:
+        own = self.crowded and self.parts.writes_files
+        with working_folder(self.folder / run_folder.WORK) if own else nullcontext():
+            self.here(crashes, status)
 
     def here(
         self, crashes: dict[int, str] | None = None, status: PlantStatus | None = None

@@ -27,7 +27,8 @@ def listed(words: Sequence[str]) -> str:
 
 
 def settings(values: Mapping[str, float], units: Mapping[str, str], digits: int = 4) -> str:
-    return listed([f"{n} = {number(v, units.get(n, ''), digits)}" for n, v in values.items()])
+    shown = {name: units.get(name, "").replace("degC", "°C") for name in values}
+    return listed([f"{n} = {number(v, shown[n], digits)}" for n, v in values.items()])
 
 
 def recommendation(
@@ -115,7 +116,7 @@ def _saving(summary: Mapping[str, Any]) -> str:
         later = f"did {percent(abs(late), 1)} {'better' if late >= 0 else 'worse'} than they"
     when = "once learning was done (the last third)"
     if not summary["levelled_off"] or late <= 0:
-        when = "in the last third" + ", when the saving was still growing" * (late > 0)
+        when = "in the last third" + ", when it may still have been learning" * (late > 0)
     return f"{sentence}, and {later} {when}."
 
 

@@ -20,6 +20,8 @@ LOOKUP, LEARNED = "lookup.csv", "learned.json"
 FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT, LOOKUP, LEARNED)
 #: The run folder inside a run folder, and the key by which its summary is known for that.
 BASELINE, IS_BASELINE = "baseline", "is_baseline"
+#: What an FMU wrote, in a run that had a working directory of its own.
+WORK = "work"
 
 _SYNC_SECONDS = 1.0
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from cosim.engine.watchdog import watched
 from cosim.errors import PlantError
 from cosim.interfaces import Array
 from cosim.isolation.status import PlantStatus
+from cosim.isolation.working_folder import working_folder
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, PlantSpec
 from cosim.supervision.checked import one_thread
@@ -97,7 +99,8 @@ def on_bench(parts: Parts, experiment: Callable[[Bench], T], longest: float | No
     """Do an experiment in a process of its own."""
 
     def inside(status: PlantStatus) -> T:
-        with one_thread(), RunningPlant(parts, status) as running:
+        place = working_folder() if parts.writes_files else nullcontext()
+        with place, one_thread(), RunningPlant(parts, status) as running:
             return experiment(Bench(parts, running, longest))
 
     return watched(inside, parts)
