@@ -12,10 +12,26 @@ _UNITS = {
 }
 _SPELLINGS = {
     "K": ["k", "kelvin", "degk"],
-    "degC": ["c", "degc", "celsius", "degreec", "degreesc", "degreescelsius", "gradc", "cel", "℃"],
+    "degC": [
+        "c",
+        "degc",
+        "celsius",
+        "degreec",
+        "degreesc",
+        "degreescelsius",
+        "gradc",
+        "cel",
+        "℃",
+        "gradencelsius",
+        "gradcelsius",
+        "degreecelsius",
+        "deg.c",
+        "degcelsius",
+        "oc",
+    ],
     "degF": ["f", "degf", "fahrenheit", "degreef", "degreesf", "degreesfahrenheit", "℉"],
     "1": ["1", "-", "fraction", "0-1", "0..1", "pu"],
-    "%": ["%", "percent", "pct", "%rh", "%rf", "prozent"],
+    "%": ["%", "percent", "pct", "%rh", "%rf", "prozent", "percents", "procenten", "%hr"],
 }
 _BY_SPELLING = {word: unit for unit, words in _SPELLINGS.items() for word in words}
 

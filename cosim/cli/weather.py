@@ -1,5 +1,6 @@
 """`cosim weather`."""
 
+import logging
 from argparse import Namespace
 
 from cosim import plugins
@@ -13,10 +14,13 @@ from cosim.scenario import WeatherOptions
 
 def weather(arguments: Namespace) -> None:
     given = {key: getattr(arguments, key) for key in WeatherOptions.model_fields}
-    options = WeatherOptions(**given | {key: dict(given[key]) for key in ("columns", "file_units")})
+    tables = ("columns", "file_units", "scale", "means", "rows")
+    options = WeatherOptions(**given | {key: dict(given[key]) for key in tables})
     file = locate(arguments.file)
     data = plugins.find("tools", "read_weather")(file, options)
     show([list(pair) for pair in data.describe().items()], header=False)
+    for doubt in data.doubts:
+        logging.getLogger("cosim").warning("%s: %s", file.name, doubt)
     if arguments.out:
         if arguments.out.exists() and arguments.out.samefile(file):
             raise InputError("--out names the weather file itself; choose another name")

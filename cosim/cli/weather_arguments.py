@@ -5,8 +5,6 @@ from pathlib import Path
 
 from cosim.cli.argument_kinds import a_time, add_output, pairs
 
-_MODEL = "an FMU or IDF file, PACKAGE:FILE, or a built-in plant such as vcs"
-
 
 def add_weather_arguments(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("file", type=Path, metavar="FILE")
@@ -16,7 +14,8 @@ def add_weather_arguments(sub: argparse.ArgumentParser) -> None:
         dest="columns",
         **pairs(),
         metavar="SIGNAL=NAME",
-        help="the column of time, temperature, humidity, dew_point or a further signal",
+        help="the column of time, temperature, humidity, dew_point or a further signal, "
+        "by name or number; time=A+B joins columns",
     )
     sub.add_argument(
         "--unit",
@@ -25,8 +24,38 @@ def add_weather_arguments(sub: argparse.ArgumentParser) -> None:
         metavar="SIGNAL=UNIT",
         help="K, degC, degF, %% or fraction",
     )
+    sub.add_argument(
+        "--scale", **pairs(), metavar="SIGNAL=FACTOR", help="multiply a column, as by 0.1"
+    )
+    sub.add_argument(
+        "--means",
+        **pairs(),
+        metavar="SIGNAL=SIDE",
+        help="its values stand for the interval before or after their time, or for none",
+    )
+    sub.add_argument(
+        "--rows", **pairs(), metavar="COLUMN=VALUE", help="read only the rows with that value"
+    )
+    sub.add_argument(
+        "--repeats",
+        choices=["mean", "first", "last"],
+        help="of rows that share a time and disagree",
+    )
+    sub.add_argument(
+        "--missing",
+        action="append",
+        metavar="CELL",
+        help="a cell that stands for no value, instead of markers such as -999; or none",
+    )
+    sub.add_argument(
+        "--header", type=int, metavar="LINE", help="the line that names the columns, or 0"
+    )
     sub.add_argument("--timezone", help="of times that state none, such as Europe/Zurich or +01:00")
-    sub.add_argument("--date-order", choices=["dmy", "mdy"])
+    sub.add_argument("--date-order", choices=["dmy", "mdy", "ymd"])
+    sub.add_argument("--date-format", metavar="FORMAT", help="such as '%%d/%%m/%%Y %%H:%%M'")
+    sub.add_argument(
+        "--time-unit", choices=["ms", "s", "min", "h", "d"], help="of a time that is a number"
+    )
     sub.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
     )

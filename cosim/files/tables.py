@@ -1,55 +1,47 @@
 """Read a table from CSV or xlsx as people save it: any separator, encoding or title rows."""
 
-import contextlib
-import csv
-import functools
 import io
 import re
-import unicodedata
 import zipfile
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from cosim.errors import InputError, suggest
+from cosim.files import numbers
+from cosim.files.cells import Cells, Indices, Strings
+from cosim.files.header import find_header, has_row_names, is_data
+from cosim.files.rows import Rows, from_lists, from_text
 from cosim.files.text import decode
+from cosim.files.workbooks import read_sheets
 from cosim.interfaces import Array
 
 MAX_BYTES = 500 * 2**20
-_SNIFFED_LINES = 400
-_SEPARATORS = (";", "\t", "|", ",")
-_NUMERIC = re.compile(r"[-+−(]?[.,]?\d")
-_MISSING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "*",
-    "?",
-    "m",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "missing",
-}
-#: A number, perhaps followed by a unit or by one of NOAA's quality flags.
-_CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)(?:[°o]?[CFK]|%|s|V|\*)?")
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+
+class OpenQuestion(InputError):
+    """A fault that an option settles. Its own words are for a reader that has no such option."""
+
+    def __init__(
+        self, problem: str, remedy: str = "", key: str = "", choices: Sequence[object] = ()
+    ) -> None:
+        super().__init__(f"{problem}; {remedy}" if remedy else problem)
+        self.problem, self.key, self.choices = problem, key, choices
 
 
 @dataclass
 class Table:
-    """Text cells under a header. The index of `cells` is the line number in the file."""
+    """Columns of text under a header."""
 
     path: Path
     names: list[str]
-    cells: pd.DataFrame
+    columns: list[Cells]
+    #: Each row's line in the file.
+    lines: Indices
     #: The rows above the header.
     preamble: list[list[str]]
     #: Per column, what a row of units below the header says.
@@ -57,77 +49,114 @@ class Table:
     #: How the file was read, in words.
     form: str
     decimal: str | None = None
+    _distinct: dict[int, tuple[Indices, list[str]]] = field(default_factory=dict, init=False)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """The columns by position, over the lines of the file."""
+        return pd.DataFrame({i: self.stripped(i) for i in range(len(self.names))}, self.lines)
+
+    def distinct(self, column: int) -> tuple[Indices, list[str]]:
+        """Return each row's position in a list of the column's cells, and that list."""
+        if column not in self._distinct:
+            self._distinct[column] = self.columns[column].distinct()
+        return self._distinct[column]
 
     def text(self, column: int) -> "pd.Series[str]":
-        return self.cells.iloc[:, column].str.strip()
+        return pd.Series(self.stripped(column), self.lines, dtype=str)
 
-    def numbers(self, column: int) -> Array:
-        """Return a column as numbers, with NaN where a cell is empty or marked as missing."""
-        text = self.text(column)
-        codes, distinct = pd.factorize(text)
-        found: dict[int, str] = {}
-        for code, cell in enumerate(distinct):
-            bare = (
-                re.sub(r"[\s'\u2019]", "", unicodedata.normalize("NFKC", cell))
-                .replace("−", "-")
-                .replace("–", "-")
-            )
-            bare = re.sub(r"^\((\d.*)\)$|^([\d.,]+)-$", r"-\1\2", bare)
-            if match := _CELL.fullmatch(bare):
-                found[code] = match[1]
-            elif bare.lower() not in _MISSING and not bare.startswith("#"):
-                raise InputError(self._fault(column, cell, "is not a number; correct or empty it"))
-        decimal = self.decimal or self._decimal_mark(column, list(found.values()))
-        values = np.full(len(distinct), np.nan)
-        group = "," if decimal == "." else "."
-        for code, number in found.items():
-            whole = number.split(decimal)[0]
-            if number.count(decimal) > 1 or (
-                group in number and not _GROUPED[group].fullmatch(whole)
-            ):
-                problem = (
-                    f"does not fit the decimal mark '{decimal}' of the other cells; correct it"
-                )
-                raise InputError(self._fault(column, distinct[code], problem))
-            values[code] = float(number.replace(group, "").replace(decimal, "."))
-        return values[codes]
+    def stripped(self, column: int) -> Strings:
+        codes, cells = self.distinct(column)
+        return np.array(cells, object)[codes]
 
-    def _decimal_mark(self, column: int, numbers: list[str]) -> str:
+    def sample(self, column: int) -> list[str]:
+        """Return the first cells that hold something."""
+        cells = self.columns[column].take(slice(50)).strings()
+        if any(cell.lower() in numbers.NO_VALUE for cell in cells) and len(self) > 50:
+            codes, distinct = self.distinct(column)
+            filled = np.array([cell.lower() not in numbers.NO_VALUE for cell in distinct])
+            cells = [distinct[code] for code in codes[filled[codes]][:50]]
+        return [cell for cell in cells if cell.lower() not in numbers.NO_VALUE]
+
+    def row(self, position: int) -> list[str]:
+        return [column[position] for column in self.columns]
+
+    def only(self, kept: npt.NDArray[np.bool_]) -> "Table":
+        if kept.all():
+            return self
+        return replace(self, columns=[c.take(kept) for c in self.columns], lines=self.lines[kept])
+
+    def with_column(self, name: str, values: Array, unit: str) -> "Table":
+        """Return the table with one more column, which was computed from the others."""
+        mark = self.decimal or "."
+        cells = Cells.of(f"{value:.6f}".replace(".", mark) for value in values.tolist())
+        names, units = [*self.names, name], [*self.units, unit]
+        return replace(self, names=names, columns=[*self.columns, cells], units=units)
+
+    def has_flags(self, column: int) -> bool:
+        """Whether a column has truth values, which `numbers` reads as 1 and 0."""
+        return any(c.lower() in numbers.FLAGS for c in self.sample(column))
+
+    def numbers(self, column: int, missing: Collection[str] = (), flags: bool = False) -> Array:
+        """Return a column as numbers, with NaN where a cell is empty or a word for no value."""
+        head = self.columns[column].take(slice(20_000))
+        # Where few cells repeat, it does not pay to find those that do.
+        if not missing and len(self) > len(head) and len(head.distinct()[1]) > len(head) / 2:
+            values = numbers.plain_floats(self.columns[column], self.decimal)
+            if values is not None:
+                return values
+        codes, cells = self.distinct(column)
+        if flags and self.has_flags(column):
+            cells = [numbers.FLAGS.get(cell.lower(), cell) for cell in cells]
+        cells = ["" if c in missing or c.lower() in numbers.NO_VALUE else c for c in cells]
+        values = numbers.plain_floats(Cells.of(cells), self.decimal)
+        return (self._convert(column, cells) if values is None else values)[codes]
+
+    def _convert(self, column: int, cells: list[str]) -> Array:
+        found = []
+        for code, cell in enumerate(cells):
+            if (number := numbers.digits(cell)) is None:
+                problem = self._fault(column, code, "is not a number")
+                raise OpenQuestion(problem, "correct or empty it", "missing", [cell])
+            found.append(number)
+        decimal = self.decimal or self._decimal_mark(column, found)
+        values = [numbers.to_float(number, decimal) for number in found]
+        if None in values:
+            problem = f"does not fit the decimal mark '{decimal}' of the other cells; correct it"
+            raise InputError(self._fault(column, values.index(None), problem))
+        return np.array(values, float)
+
+    def _decimal_mark(self, column: int, found: list[str]) -> str:
         """Take the mark from the column's own cells, or failing that from the whole table."""
-        marked = [number for number in numbers if "," in number or "." in number]
-        everywhere = (cell.strip() for cell in self.cells.head(_SNIFFED_LINES).to_numpy().ravel())
-        for cells in (marked, everywhere):
-            votes = Counter(
-                mark
-                for cell in cells
-                for mark in ".,"
-                if re.fullmatch(rf"[-+]?(\d{{1,3}}[^\d{mark}])*\d*\{mark}\d*([eE][-+]?\d+)?", cell)
-                and not _GROUPED[mark].fullmatch(cell)
-            )
-            if votes or not marked:
-                return votes.most_common(1)[0][0] if votes else "."
+        marked = [number for number in found if "," in number or "." in number]
+        everywhere = (cell for cells in self.columns for cell in cells.take(slice(400)).strings())
+        if not marked or (mark := numbers.decimal_mark(marked) or numbers.decimal_mark(everywhere)):
+            return str(mark) if marked else "."
         if "comma" in self.form and not any("," in number for number in marked):
             return "."
-        problem = "could have decimals or thousands; say which mark is decimal with `decimal`"
-        raise InputError(self._fault(column, marked[0], problem))
+        problem = self._fault(column, found.index(marked[0]), "could have decimals or thousands")
+        remedy = "leave out the mark for thousands, or write one more decimal"
+        raise OpenQuestion(problem, remedy, "decimal", ".,")
 
-    def _fault(self, column: int, cell: str, problem: str) -> str:
-        lines = self.cells.index[self.text(column) == cell]
-        where = f"line {lines[0]}, " if len(lines) else ""
-        return f"{self.path.name}, {where}column '{self.names[column]}': '{cell}' {problem}"
+    def _fault(self, column: int, code: int, problem: str) -> str:
+        codes, cells = self.distinct(column)
+        where = f"line {self.lines[np.argmax(codes == code)]}, column '{self.names[column]}'"
+        return f"{self.path.name}, {where}: '{cells[code]}' {problem}"
 
 
 def read_table(
     path: Path, *, encoding: str | None = None, sheet: str | None = None, decimal: str | None = None
 ) -> Table:
-    rows, form = read_rows(path, encoding=encoding, sheet=sheet)
-    return find_table(path, rows, form, decimal)
+    table = find_table(path, read_rows(path, encoding=encoding, sheet=sheet), decimal)
+    if not any(table.names):
+        raise InputError(f"{path.name} has no header; add a first row that names the columns")
+    return table
 
 
-def read_rows(
-    path: Path, *, encoding: str | None = None, sheet: str | None = None
-) -> tuple[list[list[str]], str]:
-    """Return a list of cells per line, and words for the file's form."""
+def read_rows(path: Path, *, encoding: str | None = None, sheet: str | None = None) -> Rows:
     try:
         _check_size(path, path.stat().st_size)
         with path.open("rb") as handle:
@@ -137,68 +166,87 @@ def read_rows(
     _check_size(path, len(content))
     if content.startswith(b"PK\x03\x04"):
         return _workbook_rows(path, content, sheet)
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
+    if content.startswith(
+        (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"CDF\x01", b"\x89", b"PAR1")
+    ):
         raise InputError(f"{path.name} is not text or xlsx; unpack it, or save it as CSV or xlsx")
     try:
         text, encoding = decode(content, encoding)
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'; try utf-8 or cp1252") from None
-    lines = text.split("\n")
-    separator = _separator(lines)
-    if separator is None:
-        return [_split_on_spaces(line) for line in lines], f"separated by spaces, {encoding}"
-    try:
-        rows = _split(lines, separator)
-    except csv.Error as error:
-        raise InputError(f"{path.name} is not a readable table ({error}); save it as CSV") from None
-    name = {";": "semicolon", "\t": "tab", ",": "comma", "|": "bar"}[separator]
-    return rows, f"{name}-separated, {encoding}"
+    del content
+    if markup := re.match(r'\s*(?:(\{\s*"|\[\s*[\[{"])|<[?!a-z])', text[:200]):
+        kind = "JSON" if markup[1] else "XML or HTML"
+        raise InputError(f"{path.name} is {kind}, and {kind} is not read; save it as CSV or xlsx")
+    return from_text(text, encoding)
 
 
-def find_table(path: Path, rows: list[list[str]], form: str, decimal: str | None = None) -> Table:
-    """Find the header: the last row of words, as wide as the data, above the main block."""
-    filled = [number for number, row in enumerate(rows) if any(cell.strip() for cell in row)]
-    head = filled[:_SNIFFED_LINES]
-    data = [number for number in head if _is_data(rows[number])]
-    if not data:
+def find_table(
+    path: Path, rows: Rows, decimal: str | None = None, header_line: int | None = None
+) -> Table:
+    """`header_line` counts from 1. If it is 0, or no header is found, the names are empty."""
+    header = find_header(rows.head) if header_line is None else header_line - 1
+    if header is None or header + 1 >= len(rows.head):
         raise InputError(f"{path.name} holds no rows of data")
-    # A block of metadata may come first, so take the header that has the most data under it.
-    blocks: Counter[int] = Counter()
-    header, header_at = None, -2
-    for position, number in enumerate(head):
-        row = rows[number]
-        if number in data:
-            blocks[-1 if header is None else header] += 1
-        elif sum(map(bool, map(str.strip, row))) > 1 and not row[0].startswith("#"):
-            if header is not None and row == rows[header]:
-                continue
-            if not (position == header_at + 1 and _is_units(row)):
-                header, header_at = number, position
-        elif row[0].startswith("#") and len(row) >= len(rows[data[-1]]) > 1:
-            header, header_at = number, position
-    header = max(blocks, key=lambda number: (blocks[number], number))
+    start = header + 1
     if header < 0:
-        raise InputError(f"{path.name} has no header; add a first row that names the columns")
-    names = [" ".join(cell.split()).removeprefix("#").lstrip("' ") for cell in rows[header]]
-    below = [number for number in filled if number > header]
-    # Another table may follow, under another header that begins alike.
-    others = (n for n in below if rows[n][0] == rows[header][0] != "" and rows[n] != rows[header])
-    end = next((n for n in others if not _is_data(rows[n])), len(rows))
-    below = [number for number in below if number < end]
-    if not below:
+        start = next((n for n, row in enumerate(rows.head) if is_data(row)), 0)
+    columns = rows.columns(start)
+    titles = rows.head[header] if header >= 0 else [""] * len(columns)
+    if header >= 0 and has_row_names(rows, header):
+        titles = ["", *titles]
+    names = [" ".join(cell.split()).removeprefix("#").lstrip("' ") for cell in titles]
+    width, height = len(names), len(columns[0]) if columns else 0
+    if width > len(columns):
+        nowhere = np.zeros(height, np.int32)
+        columns += [Cells(Cells.of([]).content, nowhere, nowhere)] * (width - len(columns))
+    if not width or not height:
         raise InputError(f"{path.name} holds no rows of data")
-    units = [] if _is_data(rows[below[0]]) else rows[below.pop(0)]
-    kept = [n for n in below if rows[n] != rows[header] and not rows[n][0].startswith("#")]
-    width = len(names)
-    for number in kept:
-        if any(cell.strip() for cell in rows[number][width:]) and _is_data(rows[number]):
-            raise InputError(
-                f"{path.name}, line {number + 1} has more cells than the header; if commas are "
-                "both separator and decimal mark, save the file with semicolons"
-            )
-    padded = [(rows[n] + [""] * width)[:width] if len(rows[n]) != width else rows[n] for n in kept]
-    cells = pd.DataFrame(padded, index=np.array(kept) + 1, dtype=object)
-    return Table(path, names, cells, rows[:header], (units + [""] * width)[:width], form, decimal)
+    kept, units = _body(columns, titles)
+    if not kept.any():
+        raise InputError(f"{path.name} holds no rows of data")
+    lines = np.arange(height) + start + 1
+    for extra in columns[width:]:
+        for row in np.flatnonzero(kept & ~extra.trimmed().empty).tolist():
+            if extra[row] and is_data([column[row] for column in columns]):
+                hint = "; if commas are both separator and decimal mark, save it with semicolons"
+                raise InputError(
+                    f"{path.name}, line {lines[row]} has more cells than the header"
+                    + (hint if "comma" in rows.form else "; give every column a name")
+                )
+    above = rows.head[: header if header >= 0 else start]
+    units = (units + [""] * width)[:width]
+    return Table(path, names, columns[:width], lines, above, units, rows.form, decimal).only(kept)
+
+
+def _body(columns: list[Cells], titles: list[str]) -> tuple[npt.NDArray[np.bool_], list[str]]:
+    """Mark the rows that are not empty, comments or headers. Also return the row of units."""
+    titles = [title.strip() for title in titles]
+    initials = columns[0].trimmed().letters(1)[:, 0]
+    empty = np.flatnonzero(initials == 0)
+    for column in columns[1:]:
+        empty = empty[column.take(empty).trimmed().empty]
+    kept = np.ones(len(initials), bool)
+    kept[empty] = False
+    named = next((column for column, title in enumerate(titles) if title), 0)
+    alike = np.flatnonzero(kept & (initials == [*titles[0].encode(), 0][0]))
+    codes, cells = columns[named].take(alike).distinct()
+    alike = alike[np.array([cell == titles[named] for cell in cells], bool)[codes]]
+    for position in alike if any(titles) else ():
+        row = [column[position] for column in columns]
+        if row[: len(titles)] == titles:
+            kept[position] = False
+        elif titles[0] and not is_data(row) and kept[:position].any():
+            kept[position:] = False  # another table, under a header that begins alike
+            break
+    top = int(np.argmax(kept))
+    units = [column[top] for column in columns]
+    has_numbers = sum(bool(numbers.digits(cell)) for cell in units) > 1
+    if is_data(units) or has_numbers or re.match(r"\d", units[0]):
+        units = []
+    else:
+        kept[top] = False
+    return kept & (initials != ord("#")), units
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -209,52 +257,11 @@ def _check_size(path: Path, size: int) -> None:
         )
 
 
-def _is_data(row: list[str]) -> bool:
-    cells = [cell.strip() for cell in row if cell.strip()]
-    numeric = sum(bool(_NUMERIC.match(cell)) for cell in cells)
-    return len(cells) > 1 and numeric >= max(len(cells) / 3, 1) and not row[0].startswith("#")
-
-
-def _is_units(row: list[str]) -> bool:
-    marks = ("-", "°c", "°f", "%", "k", "c", "f", "degc", "deg c", "degf", "w", "kw")
-    return any(cell.strip(" []()").lower() in marks for cell in row)
-
-
-def _separator(lines: list[str]) -> str | None:
-    """Choose the separator that splits most lines alike; a comma may also be a decimal mark."""
-    sample = [line for line in lines[:_SNIFFED_LINES] if line.strip() and line[0] != "#"]
-    if sample and re.fullmatch(r'"?sep=.+', sample[0], re.IGNORECASE):
-        return next((mark for mark in _SEPARATORS if mark == sample[0].lstrip('"')[4]), None)
-    bare = [re.sub(r'"[^"]*"', "", line) for line in sample]
-    for separator in _SEPARATORS:
-        if sum(separator in line for line in bare) > len(bare) / 2:
-            return separator
-    return None
-
-
-def _split(lines: list[str], separator: str) -> list[list[str]]:
-    """A quoted cell may span lines, but a stray quote in a comment must not swallow the file."""
-    read = functools.partial(csv.reader, delimiter=separator, skipinitialspace=True)
-    with contextlib.suppress(csv.Error):
-        rows = list(read(f"{line}\n" for line in lines))
-        if all(cell.count("\n") < 4 for row in rows[:_SNIFFED_LINES] for cell in row):
-            return rows
-    return [next(read([line])) for line in lines]
-
-
-def _split_on_spaces(line: str) -> list[str]:
-    """Split on blanks, but keep a date with its time."""
-    return re.findall(r"\d+[-./]\d+[-./]\d+ +\d+:\S+|\S+(?: [\[(]\S+[\])])?", line)
-
-
-def _workbook_rows(path: Path, content: bytes, sheet: str | None) -> tuple[list[list[str]], str]:
-    import openpyxl
-
+def _workbook_rows(path: Path, content: bytes, sheet: str | None) -> Rows:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             _check_size(path, sum(member.file_size for member in archive.infolist()))
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {page.title: [list(map(_cell_text, row)) for row in page.rows] for page in book}
+        sheets = read_sheets(content)
     except InputError:
         raise
     except Exception:
@@ -262,26 +269,11 @@ def _workbook_rows(path: Path, content: bytes, sheet: str | None) -> tuple[list[
             f"{path.name} is an archive, but not a sound xlsx; unpack it first"
         ) from None
     if sheet is None:
-        tables = [name for name, rows in sheets.items() if sum(map(_is_data, rows[:50])) > 1]
+        tables = [name for name, rows in sheets.items() if sum(map(is_data, rows[:50])) > 1]
         if len(tables) > 1:
-            raise InputError(f"{path.name} has data on {', '.join(tables)}; choose with `sheet`")
+            problem = f"{path.name} has data on {', '.join(tables)}"
+            raise OpenQuestion(problem, "save one of them on its own", "sheet", tables)
         sheet = [*tables, *sheets][0]
     if sheet not in sheets:
         raise InputError(f"{path.name} has no sheet '{sheet}'; {suggest(sheet, sheets)}")
-    return sheets[sheet], f"xlsx, sheet '{sheet}'"
-
-
-def _cell_text(cell: object) -> str:
-    value, shown = getattr(cell, "value", None), getattr(cell, "number_format", None) or ""
-    if isinstance(value, int | float):
-        return (
-            f"{_plain(round(100 * value, 12))}%"
-            if "%" in shown and '"%' not in shown
-            else _plain(value)
-        )
-    return "" if value is None else str(value)
-
-
-def _plain(number: float) -> str:
-    """Spell a number so that 1.234 cannot be taken for thousands."""
-    return f"{number!r}0" if _GROUPED["."].fullmatch(repr(number)) else repr(number)
+    return from_lists(sheets[sheet], f"xlsx, sheet '{sheet}'")

@@ -20,7 +20,9 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
     """Return the text, with plain line ends, and the encoding it was read in."""
     encoding = encoding or _detect(content)
     text = content.decode(encoding, errors="replace").lstrip("\ufeff")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0"), encoding
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a\0"), encoding
 
 
 def _detect(content: bytes) -> str:
@@ -31,7 +33,8 @@ def _detect(content: bytes) -> str:
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        content.decode("utf-8")
+        if not content.isascii():
+            content.decode("utf-8")
     except UnicodeDecodeError:
         # The degree sign is the one non-ASCII character that carries meaning here.
         for encoding in ("cp850", "mac-roman"):

@@ -4,7 +4,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, PlainValidator, field_validator
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator
 
 from cosim.errors import suggest
 from cosim.spec import Finite, NonNegative, Period, Spec, dotted, listed
@@ -18,15 +18,42 @@ def _check_start(value: Any) -> Any:
     return value
 
 
+def _by_number(value: Any) -> Any:
+    return f"#{value}" if type(value) is int else value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+_Cell = Annotated[str, BeforeValidator(_as_text)]
+
+
 class WeatherOptions(Spec):
     """What a weather file may leave open."""
 
-    #: Signal (or "time") = the file's column.
-    columns: dict[str, str] = Field(default_factory=dict)
+    #: Signal (or "time") = the file's column, by its name or its number from 1.
+    columns: dict[str, Annotated[str, BeforeValidator(_by_number)]] = Field(default_factory=dict)
     #: Signal = the unit of its column in the file.
     file_units: dict[str, str] = Field(default_factory=dict)
+    #: Signal = the factor by which its column is multiplied, before any unit is converted.
+    scale: dict[str, Finite] = Field(default_factory=dict)
+    #: Signal = the side of a row's time on which lies the interval that its value stands for.
+    means: dict[str, Literal["before", "after", "none"]] = Field(default_factory=dict)
+    #: Column = what it holds in the rows that are to be read.
+    rows: Annotated[dict[str, _Cell], dotted] = Field(default_factory=dict)
+    #: What to make of rows that share a time and disagree.
+    repeats: Literal["mean", "first", "last"] | None = None
+    #: The cells that stand for no value, instead of markers such as -999.
+    missing: Annotated[list[_Cell], listed] | None = None
+    #: The line that names the columns; 0 if none does.
+    header: Annotated[int, Field(ge=0)] | None = None
     timezone: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    #: As for `datetime.strptime`.
+    date_format: str | None = None
+    #: Of a time that is a plain number.
+    time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None

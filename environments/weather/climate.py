@@ -1,12 +1,14 @@
 """Temperature, dew point and humidity: each helps to make sense of the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from cosim import units
 from cosim.errors import InputError
 from cosim.interfaces import Array
+from environments.weather.asking import either, option
 
 _PLAUSIBLE_KELVIN = (178.0, 340.0)
 
@@ -20,25 +22,50 @@ class Column:
     #: Whether the user gave the unit, rather than the file.
     confirmed: bool = False
     origin: str = ""
+    #: Its place and its name in the table.
+    position: int | None = None
+    name: str = ""
+    #: Whether its scale is known: from the user, the header or the kind of file.
+    scaled: bool = False
+    flags: bool = False
+    #: "before" or "after" if a value stands for the interval on that side of its time.
+    side: str = "none"
+    #: What was assumed, each with the option that confirms it.
+    doubts: tuple[str, ...] = ()
 
 
 def read_climate(
-    air: Column, dew: Column, moisture: Column, usual_unit: str = ""
+    air: Column, dew: Column, moisture: Column, seconds: Array, usual_unit: str = ""
 ) -> dict[str, Column]:
     """Return the three in kelvin and as a fraction. `usual_unit` is the kind of file's."""
     humidity_unit = _humidity_unit(moisture)
     humidity = _to_fraction(moisture.values, humidity_unit)
+    if _is_mostly_lost(np.where(moisture.values > 1, moisture.values, np.nan), humidity, 0.5):
+        middle = np.nanmedian(moisture.values)
+        remedies = [option("scale", 0.1, "humidity")] * bool(110 < middle <= 1100)
+        remedies += [option("file_units", "%", "humidity")] * bool(
+            middle <= 110 and humidity_unit != "%"
+        )
+        raise InputError(
+            f"{moisture.origin} is no relative humidity in {humidity_unit}; "
+            + f"correct that with {' or '.join(remedies)}, or " * bool(remedies)
+            + f"leave it out with {option('columns', '', 'humidity')}"
+        )
     unit, reason = _known_unit(air), "as stated"
     if not unit and usual_unit:
         unit, reason = usual_unit, "as this kind of file gives it"
     elif not unit:
-        unit, reason = _guess_unit(air.values, dew.values, humidity)
+        unit, reason = _infer_unit(air, dew.values, humidity, seconds)
+    if reason == "assumed":
+        confirm = option("file_units", unit, "temperature")
+        doubt = f"its temperature states no unit and is taken as {unit}; confirm it with {confirm}"
+        air = replace(air, doubts=(*air.doubts, doubt))
     temperature, dew_point = (
         _to_kelvin(air.values, unit),
         _to_kelvin(dew.values, _known_unit(dew) or unit),
     )
-    if np.isfinite(air.values).sum() > 2 * np.isfinite(temperature).sum():
-        raise _unit_fault("temperature", f"is no air temperature in {unit}", "K, degC or degF")
+    if _is_mostly_lost(air.values, temperature, 0.1):
+        raise _unit_fault(air, f"is no air temperature in {unit}")
     if np.isfinite(humidity).any():  # a logger that loses its sensor writes zeros for all of it
         temperature[(moisture.values == 0) & (air.values == 0)] = np.nan
 
@@ -55,16 +82,27 @@ def read_climate(
         if (absent := ~(moisture.values <= 110) & np.isfinite(derived)).any():
             humidity[absent] = derived[absent]
             origin += f", {absent.sum():,} values from the dew point"
+    origin_of_air = f"{air.origin} in {unit}, {reason}"
     return {
-        "temperature": Column(temperature, "K", origin=f"{air.origin} in {unit}, {reason}"),
-        "humidity": Column(humidity, "1", origin=origin),
-        "dew_point": Column(dew_point, "K", origin=dew.origin),
+        "temperature": replace(air, values=temperature, unit="K", origin=origin_of_air),
+        "humidity": replace(moisture, values=humidity, unit="1", origin=origin),
+        "dew_point": replace(dew, values=dew_point, unit="K"),
     }
+
+
+def _is_mostly_lost(given: Array, kept: Array, share: float) -> bool:
+    """Whether too many values are impossible. One or two that recur are a logger's markers."""
+    lost, count = given[np.isfinite(given) & np.isnan(kept)], np.isfinite(given).sum()
+    kinds = len(np.unique(lost))
+    if share < 0.5 and len(lost) > count / 2:
+        return True
+    return bool(len(lost) > share * count and (kinds > 2 or (kinds == 2 and len(lost) == count)))
 
 
 def _known_unit(column: Column) -> str:
     """Words in a column's name that are no unit are ignored; the user's must be one."""
-    return column.unit if column.confirmed or units.canonical(column.unit) else ""
+    is_degrees = units.canonical(column.unit) in ("K", "degC", "degF")
+    return column.unit if column.confirmed or is_degrees else ""
 
 
 def _humidity_unit(column: Column) -> str:
@@ -72,29 +110,51 @@ def _humidity_unit(column: Column) -> str:
         return column.unit
     measured = column.values[(column.values > 0) & (column.values <= 110)]
     if units.canonical(column.unit) != "%":
-        return "%" if measured.size and np.median(measured) > 1.1 else "fraction"
+        return "fraction" if measured.size and np.median(measured) <= 1.1 else "%"
     if measured.size and measured.min() < measured.max() <= 1:
-        raise _unit_fault("humidity", "is marked % but never exceeds 1", "% or fraction")
+        choices = either("file_units", ["fraction"], "humidity")
+        raise InputError(f"the humidity is marked % but never exceeds 1; correct it with {choices}")
     return "%"
 
 
-def _guess_unit(air: Array, dew: Array, humidity: Array) -> tuple[str, str]:
-    plausible = air[(np.abs(air) < 400) & (np.abs(air) != 99.9)]
-    if not plausible.size or np.median(plausible) > 150:
+def _infer_unit(air: Column, dew: Array, humidity: Array, seconds: Array) -> tuple[str, str]:
+    """Take a unit only if the values are weather in it, and in no other."""
+    usable = (np.abs(air.values) < 900) & (np.abs(air.values) != 99.9)
+    values, seconds = air.values[usable], seconds[usable]
+    if not values.size:
         return "K", "from its values"
     misfit = {}
-    for unit in ("degC", "degF"):
-        error = np.abs(_humidity_from(_to_kelvin(air, unit), _to_kelvin(dew, unit)) - humidity)
-        if np.isfinite(error).any():
+    for unit in ("K", "degC", "degF"):
+        derived = _humidity_from(_to_kelvin(air.values, unit), _to_kelvin(dew, unit))
+        if np.isfinite(error := np.abs(derived - humidity)).sum() > np.isfinite(dew).sum() / 2:
             misfit[unit] = float(np.nanmedian(error))
-    if len(misfit) == 2 and min(misfit.values()) < min(0.04, max(misfit.values()) / 3):
-        return min(misfit, key=lambda unit: misfit[unit]), "as dew point and humidity confirm"
-    middle, top = np.percentile(plausible, [50, 98])
-    if top > 60 and middle > 38:
-        return "degF", "from its values"
-    if top <= 48 and middle <= 38:
-        return "degC", "assumed"
-    raise _unit_fault("temperature", "could be in Celsius or Fahrenheit", "degC or degF")
+    best, *others = sorted(misfit, key=lambda unit: misfit[unit]) or [""]
+    if best and misfit[best] < min([0.04, *(misfit[unit] / 3 for unit in others)]):
+        return best, "as dew point and humidity confirm"
+    low, middle, top = np.percentile(values, [2, 50, 98])
+    if middle > 150:
+        unit = "K" if low >= 200 and middle >= 245 and top <= 335 else ""
+    elif top > 60 and middle > 38:
+        unit = "degF" if top <= 135 else ""
+    else:
+        unit = "degC" if top <= 48 and middle <= 38 and low >= -70 else ""
+    # Whole numbers may be tenths of a degree, which swing ten times as far as weather does.
+    whole = not air.scaled and not (values % 1).any()
+    is_ours = unit == "K" and air.name == "temperature" and low >= 255
+    if unit and whole and not is_ours and _swings(_to_kelvin(values, unit), seconds):
+        unit = ""
+    if not unit:
+        raise _unit_fault(air, f"runs from {low:.4g} to {top:.4g} in a unit that it does not state")
+    return unit, "from its values" if unit == "K" and not whole else "assumed"
+
+
+def _swings(kelvin: Array, seconds: Array) -> bool:
+    """Whether the usual day spans over 30 K, or the usual step is over 6 K in an hour."""
+    order = np.argsort(seconds, kind="stable")
+    kelvin, seconds = kelvin[order], seconds[order]
+    days = pd.Series(kelvin).groupby(seconds // 86400)
+    rates = np.abs(np.diff(kelvin)) / np.clip(np.diff(seconds) / 3600, 1, 2.5)
+    return bool((days.max() - days.min()).median() > 30 or pd.Series(rates).median() > 6)
 
 
 def _is_filler(humidity: Array, derived: Array) -> bool:
@@ -122,8 +182,19 @@ def _humidity_from(temperature: Array, dew_point: Array) -> Array:
     return np.asarray(np.minimum(np.exp(dew - air), 1))
 
 
-def _unit_fault(signal: str, problem: str, choices: str) -> InputError:
-    return InputError(
-        f'the {signal} {problem}; state {choices} with file_units = {{ {signal} = "UNIT" }} '
-        f"(--unit {signal}=UNIT)"
-    )
+def _unit_fault(air: Column, problem: str) -> InputError:
+    """Offer only the readings under which the values are air temperatures."""
+    known = air.values[np.isfinite(air.values)]
+
+    def fits(unit: str, scale: float = 1.0) -> bool:
+        return not _is_mostly_lost(known, _to_kelvin(scale * known, unit), 0.1)
+
+    possible = [unit for unit in ("degC", "degF", "K") if fits(unit)]
+    remedies = [either("file_units", possible, "temperature")] * bool(possible)
+    for scale in () if air.scaled else (0.1, 0.01):
+        if fits("degC", scale):
+            celsius = option("file_units", "degC", "temperature")
+            remedies.append(f"{option('scale', scale, 'temperature')} and {celsius}")
+            break
+    remedy = f"give {' or '.join(remedies)}" if remedies else "correct it, or name another column"
+    return InputError(f"the temperature in {air.origin} {problem}; {remedy}")

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,22 +35,43 @@ class Weather:
     steps: dict[str, pd.DataFrame] = field(default_factory=dict)
     #: The signals that are given as true and false, and so cannot be interpolated.
     flags: Collection[str] = ()
+    #: The signals whose rows name intervals, each of which has one value throughout.
+    blocks: Collection[str] = ()
+    #: Signal = "before" or "after": the side of its time on which lies a value's interval.
+    sides: dict[str, str] = field(default_factory=dict)
+    #: Whether the header's zone moved the rows from where `timezone`, or UTC, would put them.
+    moved_by_header: bool = False
+    #: What was assumed, each with the option that confirms it.
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def times(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.frame.index)
 
-    @property
+    @cached_property
     def seconds(self) -> Array:
         return np.asarray((self.times - self.times[0]).total_seconds())
 
-    @property
+    @cached_property
     def interval(self) -> float:
         return float(np.median(np.diff(self.seconds))) if len(self.frame) > 1 else 0.0
 
     @property
     def longest_bridged(self) -> float:
         return self.max_gap or max(SHORT_GAP, 3 * self.interval)
+
+    def shifts(self, signal: str, held: bool) -> Array:
+        """Return the seconds from each row's time to where its value belongs.
+
+        An interval's value belongs in its middle, or if it is held, at its beginning.
+        """
+        side = self.sides.get(signal)
+        if side is None or len(self.frame) < 2 or (held and side == "after"):
+            return np.zeros(len(self.frame))
+        steps = np.diff(self.seconds)
+        lengths = np.append(steps[0], steps) if side == "before" else np.append(steps, steps[-1])
+        lengths = np.where(lengths > 1.5 * self.interval, self.interval, lengths)
+        return np.asarray(-lengths if held else lengths / (2 if side == "after" else -2))
 
     def side(self, side: str) -> pd.DataFrame:
         """Return the frame with the values "before" or "after" each step."""
@@ -72,13 +94,16 @@ class Weather:
         """Return the frame with its short gaps interpolated, and two rows for each step."""
         before, after, seconds = self.side("before"), self.side("after"), self.seconds
         for signal in map(str, self.frame):
-            held = signal in self.flags
+            held = signal in (*self.flags, *self.blocks)
             track = Track(seconds, before[signal].to_numpy(), after[signal].to_numpy(), held)
             absent = (seconds < track.first) | (seconds > track.last)
-            for start, end in track.stretches[
-                np.diff(track.stretches)[:, 0] > self.longest_bridged
-            ]:
+            stretches = self.gaps(signal) if signal in self.blocks else track.stretches
+            for start, end in stretches[np.diff(stretches)[:, 0] > self.longest_bridged]:
                 absent |= (seconds > start) & (seconds < end)
+            if signal in self.blocks:
+                absent |= seconds > seconds[self.frame[signal].notna()][-1]
+            if (shifts := self.shifts(signal, held)).any():
+                track.move(seconds, shifts, ~absent, held)
             before[signal] = np.where(absent, np.nan, track.arriving)
             after[signal] = np.where(absent, np.nan, track.leaving)
         stepping = np.zeros(len(seconds), bool)
@@ -107,11 +132,24 @@ class Weather:
             long = int((lengths > self.longest_bridged).sum())
             facts[signal] = (
                 f"{facts.pop(signal, 'as given')}; {values.min():.5g} to {values.max():.5g} "
-                f"{self.units[signal].replace('1', 'as a fraction')}; "
+                f"{'as a fraction' if self.units[signal] == '1' else self.units[signal]}; "
                 f"{values.isna().sum():,} values "
                 f"missing, {len(lengths) - long:,} short gaps interpolated, {long:,} long gaps left"
             )
         return facts
+
+    def summary(self, signals: Collection[str]) -> str:
+        """Say in a line what was read of these signals."""
+        first, last = (self.clock(at) for at in self.seconds[[0, -1]])
+        kind = self.facts.get("Format", "").partition(" (")[0]
+        rows = f"{len(self.frame):,} rows every {self.interval / 60:g} min from {first} to {last}"
+        parts = [", ".join(filter(None, [kind, rows, "zone not stated" * (not self.zone_known)]))]
+        for signal in signals:
+            values, unit = self.frame[signal], self.units[signal]
+            origin = self.facts.get(signal, "").replace(";", ",").removeprefix("from ")
+            extent = f"{values.min():.5g} to {values.max():.5g} {unit * (unit != '1')}".strip()
+            parts.append(f"{signal} {extent}" + f" from {origin}" * bool(origin))
+        return "; ".join(parts)
 
     def clock(self, seconds: float) -> str:
         time = self.times[0] + pd.Timedelta(seconds=seconds)

@@ -1,137 +1,129 @@
 """Read a weather file of any known kind."""
 
-import dataclasses
 from collections.abc import Sequence
+from datetime import UTC, tzinfo
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cosim.errors import InputError, suggest
+from cosim.errors import InputError
+from cosim.files.numbers import digits
+from cosim.files.tables import OpenQuestion
 from cosim.scenario import WeatherOptions
-from cosim.times import CALENDAR_SIGNALS, parse_zone
-from cosim.units import SIGNAL_UNITS
-from environments.weather import columns, zones
-from environments.weather.climate import Column, read_climate
+from cosim.times import parse_zone
+from environments.weather import zones
+from environments.weather.asking import either, option
+from environments.weather.climate import Column
 from environments.weather.data import Weather
-from environments.weather.formats import Sheet, open_sheet
-from environments.weather.steps import find_steps
-from environments.weather.times import ELAPSED, Times
+from environments.weather.formats import open_sheet
+from environments.weather.repeats import merge_file
+from environments.weather.series import separate
+from environments.weather.sheet import Sheet
+from environments.weather.signals import read_signals
+from environments.weather.timeline import unreadable
 
-_FLAGS = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
-_AS_FLAG = ", as 1 and 0"
+#: Kelvin per second, or 18 K an hour, which outdoor air does not keep up.
+_FASTEST = 0.005
+_SIDES = {"before": "; of the interval before each time", "after": "; of the interval after it"}
 
 
 def read_weather(path: Path, options: WeatherOptions, signals: Sequence[str] = ()) -> Weather:
     """Read temperature, humidity, the `signals` and those in `options.columns`.
 
-    Without `signals`, the file must have a temperature.
+    If none is named and the file has no temperature, read every column of numbers.
     """
     try:
         return _read(path, options, signals)
     except InputError as error:
-        faults = [f if path.name in f else f"{path.name}: {f}" for f in error.faults]
-        raise InputError(*faults) from None
+        faults = list(error.faults)
+        if isinstance(error, OpenQuestion):
+            remedy = f"say which with {either(error.key, error.choices)}"
+            if error.key == "missing":
+                cells = [*(options.missing or []), *error.choices]
+                remedy = f"correct it, or leave it out with {option('missing', cells)}"
+            faults = [f"{error.problem}; {remedy}"]
+        raise InputError(*(f if path.name in f else f"{path.name}: {f}" for f in faults)) from None
 
 
 def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weather:
     sheet = open_sheet(path, options)
-    times, table = _drop_rows_without_time(sheet), sheet.table
-    axis = zones.place(times, parse_zone(options.timezone) if options.timezone else sheet.zone)
-    facts = {"Format": f"{sheet.kind} ({table.form})"}
-    facts["Time"] = "; ".join(filter(None, [times.note, f"zone: {axis.note}"]))
-    if sheet.typical:
-        facts["Time"] += "; a typical year, whose number means nothing"
-    wanted = [name for name in [*options.columns, *signals] if name != "time"]
-    wanted = [name for name in wanted if _is_in_file(sheet, options, name)] or ["temperature"]
-    climate = [_column(sheet, options, name) for name in ("temperature", "dew_point", "humidity")]
-    found = read_climate(climate[0], climate[1], climate[2], sheet.temperature_unit)
-    found |= {name: _column(sheet, options, name) for name in wanted if name not in found}
-    if unknown := [name for name in options.file_units if name not in found]:
-        raise InputError(f"a unit is given for '{unknown[0]}'; {suggest(unknown[0], found)}")
-    if "dew_point" not in wanted:
-        del found["dew_point"]
-    found = {name: column for name, column in found.items() if np.isfinite(column.values).any()}
-    if missing := [name for name in wanted if name not in found]:
-        raise InputError(
-            f"no column holds values for the {missing[0]}; name one with "
-            f'columns = {{ {missing[0]} = "NAME" }} (--column {missing[0]}=NAME). '
-            + "To use other columns alone, name them in context.signals. " * (not signals)
-            + f"The columns are {', '.join(table.names[:30])}"
-        )
-    facts["humidity"] = "none, and no dew point either"
-    facts |= {name: column.origin for name, column in found.items()}
-    frame = pd.DataFrame({name: column.values for name, column in found.items()}, axis.times)
-    steps = _steps(sheet, options, frame, not axis.known and times.note not in ELAPSED)
-    if repeated := int(frame.index.duplicated().sum()):
-        count = len({time for found in steps.values() for time in found.index})
-        facts["Repeated times"] = f"{repeated:,}, averaged"
-        if count:
-            facts["Repeated times"] = f"{count:,} read as steps, {repeated - count:,} averaged"
-    return Weather(
-        frame.groupby(level=0).mean(),
+    _drop_rows_without_time(sheet)
+    separate(sheet, options)
+    found = read_signals(sheet, options, signals)
+    frame = pd.DataFrame({name: column.values for name, column in found.items()})
+    zone = parse_zone(options.timezone) if options.timezone else None
+    empty = frame.isna().all(axis=1).to_numpy()
+    axis = zones.place(sheet.times, zone, sheet.zone, empty, keep_clock=sheet.typical)
+    frame, times = frame.set_axis(axis.times), sheet.times
+    if axis.times.hasnans:  # the empty row that some files keep for the hour that spring skips
+        sheet.keep(np.asarray(axis.times.notna()))
+        frame = frame[axis.times.notna()]
+    read = [column.position for column in found.values() if column.position is not None]
+    merged = merge_file(frame, sheet, read, not axis.known and times.dated, options.repeats)
+    blocks = [name for name in found if times.intervals and name not in options.means]
+    weather = Weather(
+        merged.frame,
         {name: column.unit for name, column in found.items()},
         axis.known,
         sheet.typical,
         options.max_gap,
-        facts,
+        _facts(sheet, axis.note, found, merged.note),
         first_weekday=sheet.first_weekday,
-        dated=times.note not in ELAPSED,
+        dated=times.dated,
         local_zone=axis.local,
-        steps=steps,
-        flags=[name for name, column in found.items() if column.origin.endswith(_AS_FLAG)],
+        steps=merged.steps,
+        flags=[name for name, column in found.items() if column.flags],
+        moved_by_header=_is_moved_by_header(sheet, frame.index[0], zone),
+        blocks=blocks,
+        sides={
+            name: c.side for name, c in found.items() if c.side != "none" and name not in blocks
+        },
+        doubts=[doubt for column in found.values() for doubt in column.doubts],
     )
+    if times.doubt:
+        if not times.dated and _changes_too_fast(weather):
+            raise InputError(f"the temperature changes too fast for seconds, and {times.doubt}")
+        weather.doubts.append(f"the times are taken as {times.note}, but {times.doubt}")
+    return weather
 
 
-def _is_in_file(sheet: Sheet, options: WeatherOptions, signal: str) -> bool:
-    """Whether a signal is to come from the file. The calendar's do only if it has such a column."""
-    if signal not in CALENDAR_SIGNALS or signal in options.columns:
-        return True
-    names = [columns.split_name(name)[0] for name in sheet.table.names]
-    return signal in names and sheet.kind != "EPW"
+def _is_moved_by_header(sheet: Sheet, first: pd.Timestamp, zone: tzinfo | None) -> bool:
+    in_cells = sheet.times.offsets is not None and sheet.kind != "DWD"
+    if not sheet.zone or sheet.typical or in_cells or not (zone or sheet.kind in ("table", "DWD")):
+        return False
+    return first.tz_convert(zone or UTC).tz_localize(None) != sheet.times.wall[0]
 
 
-def _steps(
-    sheet: Sheet, options: WeatherOptions, frame: pd.DataFrame, local: bool
-) -> dict[str, pd.DataFrame]:
-    table = sheet.table
-    reports = "reporttype" in (columns.split_name(name)[0] for name in table.names)
-    if reports or sheet.kind != "table" or not frame.index.has_duplicates:
-        return {}  # a weather service repeats a time to report it again
-    read = [columns.find_column(table, str(signal), options.columns) for signal in frame]
-    others = table.cells.iloc[:, [i not in read for i in range(len(table.names))]]
-    return find_steps(frame, others, local)
+def _facts(sheet: Sheet, zone: str, found: dict[str, Column], repeats: str) -> dict[str, str]:
+    notes = [sheet.times.note, "intervals" * sheet.times.intervals, f"zone: {zone}"]
+    notes.append("a typical year, whose number means nothing" * sheet.typical)
+    facts = {"Format": f"{sheet.kind} ({sheet.table.form})", "Time": "; ".join(filter(None, notes))}
+    if "temperature" in found:
+        facts["humidity"] = "none, and no dew point either"
+    facts |= {name: column.origin + _SIDES.get(column.side, "") for name, column in found.items()}
+    return facts | ({"Repeated times": repeats} if repeats else {})
 
 
-def _drop_rows_without_time(sheet: Sheet) -> Times:
+def _drop_rows_without_time(sheet: Sheet) -> None:
     """Drop notes and totals. A row that begins like a time but is none is an error."""
-    times, table = sheet.times, sheet.table
-    valid = np.asarray(times.wall.notna())
-    for line, row in table.cells[~valid].iterrows():
-        cells = [cell.strip() for cell in row]
-        if (cells[0][:1].isdigit() and sum(map(bool, cells)) > 1) or not valid.any():
-            raise InputError(
-                f"line {line} has no readable time ({', '.join(cells[:4])}); "
-                "write it like 2019-07-02 13:30, or remove the line"
-            )
-    table.cells = table.cells[valid]
-    return Times(
-        times.wall[valid], None if times.offsets is None else times.offsets[valid], times.note
-    )
+    table, valid = sheet.table, np.asarray(sheet.times.wall.notna())
+    columns = sheet.times.columns
+    for row in np.flatnonzero(~valid).tolist():
+        cells = table.row(row)
+        begun = cells[0][:1].isdigit() or any(cells[column][:1].isdigit() for column in columns)
+        worded = any(c.isdigit() for c in cells[columns[0]]) and any(map(digits, cells))
+        if ((begun or worded) and sum(map(bool, cells)) > 1) or not valid.any():
+            raise InputError(unreadable(table, row, columns))
+    sheet.keep(valid)
 
 
-def _column(sheet: Sheet, options: WeatherOptions, signal: str) -> Column:
-    table = sheet.table
-    column = columns.find_column(table, signal, options.columns)
-    if column is None:
-        return Column(np.full(len(table.cells), np.nan))
-    origin = f"column '{table.names[column]}'"
-    words = {cell: _FLAGS.get(cell.lower(), cell) for cell in table.text(column).unique()}
-    if signal not in SIGNAL_UNITS and any(cell != digit for cell, digit in words.items()):
-        cells = table.cells.copy()
-        cells.iloc[:, column] = table.text(column).map(words)
-        table, origin = dataclasses.replace(table, cells=cells), origin + _AS_FLAG
-    values = columns.without_markers(table.numbers(column))
-    values[values >= sheet.missing_from.get(table.names[column], np.inf)] = np.nan
-    unit = options.file_units.get(signal) or columns.stated_unit(table, column)
-    return Column(values, unit, signal in options.file_units, origin)
+def _changes_too_fast(weather: Weather) -> bool:
+    """Judge over minutes, or over the whole file if it is shorter, so that noise does not count."""
+    if "temperature" not in weather.frame:
+        return False
+    values = weather.frame["temperature"].to_numpy()
+    seconds, values = weather.seconds[np.isfinite(values)], values[np.isfinite(values)]
+    spans = pd.Series(values).groupby(seconds // 300)
+    length = min(np.ptp(seconds), 300)
+    return bool(length and (spans.max() - spans.min()).median() > _FASTEST * length)

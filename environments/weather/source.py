@@ -1,6 +1,7 @@
 """Weather, from a file or a DataFrame, as a context source."""
 
 import logging
+import re
 from bisect import bisect_left, bisect_right
 
 import numpy as np
@@ -14,9 +15,9 @@ from cosim.units import SIGNAL_UNITS
 from environments.weather.data import Weather
 from environments.weather.dates import run_calendar
 from environments.weather.reader import read_weather
-from environments.weather.steps import find_steps
+from environments.weather.repeats import merge
 from environments.weather.times import TYPICAL_YEAR, Times
-from environments.weather.track import Track
+from environments.weather.track import tracks_of
 from environments.weather.zones import place
 
 _DAY = 86400.0
@@ -35,10 +36,18 @@ class WeatherSource:
         self._weather = weather = _from_frame(spec) if spec.frame is not None else _from_file(spec)
         self._name = spec.path.name if spec.path else "the frame"
         self.units, self.only_summarised = _choose(spec, weather)
-        self._held = [name for name in self.units if name in (*spec.hold, *weather.flags)]
+        self._held = [
+            name for name in self.units if name in (*spec.hold, *weather.flags, *weather.blocks)
+        ]
         self._start, self._asked = self._locate(spec.start), spec.start
         seconds, values = weather.seconds, weather.frame[list(self.units)].to_numpy(copy=True)
-        self.fingerprint = digest(seconds.tobytes() + np.nan_to_num(values).tobytes())
+        shifts = {name: weather.shifts(name, name in self._held) for name in self.units}
+        moved = b"".join(shift.tobytes() for shift in shifts.values() if shift.any())
+        if weather.moved_by_header and spec.start and (spec.timezone or _has_offset(spec.start)):
+            moved += np.float64(self._start).tobytes()  # the header decides which row is the start
+        self.fingerprint = digest(seconds.tobytes() + np.nan_to_num(values).tobytes() + moved)
+        #: What was taken from the file or the frame, in a line.
+        self.origin_line = f"{self._name}: {weather.summary(self.units)}"
         #: Where the rows have no dates, a `start` in another year is the date of the first.
         self._named_date: Calendar | None = None
         year = (weather.times[0] + pd.Timedelta(seconds=self._start)).year
@@ -52,13 +61,23 @@ class WeatherSource:
             inside = rows[seconds < self._period]
             seconds = np.concatenate([seconds[inside] + k * self._period for k in (-1, 0, 1)])
             rows = np.tile(inside, 3)
-        before, after = weather.side("before").iloc[rows], weather.side("after").iloc[rows]
-        self._tracks = {
-            name: Track(
-                seconds, before[name].to_numpy(), after[name].to_numpy(), name in self._held
+        before, after = weather.side("before"), weather.side("after")
+        signals = {
+            name: (
+                before[name].to_numpy()[rows],
+                after[name].to_numpy()[rows],
+                shifts[name][rows],
+                name in self._held,
             )
             for name in self.units
         }
+        seconds, self._tracks = tracks_of(seconds, signals)
+        for name in set(weather.blocks) & set(self.units) - set(spec.hold):
+            # A row that is absent is a gap here, not a value that goes on.
+            track, measured = self._tracks[name], weather.seconds[weather.frame[name].notna()]
+            length = np.diff(weather.seconds[-2:])[0]
+            track.last = measured[-1] + min(length, weather.longest_bridged)
+            track.stretches = weather.gaps(name)
         tracks = self._tracks.values()
         # One more row, so that the last values stay as they are.
         self._seconds: list[float] = [*seconds.tolist(), float(seconds[-1]) + 1.0]
@@ -153,6 +172,10 @@ class WeatherSource:
             ) from None
 
 
+def _has_offset(start: object) -> bool:
+    return bool(re.search(r":\d\d *(z|[-+]\d[\d:]*)$", str(start).lower()))
+
+
 def _choose(spec: ContextSpec, weather: Weather) -> tuple[dict[str, str], set[str]]:
     """Return the signals that the run uses with their units, and those that only summaries use."""
     known = [*weather.units, *CALENDAR_SIGNALS]
@@ -169,6 +192,8 @@ def _choose(spec: ContextSpec, weather: Weather) -> tuple[dict[str, str], set[st
     if faults:
         raise InputError(*faults)
     usual = ["temperature", "humidity", *spec.columns] if spec.frame is None else known
+    if "temperature" not in weather.units and not (fed or summarised):
+        usual = known  # a file of prices or loads, of which nothing was named
     seen = [*(spec.signals or (n for n in weather.units if n in usual or n in fed)), *fed]
     used = [*(name for name in seen if name in fed or name not in spec.hide), *summarised]
     units = {name: weather.units[name] for name in used if name in weather.units}
@@ -184,12 +209,8 @@ def _from_file(spec: ContextSpec) -> Weather:
     weather = read_weather(spec.path, spec, [*spec.signals, *spec.inputs.values(), *summarised])
     if len(weather.frame) < 2:
         raise InputError(f"{spec.path.name} has a single time, and interpolation needs two")
-    if weather.facts.get("temperature", "").endswith("assumed"):
-        logging.getLogger("cosim").warning(
-            "%s states no unit, so its temperature is taken as °C; to confirm or change that, give "
-            'context.file_units = { temperature = "degC" }',
-            spec.path.name,
-        )
+    for doubt in weather.doubts:
+        logging.getLogger("cosim").warning("%s: %s", spec.path.name, doubt)
     return weather
 
 
@@ -216,19 +237,21 @@ def _from_frame(spec: ContextSpec) -> Weather:
         frame.select_dtypes(["number", "bool"]).astype(float).rename(columns=str).set_axis(index)
     )
     rows = numbers.dropna(axis=1, how="all")
-    numbers = rows.groupby(level=0).mean()
+    dated = isinstance(frame.index, pd.DatetimeIndex)
+    timed = np.asarray(rows.index.notna())
+    labels = frame.select_dtypes(exclude=["number", "bool"])[timed]
+    numbers, steps, _ = merge(rows[timed], labels, dated and not known, spec.repeats)
     for name, typical in numbers.median().items():
         if (name == "temperature" and typical < 150) or (name == "humidity" and typical > 1.1):
             raise InputError("the frame must give temperature in kelvin and humidity as a fraction")
     units = {name: SIGNAL_UNITS.get(name, "") for name in numbers.columns}
-    dated = isinstance(frame.index, pd.DatetimeIndex)
-    local = dated and not known
     return Weather(
         numbers,
         units,
         known,
         max_gap=spec.max_gap,
         dated=dated,
-        steps=find_steps(rows, frame.select_dtypes(exclude=["number", "bool"]), local),
+        steps=steps,
+        sides={name: side for name, side in spec.means.items() if side != "none"},
         flags=[str(name) for name in frame.select_dtypes("bool")],
     )

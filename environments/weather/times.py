@@ -1,142 +1,194 @@
-"""Dates and times as people spell them."""
+"""Turn written dates, their parts or plain numbers into times."""
 
 import re
-import warnings
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cosim.errors import InputError
+from cosim.files.cells import Strings
+from cosim.interfaces import Array
+from environments.weather.asking import either, option
+from environments.weather.stamps import Stamps
+from environments.weather.zone_names import offsets_of
 
 #: The year that a typical year, or a table of plain seconds, is placed in. It has 365 days.
 TYPICAL_YEAR = 2001
-DAY_NUMBERS = "spreadsheet day numbers"
-#: The notes on times that are no dates.
-ELAPSED = ("seconds from 1 January", "hours from 1 January")
-_ABBREVIATIONS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2},
-    **{"eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+#: Per unit of elapsed time, its seconds, its name and its spellings.
+UNITS = {
+    "ms": (1e-3, "milliseconds", "ms|msec|milliseconds?|millis"),
+    "s": (1.0, "seconds", "s|secs?|seconds?|sekunden?"),
+    "min": (60.0, "minutes", "mins?|minutes?|minuten"),
+    "h": (3600.0, "hours", "h|hrs?|hours?|std|stunden?|hoy"),
+    "d": (86400.0, "days", "d|days?|tage?"),
 }
-_ZONE = re.compile(
-    rf"(?<=\d:\d\d)(?P<rest>(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?) ?"
-    rf"(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(_ABBREVIATIONS)})$"
-)
-_STAMP = re.compile(
-    r"^(?:[a-z]{2,9}\.?,? )?(?P<a>\d{1,4})(?P<mark>[-./]) ?(?P<b>\d{1,2})[-./] ?(?P<c>\d{1,4})\.?"
-    r"(?:[ t_,]+(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))?)?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)?)?$"
-)
-_COMPACT = r"^(\d{4})(\d\d)(\d\d)[t:_ ]?(\d\d)?:?(\d\d)?:?(\d\d)?(z?)$"
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-class Times(NamedTuple):
+@dataclass(frozen=True)
+class Times:
     #: As on the file's clock; NaT where a cell is no time.
     wall: pd.DatetimeIndex
-    #: Seconds ahead of UTC, per row, if the file says.
-    offsets: "np.ndarray | None" = None
+    #: Seconds ahead of UTC, per row, if the file says; NaN in the rows where it does not.
+    offsets: Array | None = None
     note: str = ""
+    #: False if they only count from some beginning.
+    dated: bool = True
+    #: The file gives no year.
+    yearless: bool = False
+    #: Each row names an interval, and this is its beginning.
+    intervals: bool = False
+    #: The columns that they come from.
+    columns: tuple[int, ...] = ()
+    #: What was assumed, and the option that confirms it.
+    doubt: str = ""
+
+    def only(self, kept: np.ndarray) -> "Times":
+        offsets = None if self.offsets is None else self.offsets[kept]
+        return replace(self, wall=self.wall[kept], offsets=offsets)
 
 
-def _offset(zone: str) -> int:
-    if zone in _ABBREVIATIONS:
-        return 3600 * _ABBREVIATIONS[zone]
-    sign, hours, minutes = re.findall(r"([-+])(\d\d?):?(\d\d)?$", zone)[0]
-    return int(f"{sign}{3600 * int(hours) + 60 * int(minutes or 0)}")
-
-
-def from_parts(year: object, month: object, day: object, seconds: object = 0) -> pd.DatetimeIndex:
+def from_parts(
+    year: ArrayLike, month: ArrayLike, day: ArrayLike, seconds: ArrayLike = 0
+) -> pd.DatetimeIndex:
     """Seconds are added to midnight, so hour 24 is the next day's start."""
-    parts = pd.DataFrame({"year": year, "month": month, "day": day})
-    days = pd.to_datetime(parts, errors="coerce")
-    return pd.DatetimeIndex(
-        days + pd.to_timedelta(np.asarray(seconds, float) + np.zeros(len(days)), unit="s")
-    )
+    y, m, d = np.broadcast_arrays(*(np.asarray(part, float) for part in (year, month, day)))
+    valid = (y >= 1000) & (y <= 9999) & (m >= 1) & (m <= 12) & (d >= 1) & (d <= 31)
+    months = np.where(valid, 12 * (y - 1970) + m - 1, 0).astype(int)
+    first = months.min(initial=0)
+    starts = np.arange(first, months.max(initial=0) + 2).astype("M8[M]").astype("M8[D]")
+    days = starts[months - first] + np.where(valid, d - 1, 0).astype(int)
+    days[~valid | (days >= starts[months - first + 1])] = np.datetime64("NaT", "D")
+    return after(days, np.asarray(seconds, float) + np.zeros(len(days)))
 
 
-def from_numbers(values: np.ndarray, name: str) -> Times:
+def after(origin: np.ndarray | np.datetime64, seconds: Array) -> pd.DatetimeIndex:
+    """Return the times that many seconds later; NaT for those that no calendar holds."""
+    known = np.abs(seconds) < 7e9
+    seconds = np.where(known, seconds, 0)
+    if (np.rint(seconds) == seconds).all():
+        later = (1_000_000 * seconds.astype(np.int64)).astype("m8[us]")
+    else:
+        later = pd.to_timedelta(seconds, unit="s").to_numpy(copy=True)
+    later[~known] = np.timedelta64("NaT", "us")
+    return pd.DatetimeIndex(origin + later)
+
+
+def full_year(year: Array) -> Array:
+    return np.where(year > 99, year, year + np.where(year < 70, 2000, 1900))
+
+
+def elapsed(seconds: Array, unit: str = "seconds") -> Times:
+    wall = after(np.datetime64(f"{TYPICAL_YEAR}-01-01"), seconds)
+    return Times(wall, note=f"{unit} from 1 January", dated=False)
+
+
+def from_numbers(values: Array, name: str, unit: str | None) -> Times:
+    """`name` is the column's, with the unit that the header states; `unit` is the user's."""
     if np.isnan(values).all():
         raise InputError(f"the time column '{name}' is empty")
-    middle = np.nanmedian(values)
-    steps = np.nanmedian(np.diff(np.sort(values))) if len(values) > 1 else 0
-    if middle > 3e8:
-        unit = 1e3 if middle > 3e11 else 1.0
-        wall = pd.to_datetime(values / unit, unit="s")
-        return Times(pd.DatetimeIndex(wall), np.zeros(len(values)), "Unix time")
-    if 20_000 < np.nanmin(values) <= np.nanmax(values) < 80_000 and (
-        steps < 1 or "dat" in name.lower()
-    ):
-        wall = pd.Timestamp("1899-12-30") + pd.to_timedelta((values * 86400).round(), unit="s")
-        return Times(pd.DatetimeIndex(wall), note=DAY_NUMBERS)
-    seconds = 3600 if re.search(r"\b(h|hours?)\b", name.lower()) else 1
-    wall = pd.Timestamp(TYPICAL_YEAR, 1, 1) + pd.to_timedelta(values * seconds, unit="s")
-    return Times(
-        pd.DatetimeIndex(wall), note=f"{'hours' if seconds > 1 else 'seconds'} from 1 January"
+    words = re.findall(r"[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    stated = [u for word in words for u, (*_, like) in UNITS.items() if re.fullmatch(like, word)]
+    given, unit = unit is not None, unit or (stated[-1] if stated else None)
+    middle, known = np.nanmedian(values), np.sort(values[np.isfinite(values)])
+    step = np.median(np.diff(known)) if len(known) > 1 else 0
+    if middle > (3e11 if unit == "ms" else 3e8) and unit in (None, "s", "ms"):
+        wall = after(np.datetime64("1970-01-01"), values / 1000 ** int(np.log10(middle / 3e8) / 3))
+        return Times(wall, np.zeros(len(values)), "Unix time")
+    may_be_days = (unit == "d" or (unit is None and step < 1)) or (
+        "dat" in name.lower() and not unit
     )
-
-
-def from_text(cells: "pd.Series[str]", order: str | None) -> Times:
-    text = cells.reset_index(drop=True).astype(str).str.lower().str.strip(" '")
-    text = text.str.replace(r"\s+", " ", regex=True).str.replace(r" ?uhr$", "", regex=True)
-    compact = text.str.extract(_COMPACT)
-    if compact[0].notna().mean() > 0.5:
-        clock = compact[[3, 4, 5]].fillna("00")
-        text = compact[0] + "-" + compact[1] + "-" + compact[2] + " " + clock[3] + ":" + clock[4]
-        text = (text + ":" + clock[5] + compact[6]).fillna("")
-    zones, offsets = text.str.extract(_ZONE)["zone"], None
-    if zones.notna().any():
-        offsets = zones.map({zone: _offset(zone) for zone in zones.dropna().unique()}).to_numpy(
-            float
-        )
-        text = text.str.replace(_ZONE, r"\g<rest>", regex=True)
-    parts = text.str.extract(_STAMP)
-    wall, note = _numeric_dates(parts, order) if parts["a"].notna().any() else (None, "")
-    # Whatever is left may spell out its month.
-    worded = parts["a"].isna() & text.str.contains(r"[a-z]{3}") & text.str.contains(r"\d.*\d")
-    result = pd.Series(wall if wall is not None else pd.NaT, text.index, dtype="datetime64[ns]")
-    if worded.any():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            result[worded] = pd.to_datetime(
-                text[worded], format="mixed", errors="coerce", dayfirst=True
-            )
-    return Times(pd.DatetimeIndex(result), offsets, note)
-
-
-def _numeric_dates(parts: pd.DataFrame, order: str | None) -> tuple[pd.DatetimeIndex, str]:
-    a, b, c, hour = (parts[key].astype(float) for key in ("a", "b", "c", "hour"))
-    hour = hour.where(parts["half"].isna(), hour % 12 + 12 * (parts["half"] == "p")).fillna(0)
-    seconds = 3600 * hour + 60 * parts["minute"].astype(float).fillna(0)
-    seconds = (seconds + parts["second"].astype(float).fillna(0)).where(hour <= 24)
-    year_first = a > 31
-    year = a.where(year_first, c.where(c > 99, c + np.where(c < 70, 2000, 1900)))
-    readings = {
-        "dmy": from_parts(year, b, c.where(year_first, a), seconds),
-        "mdy": from_parts(year, b.where(year_first, a), c.where(year_first, b), seconds),
-    }
-    if readings["dmy"].equals(readings["mdy"]):
-        return readings["dmy"], ""
-    order = order or _infer_order(readings, bool((parts["mark"].dropna() == ".").all()))
-    if order is None:
-        example = parts.loc[(a != b) & a.notna() & ~year_first].iloc[0]
-        date = example["mark"].join(example[["a", "b", "c"]])
+    if 20_000 < known[0] <= known[-1] < 80_000 and may_be_days:
+        wall = after(np.datetime64("1899-12-30"), (values * 86400).round())
+        return Times(wall, note="spreadsheet day numbers")
+    if not given and (other := re.search(r"\b(?:year|yr|month|week|us|ns)s?\b", " ".join(words))):
         raise InputError(
-            f"'{date}' could be day-first or month-first; say which with date_order "
-            "(--date-order): dmy or mdy"
+            f"the time column '{name}' counts in '{other[0]}', which is not read; convert it, "
+            f"or if that is not its unit, give one as in {option('time_unit', 'h')}"
         )
-    return readings[order], "day first" if order == "dmy" else "month first"
+    size, spelt, _ = UNITS[unit or "s"]
+    times = elapsed(values * size, spelt)
+    if unit is None and step < 60:
+        choices = either("time_unit", ["s", "min", "h"])
+        return replace(times, doubt=f"the time column '{name}' states no unit; give {choices}")
+    return times
 
 
-def _infer_order(readings: dict[str, pd.DatetimeIndex], dotted: bool) -> str | None:
+def from_format(cells: Strings, pattern: str) -> Times:
+    """Read by the user's format, in which hour 24 is allowed, and the year may be left out."""
+    text = pd.Series(cells, dtype=object).str.replace(r"\s+", " ", regex=True)
+    midnight = r"(?<![\d:])24(?=:00)" if "%H:" in pattern else "(?!)"
+    late = text.str.contains(midnight).to_numpy(bool)
+    text, pattern = text.str.replace(midnight, "00", regex=True), " ".join(pattern.split())
+    if yearless := not re.search("%[YyGc]", pattern):
+        text, pattern = f"{TYPICAL_YEAR} " + text, f"%Y {pattern}"
+    aware = bool(re.search("%[zZ]", pattern))
+    try:
+        wall = pd.DatetimeIndex(pd.to_datetime(text, format=pattern, errors="coerce", utc=aware))
+    except (ValueError, re.error) as error:
+        raise InputError(f"date_format is not sound: {error}") from None
+    wall = wall.tz_localize(None) + pd.to_timedelta(late.astype(int), unit="D")
+    return Times(wall, np.zeros(len(wall)) if aware else None, "as in date_format", True, yearless)
+
+
+def from_stamps(stamps: Stamps, order: str | None, has_zone: bool = False) -> Times:
+    """`has_zone` says that the user named one, which settles abbreviations that we cannot."""
+    a, b, c, seconds = stamps.a, stamps.b, stamps.c, stamps.seconds
+    year_first = stamps.year_first | (a > 31)
+    open_rows = ~year_first & np.isfinite(a + seconds)
+
+    def reading(order: str) -> pd.DatetimeIndex:
+        first = year_first | ((c <= 31) & (order == "ymd"))
+        swap = ~first & ~stamps.month_known & (order == "mdy")
+        day = np.where(first, c, np.where(swap, b, a))
+        return from_parts(
+            full_year(np.asarray(np.where(first, a, c), float)), np.where(swap, a, b), day, seconds
+        )
+
+    offsets = offsets_of(stamps.offsets, stamps.zones, has_zone)
+    if order or not open_rows.any():
+        note = _ORDERS[order] if order and open_rows.any() else ""
+        return Times(reading(order or "dmy"), offsets, note, intervals=stamps.intervals)
+    readings = {"dmy": reading("dmy")}
+    if not (other := reading("mdy")).equals(readings["dmy"]):
+        readings["mdy"] = other
+    if (c[open_rows] <= 31).all() and not stamps.month_known[open_rows].any():
+        readings["ymd"] = reading("ymd")
+    row = np.argmax(open_rows & (a != b)) if (open_rows & (a != b)).any() else open_rows.argmax()
+    example = (max(stamps.marks) or "-").join(f"{part[row]:02.0f}" for part in (a, b, c))
+    order, doubt = _infer_order(readings, stamps.marks, example)
+    note = _ORDERS[order] if len(readings) > 1 else ""
+    return Times(readings[order], offsets, note, intervals=stamps.intervals, doubt=doubt)
+
+
+def _infer_order(
+    readings: dict[str, pd.DatetimeIndex], marks: set[str], example: str
+) -> tuple[str, str]:
+    """Keep the readings in which most dates exist, and of those the one that has no holes."""
     valid = {order: len(times.dropna()) for order, times in readings.items()}
-    if valid["dmy"] != valid["mdy"]:
-        return max(valid, key=lambda order: valid[order])
-    # Readings within a day that run on into the next day, not into the next month.
-    steps = {o: np.diff(t.dropna().unique().sort_values()) for o, t in readings.items()}
+    orders = [order for order in readings if valid[order] == max(valid.values())]
+    if len(orders) == 1 or not valid[orders[0]]:
+        return orders[0], ""
+    steps = {order: np.diff(np.unique(readings[order].dropna())) for order in orders}
     day = np.timedelta64(1, "D")
-    unbroken = [
-        o for o, gaps in steps.items() if len(gaps) and gaps.min() < day and gaps.max() <= day
-    ]
-    if len(unbroken) == 1:
-        return unbroken[0]
-    return "dmy" if dotted else None  # no country writes month.day.year
+    if "ymd" in orders:  # a day that is taken for a year scatters the rows over decades
+        span, other = steps["ymd"].sum(), min(steps[order].sum() for order in orders[:-1])
+        if 2 * span < other:
+            return "ymd", ""
+        if span > other:
+            orders.remove("ymd")
+    gaps = {order: steps[order] for order in orders if len(steps[order])}
+    # Readings within a day that run on into the next day, not into the next month.
+    unbroken = [order for order, gap in gaps.items() if gap.min() < day and gap.max() <= day]
+    if len(orders) == 1 or len(unbroken) == 1:
+        return (unbroken or orders)[0], ""
+    question = (
+        f"'{example}' could be {' or '.join(_ORDERS[order] for order in orders)}; "
+        f"say which with {either('date_order', orders)}"
+    )
+    usual = [o for o in orders if o != "ymd" and (o == "dmy" or marks != {"."})]
+    if len(usual) != 1 or ("ymd" in orders and "-" in marks):  # nobody writes month.day.year
+        raise InputError(question)
+    return usual[0], question if "ymd" in orders else ""

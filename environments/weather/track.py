@@ -26,6 +26,9 @@ class Track:
             longest = np.diff(measured if len(measured) > 1 else seconds).max()
             self.last, self.stretches = max(self.last + longest, seconds[-1]), self.stretches[:0]
             return
+        if known.all() and not self.jumps:
+            self.arriving, self.leaving = arriving, leaving
+            return
         sides = np.column_stack([arriving[known], leaving[known]])
         between = np.interp(seconds, np.repeat(measured, 2), sides.ravel())
         self.arriving = np.where(known, arriving, between)
@@ -34,3 +37,31 @@ class Track:
             steps = sides[:, 0] != sides[:, 1]
             level = (sides[:-1, 1] == sides[1:, 0]) & (steps[:-1] | steps[1:])
             self.stretches = self.stretches[~level]
+
+    def move(self, seconds: Array, shifts: Array, known: np.ndarray, held: bool) -> None:
+        """Take the values at `seconds`, given that each belongs its shift away from there."""
+        times, values = (seconds + shifts)[known], self.leaving[known]
+        if held:
+            moved = values[np.maximum(np.searchsorted(times, seconds, "right") - 1, 0)]
+        else:
+            moved = np.interp(seconds, times, values)
+        self.arriving = self.leaving = moved
+
+
+def tracks_of(
+    seconds: Array, signals: dict[str, tuple[Array, Array, Array, bool]]
+) -> tuple[Array, dict[str, Track]]:
+    """Put signals on one axis. Each comes as arriving, leaving, its rows' shifts and `held`."""
+    moved = [seconds + shifts for _, _, shifts, _ in signals.values() if shifts.any()]
+    axis = np.unique(np.concatenate([seconds, *moved])) if moved else seconds
+    tracks = {}
+    for name, (arriving, leaving, shifts, held) in signals.items():
+        sides = np.array([arriving, leaving])
+        if moved:
+            sides = np.full((2, len(axis)), np.nan)
+            sides[:, np.searchsorted(axis, seconds + shifts)] = arriving, leaving
+        track = tracks[name] = Track(axis, sides[0], sides[1], held)
+        if shifts.any() and not held:  # the first and the last value cover all of their intervals
+            margins = np.abs(shifts[np.isfinite(leaving)])
+            track.first, track.last = track.first - margins[0], track.last + margins[-1]
+    return axis, tracks

@@ -183,7 +183,7 @@ def test_ambiguity_names_the_option_that_settles_it(write, lines, option, value,
         (["time,temp", "2021-01-02 10:00,1", "2021-13-45 10:00,1"], "line 3 has no readable time"),
         (["time,temp", "2021-01-02 10:00,1", "2021-01-02 11:00,warm"], "line 3.*'warm'"),
         (["time,temp", "2021-01-02 10:00,1,5"], "more cells than the header"),
-        (["time,wind", "2021-01-02 10:00,1"], "no column holds values for the temperature"),
+        (["time,water temp", "2021-01-02 10:00,1"], "no column holds values for the temperature"),
     ],
 )
 def test_bad_files(write, lines, words):

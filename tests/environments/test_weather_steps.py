@@ -60,23 +60,34 @@ def test_a_staircase_has_no_gaps_however_long_its_levels(levels):
 @pytest.mark.parametrize(
     ("header", "day", "rows"),
     [
-        ("time,z", "01-02", ["00:00,0", "00:00,2", "01:00,4", "01:00,6"]),
-        ("time,z", "01-02", ["00:00,1", "01:00,4", "02:00,9", "01:00,6"]),
-        ("time,z", "01-02", ["00:00,1", "01:00,4", "01:00,5", "01:00,6"]),
         ("time,z", "01-02", ["00:00,1", "01:00,5", "01:00,5", "02:00,9"]),
         ("time,z", "11-07", ["00:00,1", "01:00,4", "01:00,6", "03:00,9", "05:00,9"]),
         ("time,z,REPORT_TYPE", "01-02", ["00:00,1,a", "01:00,4,a", "01:00,6,b", "02:00,9,a"]),
-        (
-            "time,z,site",
-            "01-02",
-            ["00:00,1,a", "01:00,4,a", "01:00,6,b", "02:00,0,a", "03:00,1,a", "03:00,2,b"],
-        ),
     ],
-    ids=["two series", "apart", "three", "agreeing", "autumn", "reports", "named stations"],
+    ids=["agreeing", "autumn", "reports"],
 )
-def test_other_repeated_times_are_averaged(write, header, day, rows):
+def test_some_repeated_times_are_averaged(write, header, day, rows):
     weather = source(write(header, *(f"2021-{day} {row}" for row in rows)), signals=["z"])
     assert signal_at(weather, 0.5, 1) == [3, 5]
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["00:00,0", "00:00,2", "01:00,4", "01:00,6"],
+        ["00:00,1", "01:00,4", "02:00,9", "01:00,6"],
+        ["00:00,1", "01:00,4", "01:00,5", "01:00,6"],
+    ],
+    ids=["two series", "apart", "three"],
+)
+def test_other_rows_that_disagree_are_averaged_only_on_request(write, rows, as_frame):
+    keys = {"path": write("time,z", *(f"2021-01-02 {row}" for row in rows)), "signals": ["z"]}
+    if as_frame:
+        keys = {"path": None, "frame": pd.read_csv(keys["path"], index_col=0, parse_dates=True)}
+    with pytest.raises(cosim.InputError, match=r'disagree on the z.*repeats = "mean"'):
+        source(**keys)
+    assert signal_at(source(repeats="mean", **keys), 0.5, 1) == [3, 5]
 
 
 def test_the_fingerprint_is_that_of_the_rows_so_that_stored_runs_resume():

@@ -1,0 +1,125 @@
+"""Numbers as people write them, and the numbers that stand for no value."""
+
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.files.cells import WIDEST, Cells
+from cosim.interfaces import Array
+
+FLAGS = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
+MARKERS = (-99.9, -99.99, -999, -999.9, -999.99, -9900, -9999, -99999, 9999, 99999, 999999)
+NO_VALUE = frozenset(
+    [
+        "",
+        "-",
+        "--",
+        "---",
+        "*",
+        "?",
+        "m",
+        "na",
+        "n/a",
+        "n.a.",
+        "n/e",
+        "nan",
+        "null",
+        "none",
+        "missing",
+    ]
+)
+#: Before 3.1, pandas may round the last digit otherwise than `float` does, unless told not to.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
+#: A number, perhaps followed by a unit or by one of NOAA's quality flags.
+_CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)(?:[°o]?[CFK]|%|s|V|\*)?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_DECIMAL = {
+    mark: re.compile(rf"[-+]?(\d{{1,3}}[^\d{mark}])*\d*\{mark}\d*([eE][-+]?\d+)?") for mark in ".,"
+}
+
+
+def is_grouped(number: str, mark: str) -> bool:
+    """Whether `mark` could set off thousands in it."""
+    return bool(_GROUPED[mark].fullmatch(number))
+
+
+def digits(cell: str) -> str | None:
+    """Return the number in a cell without its trimmings, "" for no value, or None for a word."""
+    bare = re.sub(r"[\s'\u2019]", "", unicodedata.normalize("NFKC", cell))
+    bare = re.sub(r"^\((\d.*)\)$|^([\d.,]+)-$", r"-\1\2", re.sub("[−–]", "-", bare))
+    if match := _CELL.fullmatch(bare):
+        return match[1]
+    return "" if bare.lower() in NO_VALUE or bare.startswith("#") else None
+
+
+def decimal_mark(numbers: Iterable[str]) -> str | None:
+    """Return the mark that most numbers use where it cannot set off thousands."""
+    telling = (
+        mark
+        for number in numbers
+        for mark in ".,"
+        if mark in number and _DECIMAL[mark].fullmatch(number) and not is_grouped(number, mark)
+    )
+    votes = Counter(islice(telling, 200))
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def to_float(number: str, decimal: str) -> float | None:
+    """Return None if the number does not fit the decimal mark."""
+    group = "," if decimal == "." else "."
+    whole, _, part = number.partition(decimal)
+    if decimal in part or group in part or (group in whole and not is_grouped(whole, group)):
+        return None
+    return float(number.replace(group, "").replace(decimal, ".") or "nan")
+
+
+def plain_floats(cells: Cells, decimal: str | None) -> Array | None:
+    """Convert bare numbers all at once, or return None if any cell needs a closer look."""
+    filled = ~cells.empty
+    cells = cells if filled.all() else cells.take(filled)
+    letters = cells.letters()
+    if not letters.size or letters.shape[1] == WIDEST:
+        return None
+    lines = np.concatenate([letters, np.full((len(letters), 1), ord("\n"), np.uint8)], axis=1)
+    text = lines.tobytes().translate(bytes.maketrans(b"\0", b" "))
+    if text.translate(None, b"0123456789+-.,eE \n"):
+        return None
+    marks = [mark for mark in ".," if mark.encode() in text]
+    if marks and marks != [decimal or decimal_mark(cells[row] for row in range(len(cells)))]:
+        return None
+    values, mark = np.full(len(filled), np.nan), (marks or ".")[0]
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text), sep=";", header=None, decimal=mark, dtype=float, **_EXACT
+        )
+    except ValueError:
+        return None
+    if len(frame) != len(cells):
+        return None
+    values[filled] = frame[0].to_numpy()
+    return values
+
+
+def judge_markers(values: Array) -> tuple[list[float], list[float]]:
+    """Return the `MARKERS` in a column that stand for no value, and those that may be either.
+
+    One that lies among the other values, as 9999 MW does in a country's load, is a value.
+    """
+    marked = np.isin(values, MARKERS)
+    others = values[~marked & np.isfinite(values)]
+    sure, doubtful = [], []
+    for marker in np.unique(values[marked]).tolist():
+        reach = float((others / marker).max(initial=0.0))
+        if reach < 1 / 3:
+            sure.append(marker)
+        elif reach < 0.8:
+            doubtful.append(marker)
+    return sure, doubtful
