@@ -1,0 +1,1 @@
+"""Generators of tuning problems, in which every seed is another plant."""

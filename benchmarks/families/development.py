@@ -1,0 +1,162 @@
+"""The families on which the supervisor was developed: one for each kind of trouble."""
+
+import dataclasses
+
+import numpy as np
+from numpy.random import Generator
+
+from families.case import Case
+from families.parts import altered, bowl, margin, weather
+
+
+def smooth(rng: Generator, windows: int = 150) -> Case:
+    return dataclasses.replace(
+        bowl(rng, windows), noise=(0.01, 0.03) if rng.random() < 0.5 else (0, 0)
+    )
+
+
+def short(rng: Generator) -> Case:
+    return bowl(rng, int(rng.integers(25, 31)), setpoints=(1, 3), signals=(1, 2))
+
+
+def many(rng: Generator) -> Case:
+    case = bowl(rng, 150, setpoints=(6, 12), limits=(1, 4), idle=2)
+    return dataclasses.replace(case, noise=(0.003, 0.02))
+
+
+def noisy(rng: Generator) -> Case:
+    return dataclasses.replace(
+        bowl(rng, 150), noise=(rng.uniform(0.03, 0.1), rng.uniform(0.2, 0.5))
+    )
+
+
+def steep(rng: Generator) -> Case:
+    def shape(rng):
+        inside, rate = rng.uniform(4, 15), rng.uniform(3, 7)
+        return lambda u: inside * np.expm1(rate * (u - 1))
+
+    return dataclasses.replace(bowl(rng, 150, shape), noise=(0.005, rng.choice([0, 0.02])))
+
+
+def clipped(rng: Generator) -> Case:
+    def shape(rng):
+        slope = rng.uniform(4, 12)
+        return lambda u: slope * (u - 1)
+
+    return dataclasses.replace(bowl(rng, 150, shape, (1, 3), (1, 1), (1, 2)), floor=0.0)
+
+
+def wall(rng: Generator) -> Case:
+    def shape(rng):
+        inside, slope, tilt = rng.uniform(2, 6), rng.uniform(25, 70), rng.choice([0, 1.0])
+        return lambda u: np.maximum(-inside + tilt * u, slope * (u - 1))
+
+    case = bowl(rng, 150, shape, (1, 3), (1, 1), (1, 2))
+    return dataclasses.replace(case, noise=(0.0, rng.choice([0, 0.03])))
+
+
+def unstable(rng: Generator) -> Case:
+    """A PI loop round a lag and a dead time, with gains on logarithmic scales.
+
+    The objective is the response to a load, and the limit is on the peak of the sensitivity, which
+    has a pole where the loop turns unstable. The context is the plant's gain.
+    """
+    lag, delay, peak = rng.uniform(3, 12), rng.uniform(0.6, 1.5), rng.uniform(1.8, 2.6)
+    low = np.array([0.03 * lag / delay, 0.004 * lag / delay**2])
+    high = low * rng.uniform(50, 110, 2)
+    s = 1j * np.geomspace(0.01, 4, 70) / delay
+
+    def function(points, context, done):
+        gains = low * (high / low) ** points
+        plant = (0.85 + 0.3 * context[0]) * np.exp(-s * delay) / (lag * s + 1)
+        closed = 1 + plant * (gains[..., :1] + gains[..., 1:] / s)
+        turned = np.unwrap(np.angle(closed), axis=-1)[..., -1] < -np.pi
+        sensitivity = np.where(turned, 12, np.minimum(1 / np.abs(closed).min(axis=-1), 12))
+        error = np.sqrt(np.trapezoid(np.abs(plant / closed / s) ** 2, s.imag, axis=-1))
+        return np.where(turned, 10.0, np.minimum(error, 10)), 5 * (sensitivity - peak)[..., None]
+
+    safe = np.array([rng.uniform(0.2, 0.3), rng.uniform(0.05, 0.15)])
+    values = low * (high / low) ** safe
+    setpoints = {
+        i: {"bounds": (low[i], high[i]), "safe": values[i], "scale": "log"} for i in (0, 1)
+    }
+    return Case(function, safe, weather(rng, 150, 1), setpoints=setpoints)
+
+
+def jump(rng: Generator) -> Case:
+    """A second machine starts part of the way to the limit, and costs a step more."""
+    case = bowl(rng, 150, setpoints=(1, 3), limits=(1, 1))
+    edge, size = -rng.uniform(0.15, 0.5) * margin(case)[0], rng.uniform(0.03, 0.2)
+    return altered(case, lambda f, g, *_: (f * (1 + size * (g[..., 0] > edge)), g))
+
+
+def ridge(rng: Generator) -> Case:
+    """The limit is broken, though not by much, on the way to a better region that keeps it."""
+
+    def shape(rng):
+        inside, over, width = rng.uniform(2, 5), rng.uniform(0.2, 0.7), rng.uniform(0.25, 0.4)
+        return lambda u: (inside + over) * np.exp(-(((u - 0.7) / width) ** 2)) - inside
+
+    return bowl(rng, 150, shape, (1, 2), (1, 1), (1, 1))
+
+
+def near_side(rng: Generator) -> Case:
+    """The saving lies towards the nearer bounds, where a supervisor may not expect it."""
+    case = smooth(rng)
+    inner, shift = case.function, 0.6 * (case.safe < 0.5)
+    case.function = lambda x, z, done: inner(((x - shift) / 0.4).clip(-0.6, 1.6), z, done)
+    case.safe = shift + 0.4 * case.safe
+    return case
+
+
+def season(rng: Generator) -> Case:
+    case = bowl(rng, 150)
+    trend = np.linspace(-0.1, 1.1, 151)[:: rng.choice([-1, 1]), None]
+    case.contexts = trend + 0.15 * (case.contexts - 0.5)
+    return case
+
+
+def carry_over(rng: Generator) -> Case:
+    return dataclasses.replace(smooth(rng), carry_over=rng.uniform(0.15, 0.4))
+
+
+def drift(rng: Generator) -> Case:
+    case = smooth(rng, int(rng.choice([150, 300])))
+    creep, wear = margin(case) * rng.uniform(0.4, 0.8), rng.uniform(0, 0.1)
+    return altered(case, lambda f, g, x, z, done: (f * (1 + wear * done), g + creep * done))
+
+
+def change(rng: Generator) -> Case:
+    """The limits jump inward, and in half of the plants back again later."""
+    case = smooth(rng, int(rng.choice([150, 300])))
+    size, begin = margin(case) * rng.uniform(0.2, 0.6), rng.uniform(0.25, 0.5)
+    end, loss = rng.choice([begin + 0.3, 2]), rng.choice([0, 0.1])
+
+    def changed(f, g, x, z, done):
+        return (f * (1 + loss), g + size) if begin < done < end else (f, g)
+
+    return altered(case, changed)
+
+
+def false_readings(rng: Generator) -> Case:
+    """The plants of `smooth`, seed for seed."""
+    return dataclasses.replace(smooth(rng), false_share=0.03)
+
+
+FAMILIES = [
+    *(
+        smooth,
+        many,
+        noisy,
+        steep,
+        clipped,
+        wall,
+        unstable,
+        jump,
+        ridge,
+        near_side,
+        season,
+        carry_over,
+    ),
+    *(drift, change, false_readings, short),
+]

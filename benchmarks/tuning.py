@@ -1,0 +1,86 @@
+"""vacbo on families of problems: shares and budgets, the budget's curve, its parts, and a peer."""
+
+import math
+from pathlib import Path
+
+import common
+import pandas as pd
+from families import development as d
+from families import held_out, houses
+from families.study import measure
+
+from cosim.report.page import percent
+
+PEER = f"{Path(__file__).parent}/families/peer.py:BotorchLogEi"
+BUDGETS = (0, 1, 10, 100)
+#: A prior that switches a term of the kernel off.
+NONE = (1e-6, 0.01)
+HOUSE = houses.house_told_kelvin_hours
+#: Each part, the constants that switch it off, and the families that it is there for.
+PARTS = {
+    "Trend": (
+        {"hyperparameters.PRIORS": {"linear": NONE, "quadratic": NONE, "rough": (1.5, 1.2)}},
+        [d.short],
+    ),
+    "Warp": (
+        {"hyperparameters.PRIORS": {"bend, of a limit": NONE, "bend, of the objective": NONE}},
+        [d.steep],
+    ),
+    "Floor": ({"model.TrendModel._floored": lambda self, y: y != y}, [d.clipped]),
+    "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
+    "Carry-over": (
+        {"hyperparameters.PRIORS": {"carried": NONE, "carried, over whole windows": NONE}},
+        [d.carry_over],
+    ),
+    "Lean": ({"supervisor.LEAN": 0.0}, [HOUSE]),
+    "Hope": ({"supervisor.HOPE": 0.0}, [d.noisy]),
+    "Early doubt": ({"record.EARLY_DOUBT": 0.0}, [d.unstable]),
+    "Widening": ({"record.RECENCY": 0.0}, [d.unstable]),
+    "Shorter reach near a limit": ({"pace.LEAST": 1.0}, [d.unstable]),
+    "Doubting wild readings": (
+        {"record.WILD": math.inf, "record.BELIED": math.inf},
+        [d.false_readings, d.change],
+    ),
+    "Burns": ({"ground.MOST_BURNS": 0, "experience.RAMP": 0}, [d.wall]),
+    "Scouting": ({"supervisor.SCOUTING_BUDGET": -1.0}, [d.ridge]),
+}
+COLUMNS = ["Of oracle", "Least", "Budgets kept", "Most windows past the cap"]
+
+
+def cells(runs: pd.DataFrame) -> list[str]:
+    shares = [percent(share) for share in (runs["share"].mean(), runs["share"].min())]
+    return [*shares, f"{runs['kept'].sum()} of {len(runs)}", str(runs["past_cap"].max())]
+
+
+def by_family(title: str, runs: pd.DataFrame) -> None:
+    rows = [[name, *cells(own)] for name, own in runs.groupby("family", sort=False)]
+    common.markdown(
+        f"{title}: {1000 * runs['seconds'].mean():.0f} ms a decision", [["Family", *COLUMNS], *rows]
+    )
+
+
+if __name__ == "__main__":
+    given = common.arguments(
+        __doc__, ["development", "houses", "held-out", "budgets", "parts", "peer"]
+    )
+    groups = {"development": d.FAMILIES, "houses": houses.FAMILIES, "held-out": held_out.FAMILIES}
+    for name in (name for name in groups if name in given.only):
+        by_family(name, measure(groups[name], given.seeds, "vacbo"))
+    if "budgets" in given.only:
+        rows = [["Family", *(f"B = {budget}" for budget in BUDGETS)]]
+        for family in (d.short, d.smooth, d.clipped, d.ridge):
+            runs = [measure([family], given.seeds, "vacbo", budget=budget) for budget in BUDGETS]
+            rows.append([family.__name__, *(", ".join(cells(own)[::2]) for own in runs)])
+        common.markdown("the share and the budgets kept, by budget", rows)
+    if "parts" in given.only:
+        rows, whole = [["Part", "Family", "With it", "Without it"]], {}
+        for part, (constants, families) in PARTS.items():
+            for family in families:
+                if family not in whole:
+                    whole[family] = measure([family], given.seeds, "vacbo")
+                both = whole[family], measure([family], given.seeds, "vacbo", constants)
+                texts = [", ".join(cells(own)[:1] + cells(own)[2:]) for own in both]
+                rows.append([part, both[0]["family"][0], *texts])
+        common.markdown("the share, the budgets kept and the most windows past the cap", rows)
+    if "peer" in given.only:
+        by_family("BoTorch", measure([d.short, d.smooth, d.steep, d.noisy], given.seeds, PEER))
