@@ -1,18 +1,18 @@
-"""What the Bayesian supervisors share: one surrogate, one search, and a record of each decision."""
+"""What `vacbo`'s Bayesian peers share: one surrogate, one search, and a record of each decision."""
 
 import copy
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from controllers.acquisition import log_within
 from controllers.models import Model
+from controllers.options import check_memory, move_limits
 from controllers.search import Score, Search
 from controllers.surrogate import Belief, Prediction, Surrogate, scaling_models
-from cosim.errors import InputError, suggest
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
@@ -25,19 +25,8 @@ FIRST_REACH, REACH_GROWTH, FULL_REACH = 0.04, 1.4, 0.13
 RECOMMEND_CONFIDENCE = 0.95
 
 
-def require(holds: Any, option: str, expected: str, got: Any) -> None:
-    if not holds:
-        raise InputError(f"{option} must be {expected}, got {got!r}")
-
-
-def is_number(value: Any, low: float = 0.0, high: float = np.inf) -> bool:
-    return isinstance(value, int | float) and low <= value <= high
-
-
 class BayesianSupervisor:
     """Subclasses implement `choose`. `decision` explains the last answer."""
-
-    contextual = True
 
     def __init__(
         self,
@@ -47,16 +36,14 @@ class BayesianSupervisor:
         max_move: float | Values | None = None,
         memory: int = DEFAULT_MEMORY,
     ) -> None:
-        require(
-            isinstance(memory, int) and memory >= 20, "memory", "a whole number from 20 up", memory
-        )
+        check_memory(memory)
         self.problem, self.space = problem, Space(problem)
-        self.signals = problem.context if self.contextual else ()
+        self.signals = problem.context
         self.surrogate = Surrogate(problem, self.space, self.make_models(), self.signals, memory)
         self.decision: dict[str, Any] = {}
         self.reach = FIRST_REACH
         self._seed, self._rng = seed, np.random.default_rng(seed)
-        self._max_move = self._move_limits(max_move)
+        self._max_move = move_limits(self.space, max_move)
         self._current = self.space.safe[0]
         self.recent: deque[Array] = deque(maxlen=12)
         self._expected: Belief | None = None
@@ -174,24 +161,3 @@ class BayesianSupervisor:
         some = tried[rng.choice(len(tried), min(len(tried), 30), replace=False)]
         anchors = np.vstack([self.space.safe, self._current, *self.recent, some])
         return Search(self.space, lambda x: surrogate.predict(x, context), anchors, box, rng)
-
-    def _move_limits(self, max_move: float | Values | None) -> Array:
-        """A number is a share of every range; a table is in each set-point's own unit."""
-        space = self.space
-        if max_move is None:
-            return np.ones(space.size)
-        if isinstance(max_move, Mapping):
-            for name, value in max_move.items():
-                if name not in space.names:
-                    raise InputError(
-                        f"max_move: no set-point '{name}'; {suggest(name, space.names)}"
-                    )
-                require(is_number(value) and value > 0, f"max_move.{name}", "positive", value)
-            limits = np.array([max_move.get(name, np.inf) for name in space.names]) / space.span
-        else:
-            expected = "a share of the range, above 0 and at most 1, or a table by set-point"
-            require(is_number(max_move, 0, 1) and max_move > 0, "max_move", expected, max_move)
-            limits = np.full(space.size, float(max_move))
-        notch = np.where(space.stepped, space.notch, 1.0)
-        whole = np.maximum(np.floor(limits / notch + 1e-9), 1) * notch
-        return np.asarray(np.where(space.stepped, whole, limits))

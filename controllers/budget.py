@@ -1,12 +1,13 @@
 """How much violation, and how much risk, each step is allowed."""
 
+import copy
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from controllers.base import is_number, require
+from controllers.options import is_number, require
 from cosim.errors import InputError
-from cosim.problem import Observation, Problem
+from cosim.problem import Observation, Problem, Values
 from cosim.supervision.ledger import Ledger
 
 #: The share `a` released at once; a share per step; or a function of the share of the run done.
@@ -63,8 +64,11 @@ class Budget:
         elif not (observation.prior or observation.initial):
             self._done += 1 / self._steps
 
-    def allowance(self) -> dict[str, float]:
-        return self._ledger.allowance(self._share(min(self._done + 1 / self._steps, 1.0)))
+    def allowance(self, refunds: Values | None = None) -> dict[str, float]:
+        """`refunds` has what was charged for readings that turned out to be false."""
+        ledger = copy.copy(self._ledger)
+        ledger.spent = {n: cost - (refunds or {}).get(n, 0.0) for n, cost in ledger.spent.items()}
+        return ledger.allowance(self._share(min(self._done + 1 / self._steps, 1.0)))
 
 
 def _as_function(schedule: Schedule) -> Callable[[float], float]:

@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from controllers.acquisition import log_cpei
-from controllers.base import require
-from controllers.budget import Schedule
+from controllers.acquisition import log_cpei, log_within
+from controllers.base import BayesianSupervisor
+from controllers.budget import Budget, Schedule, step_risk
+from controllers.kernels import make_kernel
 from controllers.models import Model
-from controllers.search import Search
-from controllers.surrogate import Belief
-from controllers.vacbo import Vacbo
+from controllers.options import is_number, require
+from controllers.search import Score, Search
+from controllers.surrogate import Belief, kernel_model
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem
 
 
-class PaperVacbo(Vacbo):
+class PaperVacbo(BayesianSupervisor):
     """Fixed RBF kernels, the unconstrained proxy, all the data, and no caution of our own.
 
     The paper gives no prior means. The objective's is the mean of its observations; a
@@ -38,24 +39,31 @@ class PaperVacbo(Vacbo):
         prior_mean: str = "limit",
     ) -> None:
         require(prior_mean in ("limit", "data"), "prior_mean", '"limit" or "data"', prior_mean)
-        self._constraint_mean = 0.0 if prior_mean == "limit" else None
-        super().__init__(
-            problem,
-            seed=seed,
-            epsilon=epsilon,
-            delta=delta,
-            schedule=schedule,
-            objective_kernel=objective_kernel or _default_kernel(problem, 15.0, 1 / 3),
-            constraint_kernel=constraint_kernel or _default_kernel(problem, 2.0, 2 / 15),
-            noise=noise,
-            memory=10**9,
-        )
+        require(is_number(noise), "noise", "a standard deviation", noise)
+        self.epsilon = step_risk(epsilon, delta, problem.windows)
+        self.budget, self._noise = Budget(problem, schedule), noise
+        inputs = [*problem.setpoints, *problem.context]
+        of_objective = objective_kernel or _default_kernel(problem, 15.0, 1 / 3)
+        of_limits = constraint_kernel or _default_kernel(problem, 2.0, 2 / 15)
+        #: The prior mean and the kernel of the objective, then of each constraint.
+        self._priors: list[tuple[float | None, Any]] = [
+            (None, make_kernel("objective_kernel", of_objective, inputs))
+        ]
+        self._priors += [
+            (
+                0.0 if prior_mean == "limit" else None,
+                make_kernel("constraint_kernel", of_limits, inputs),
+            )
+            for _ in problem.constraints
+        ]
+        super().__init__(problem, seed=seed, memory=10**9)
 
     def make_models(self) -> list[Model]:
-        models = super().make_models()
-        for model in models[1:]:
-            model.prior_mean = self._constraint_mean
-        return models
+        return [kernel_model(self.space, len(self.signals), *p, self._noise) for p in self._priors]
+
+    def tell(self, observation: Observation) -> None:
+        self.budget.book(observation)
+        super().tell(observation)
 
     def review(self, expected: Belief, observation: Observation) -> None:
         """The published method trusts its model."""
@@ -64,12 +72,19 @@ class PaperVacbo(Vacbo):
         return self.clear(belief)
 
     def choose(self, search: Search, context: Array) -> Belief:
-        admitted = self.chance_margin(), self.clear
+        admitted = self._chance_margin(), self.clear
         lowest = search.best(lambda belief: -belief.mean) or search.pool
         proxy = self.decision["proxy"] = float(np.min(lowest.mean))
         chosen = search.best(lambda belief: log_cpei(belief, proxy), *admitted)
         self.count_admitted(search, *admitted)
         return chosen or self.fall_back(search)
+
+    def _chance_margin(self) -> Score:
+        allowance, limits = self.budget.allowance(), self.problem.constraints
+        self.decision |= {f"{name}_allowance": value for name, value in allowance.items()}
+        tolerated = np.array([limits[name].tolerated(cost) for name, cost in allowance.items()])
+        tolerated /= np.nan_to_num(self.surrogate.hours, nan=1.0)
+        return lambda belief: log_within(belief, tolerated) - np.log1p(-self.epsilon)
 
 
 def _default_kernel(problem: Problem, variance: float, share: float) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from controllers.acquisition import sigmas_inside
-from controllers.base import DEFAULT_MEMORY, BayesianSupervisor, is_number, require
+from controllers.base import DEFAULT_MEMORY, BayesianSupervisor
+from controllers.options import is_number, require
 from controllers.search import Search
 from controllers.surrogate import Belief
 from cosim.interfaces import Array

@@ -9,7 +9,6 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteK
 import cosim
 from controllers import matern
 from controllers.acquisition import (
-    expected_budget_share,
     log_cpei,
     log_expected_improvement,
     log_within,
@@ -18,8 +17,8 @@ from controllers.budget import Budget, step_risk
 from controllers.memory import Memory
 from controllers.models import KernelModel, ScalingModel
 from controllers.search import Search
-from cosim.space import Space
 from controllers.surrogate import Belief
+from cosim.space import Space
 
 BELIEF = Belief(
     np.zeros((1, 1)),
@@ -30,7 +29,7 @@ BELIEF = Belief(
 )
 
 
-def test_cpei_chance_and_price_against_monte_carlo():
+def test_cpei_and_chance_against_monte_carlo():
     rng = np.random.default_rng(0)
     objective, g = (
         rng.normal(1.2, 0.7, 2_000_000),
@@ -41,10 +40,6 @@ def test_cpei_chance_and_price_against_monte_carlo():
     )
     assert np.exp(log_within(BELIEF, np.array([0.2, 1.5]))) == pytest.approx(
         (g <= [0.2, 1.5]).all(1).mean(), rel=0.01
-    )
-    limits = [cosim.Constraint(max=0, budget=budget, step_budget=1) for budget in (2, 10)]
-    assert expected_budget_share(BELIEF, limits) == pytest.approx(
-        (g.clip(0) ** 2 / [2, 10]).sum(1).mean(), rel=0.01
     )
 
 

@@ -30,7 +30,7 @@ def seen(u, objective, g, **more):
         "vacbo",
         "cbo",
         "safe-bo",
-        {"acquisition": "lcb"},
+        {"acquisition": "cpei"},
         {
             "acquisition": lambda belief, proxy: (
                 belief.std - belief.mean - 9 * belief.g_mean[:, 0].clip(0)
@@ -118,7 +118,7 @@ def test_it_recovers_when_the_safe_point_stops_being_feasible():
 
 
 def test_a_surprise_widens_the_model_and_shortens_the_reach():
-    supervisor = Vacbo(ONE, seed=0)
+    supervisor = SafeBo(ONE, seed=0)
     supervisor.tell(seen(0.1, 0.9, -4, initial=True))
     for _ in range(20):
         u = supervisor.ask({})["u"]
@@ -135,9 +135,9 @@ def test_an_unsettled_reading_counts_for_less():
         supervisor = Vacbo(ONE, seed=0)
         for u in np.linspace(0, 1, 21):
             supervisor.tell(seen(u, u, -1))
-        supervisor.tell(seen(0.525, 0.8, -1, **more))
+        supervisor.tell(seen(0.525, 0.58, -1, **more))
         supervisor.ask({})
-        return supervisor.surrogate.predict(np.array([[0.525]]), np.empty(0)).mean[0] - 0.525
+        return supervisor.predict([{"u": 0.525}], {})["objective"][0][0] - 0.525
 
     assert abs(pull(settled=False, uncertainty={"objective": 0.3})) < pull() / 5
 

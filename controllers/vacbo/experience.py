@@ -1,0 +1,240 @@
+"""Everything that `vacbo` has been told, and what it predicts from that."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from controllers.surrogate import Belief
+from controllers.vacbo.given_model import GivenModel
+from controllers.vacbo.ground import FAILURE, OBJECTIVE, SAME, Ground, View
+from controllers.vacbo.kernel import TIME
+from controllers.vacbo.model import TrendModel
+from controllers.vacbo.record import Reading, Record, Verdict
+from cosim.interfaces import Array
+from cosim.problem import Observation, Problem, Values
+from cosim.space import Space
+from cosim.supervision.ledger import window_cap
+
+#: A violation is a burn if it passes the cap of one window, and this share of the first margin.
+BURN_SHARE = 0.1
+#: A limit shows itself coming if it has this many readings near it for each hit after the first.
+RAMP = 3
+_MOST_EXEMPT = 100
+
+
+class Limit:
+    """What is known of one constraint beside its readings."""
+
+    def __init__(self, name: str, cap: float) -> None:
+        self.name, self.cap = name, cap
+        #: Its first g, which comes from a safe point unless there was a warm start.
+        self.first = math.nan
+        #: How often it was broken severely and unforeseen, since it last changed.
+        self.hits = 0
+        #: Contexts under which it did not apply.
+        self.exempt: list[Array] = []
+        #: Of an exceedance: the most hours in a window, and the deepest margin with its sum.
+        self.hours, self.deepest = 0.0, (0.0, 0.0)
+
+    def depth(self, violation: float) -> float:
+        """Return the g that the model may reach, for a reading of at most `violation`.
+
+        An exceedance is modelled by its margin. It is at most that margin times the hours, and
+        once one has been seen, it is taken to grow with the margin's square.
+        """
+        if not self.hours:
+            return violation
+        margin, total = self.deepest
+        share = violation / total if total > 0 else 0.0
+        return max(violation / self.hours, margin * min(math.sqrt(share), share))
+
+
+class Experience:
+    def __init__(
+        self,
+        problem: Problem,
+        space: Space,
+        signals: Sequence[str],
+        models: Sequence[TrendModel | GivenModel],
+        memory: int,
+    ) -> None:
+        self._problem, self._space, self._signals = problem, space, signals
+        #: The objective's, then each constraint's.
+        self.records = [Record(model, memory, bool(i)) for i, model in enumerate(models)]
+        self.limits = [Limit(name, window_cap(c)) for name, c in problem.constraints.items()]
+        self.ground = Ground(space, len(signals), len(self.limits))
+        #: The windows away from the safe point since the last burn.
+        self.calm = 0
+        #: Whether a safe point broke a limit when one was last tried.
+        self.safe_broken = False
+        self._time = 0.0
+        self._last: Array | None = None
+
+    @property
+    def ready(self) -> bool:
+        """Whether every model has data. A limit that has not applied yet has none."""
+        return all(record.believed for record in self.records)
+
+    def walled(self) -> bool:
+        """Whether a limit has been hit twice that is never seen coming. No model can place it."""
+        for limit, record in zip(self.limits, self.records[1:], strict=True):
+            if (hits := limit.hits - sum(r.refuted and r.cost > 0 for r in record.doubted)) >= 2:
+                near = min(limit.first / 2, 0), limit.depth(limit.cap)
+                if sum(near[0] < r.y <= near[1] for r in record.since_change()) < RAMP * (hits - 1):
+                    return True
+        return False
+
+    def at_floor(self) -> Any:
+        """Return which limits have read nothing but their floor."""
+        pairs = ((r.model.floor, max(x.y for x in r.believed)) for r in self.records[1:])
+        return np.array([floor == highest for floor, highest in pairs], dtype=bool)
+
+    def encode(self, context: Values) -> Array:
+        return np.array([context[name] for name in self._signals], dtype=float)
+
+    def add(self, observation: Observation) -> list[str]:
+        """Take an observation, and return what the user should know of it."""
+        point, context = self._space.encode(observation.setpoints), self.encode(observation.context)
+        x = np.concatenate([point, context])
+        self.ground.meet(context)
+        last, self._last = self._last, None if observation.prior or observation.failed else x
+        if observation.failed:  # a made-up value would wreck the fit, so the place is only shunned
+            self.ground.burn(x, FAILURE)
+            return []
+        carried = 0 * x if last is None or observation.prior else last - x
+        g = observation.constraints | observation.margins
+        values = {"objective": observation.objective} | {c.name: g[c.name] for c in self.limits}
+        notices, burnt = [], False
+        for i, ((name, y), record) in enumerate(zip(values.items(), self.records, strict=True)):
+            if math.isnan(y):
+                self.limits[i - 1].exempt = [*self.limits[i - 1].exempt[-_MOST_EXEMPT:], context]
+                continue
+            reading = Reading(x, carried, self._time, y, _doubt(observation, name, y, record) ** 2)
+            if i:
+                self._note(self.limits[i - 1], observation, reading, record)
+            refund, verdict = record.refund, record.add(reading, self.ground)
+            burnt |= bool(i) and self._burns(i - 1, observation, reading, verdict)
+            notices += _notices(name, reading, verdict, record.refund > refund)
+        if np.abs(point - self._space.safe).max(axis=1).min() < SAME:
+            self.safe_broken = any(g > 0 for g in observation.constraints.values())
+        if not burnt and not self.walled():
+            self.ground.add(x, np.array(list(values.values())[1:]))
+        moved = not observation.initial and bool((point != self._space.safe[0]).any())
+        self.calm = 0 if burnt else self.calm + moved
+        self._time += 0 if observation.prior else 1 / max(self._problem.windows, 30)
+        return notices
+
+    def update(self, context: Array) -> None:
+        """Bring the models up to date, for predictions under `context`."""
+        for record in self.records:
+            record.update(self.ground.spans(context))
+
+    def view(self, context: Array) -> View:
+        jumps = [r.x for r in self.records[0].doubted if r.error > 0 and not r.refuted]
+        for x in jumps:
+            self.ground.withdraw(x)
+        return self.ground.view(context, [(x, OBJECTIVE) for x in jumps], self.walled())
+
+    def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
+        """Return predictions for the next window or, if `steady`, for one like its forerunner.
+
+        The objective is always that of set-points held on, or a move would get credit for what it
+        borrows from the next window.
+        """
+        size, width = self._space.size, self._space.size + len(context)
+        contexts = [
+            context,
+            *map(self._applying, self.limits, self.records[1:], [context] * len(self.limits)),
+        ]
+        last = None if steady else self._last
+
+        def predict(points: Array) -> Belief:
+            x, out = (
+                np.zeros((len(points), 2 * width + 2)),
+                np.empty((2, len(points), len(contexts))),
+            )
+            x[:, width : width + size], x[:, TIME] = points, self._time
+            if last is not None:
+                x[:, size:width] = last[size:] - context
+            for i, record in enumerate(self.records):
+                if i == 1 and last is not None:
+                    x[:, :size] = last[:size] - points
+                x[:, width + size : TIME] = contexts[i]
+                out[:, :, i] = record.predict(x)
+            return Belief(points, out[0, :, 0], out[1, :, 0], out[0, :, 1:], out[1, :, 1:])
+
+        return predict
+
+    def _applying(self, limit: Limit, record: Record, context: Array) -> Array:
+        """Where a limit is not expected to apply, go by the nearest context under which it did.
+
+        That stays careful, since what is done on a Sunday can hurt on the Monday.
+        """
+        if not limit.exempt or not len(context):
+            return context
+        spans = np.where((spans := self.ground.spans(context)) > 0, spans, 1.0)
+        applied = np.array([reading.x[self._space.size :] for reading in record.believed])
+        near = [
+            np.linalg.norm((c - context) / spans, axis=1).min() for c in (limit.exempt, applied)
+        ]
+        return (
+            context.clip(applied.min(axis=0), applied.max(axis=0)) if near[0] < near[1] else context
+        )
+
+    def _note(
+        self, limit: Limit, observation: Observation, reading: Reading, record: Record
+    ) -> None:
+        told = observation.constraints[limit.name]
+        if math.isnan(limit.first):
+            limit.first = reading.y
+        if hours := observation.hours.get(limit.name):
+            limit.hours, limit.deepest = (
+                max(limit.hours, hours),
+                max(limit.deepest, (reading.y, told)),
+            )
+            if isinstance(record.model, TrendModel):  # the cap is in unit × hours, and g is not
+                record.model.least = 0.0
+        reading.cost = self._problem.constraints[limit.name].charge(observation.charged[limit.name])
+
+    def _burns(self, i: int, observation: Observation, reading: Reading, verdict: Verdict) -> bool:
+        limit, ground = self.limits[i], self.ground
+        severe = observation.constraints[limit.name] > max(limit.cap, BURN_SHARE * abs(limit.first))
+        if verdict in ("changed", "moved"):  # the old burns were another plant's
+            ground.burns, limit.hits = [burn for burn in ground.burns if burn[1] != i], 0
+        if verdict == "moved":  # and so was the tried ground
+            readings, limit.hits = self.records[1 + i].since_change(), 1
+            ground.keep_only([r.x for r in readings if r.y <= 0])
+            for hit in (r for r in readings if r.y > 0):
+                ground.burn(hit.x, i)
+            return reading.y > 0
+        # Where the model expected as much, nothing better was known, and there is no news in it.
+        expected = bool(reading.error) and reading.y - reading.error > limit.depth(limit.cap)
+        odd = reading.error > 0 and (verdict == "wild" or reading.confirmed)
+        if verdict == "changed" or not (odd or (severe and not expected)):
+            return False
+        ground.burn(reading.x, i)
+        limit.hits += severe
+        return True
+
+
+def _doubt(observation: Observation, name: str, y: float, record: Record) -> float:
+    """Return how far an unsettled reading may be from the steady value."""
+    doubt = observation.uncertainty.get(name, 0.0)
+    if not (observation.settled or observation.uncertainty) and record.believed:
+        doubt = 0.25 * abs(y - record.believed[-1].y)
+    return min(doubt, y / 3) if name != "objective" and y > 0 else doubt  # a violation did happen
+
+
+def _notices(name: str, reading: Reading, verdict: Verdict, refunded: bool) -> list[str]:
+    what, size = "the objective" if name == "objective" else f"'{name}'", abs(reading.error)
+    way = ("higher", "lower") if name == "objective" else ("less favourable", "more favourable")
+    amount = f"{size:.3g} {way[int(reading.error < 0)]} than expected"
+    if verdict == "moved":
+        return [f"The plant has changed: {what} is now broken where it used to hold."]
+    if verdict == "changed":
+        return [f"The plant has changed: {what} is about {amount}. Tuning goes on from there."]
+    if verdict == "wild" and reading.cost:
+        return [f"A reading of {what} was {amount}. It is backed away from, and will be checked."]
+    return [f"A doubted reading of {what} did not come back, and is taken as false."] * refunded

@@ -1,0 +1,165 @@
+"""The ground that has been tried, and the places where the plant was hurt."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
+
+from cosim.interfaces import Array
+from cosim.space import Space
+
+#: Distances are shares of a set-point's range. The context's whole range counts this much.
+CONTEXT_WEIGHT = 0.2
+#: The same place; and close enough for two burns to bear each other out.
+SAME, CLOSE = 0.03, 0.5
+#: The share of the way to a burn that may be tried at once. One that is borne out is approached
+#: no nearer than KEEP_OFF, or SAME if it is a failure.
+ADVANCE, KEEP_OFF = 1 / 3, 0.06
+#: Before a wall, set-points stay this share of the way back towards the safe point.
+WALL_MARGIN = 0.05
+#: Beside a limit's number, what a burn may be due to.
+FAILURE, OBJECTIVE = -1, -2
+MOST_BURNS, _MOST_TRIED = 16, 200
+
+#: Set-points and context, and the cause.
+Burn = tuple[Array, int]
+
+
+def redundant(points: Array, count: int) -> set[int]:
+    """Return the rows to drop: one by one, whichever lies nearest to a later row."""
+    distances = cdist(points, points)
+    distances[np.tril_indices(len(points))] = np.inf
+    gone = set()
+    for _ in range(count):
+        gone.add(index := int(distances.min(axis=1).argmin()))
+        distances[index], distances[:, index] = np.inf, np.inf
+    return gone
+
+
+class Ground:
+    def __init__(self, space: Space, signals: int, limits: int) -> None:
+        self.space = space
+        #: Set-points and context where nothing bad happened, and each g there.
+        self.tried, self.g = np.empty((0, space.size + signals)), np.empty((0, limits))
+        self.burns: list[Burn] = []
+        self.low, self.high = np.full(signals, np.inf), np.full(signals, -np.inf)
+        #: Distances grow with the number of axes as a diagonal does.
+        self.unit = math.sqrt(max(space.size, 2) / 3)
+
+    def spans(self, context: Array) -> Array:
+        return np.asarray(np.maximum(self.high, context) - np.minimum(self.low, context))
+
+    def meet(self, context: Array) -> None:
+        self.low, self.high = np.minimum(self.low, context), np.maximum(self.high, context)
+
+    def add(self, x: Array, g: Array) -> None:
+        self.tried, self.g = np.vstack([self.tried, x]), np.vstack([self.g, g])
+        if len(self.tried) > _MOST_TRIED:
+            self._drop(list(redundant(self.tried * self._weights(x), 10)))
+
+    def burn(self, x: Array, cause: int) -> None:
+        self.burns = [*self.burns, (x, cause)][-MOST_BURNS:] if MOST_BURNS else []
+
+    def withdraw(self, x: Array) -> None:
+        """Take a place off the tried ground, because it has turned out badly in hindsight."""
+        self._drop(np.flatnonzero((self.tried == x).all(axis=1)).tolist())
+
+    def keep_only(self, places: list[Array]) -> None:
+        kept = set(map(tuple, places))
+        self._drop([row for row, x in enumerate(self.tried) if tuple(x) not in kept])
+
+    def distance(self, a: Array, b: Array) -> float:
+        return float(np.linalg.norm((a - b) * self._weights(a))) / self.unit
+
+    def surrounds(self, x: Array) -> bool:
+        return bool(np.linalg.norm(self._beyond(x, self._weights(x))) < SAME / 2)
+
+    def view(self, context: Array, more: Sequence[Burn], walled: bool) -> "View":
+        """Return the ground under one context.
+
+        A burn outside the convex hull of the tried ground gives a wall: a plane across the
+        shortest way to it. That keeps off its neighbours along a limit too, and lets a kinder
+        context go further as soon as the hull shows that it is kinder. If `walled`, only set-points
+        a little short of those tried are open.
+        """
+        here, burns = np.r_[self.space.safe[0], context], [*self.burns, *more]
+        weights, walls, pits = self._weights(here), [], []
+        placed = np.array([x for x, _ in burns]).reshape(-1, len(here)) * weights
+        causes = np.array([cause for _, cause in burns])
+        close = (cdist(placed, placed) < CLOSE * self.unit) & (causes[:, None] == causes)
+        for (x, cause), lone in zip(burns, close.sum(axis=1) == 1, strict=True):
+            way = self._beyond(x, weights)
+            gap = float(np.linalg.norm(way))
+            if gap >= (SAME if lone else 1e-3):
+                open_way = lone or gap > (SAME if cause == FAILURE else KEEP_OFF)
+                edge = x * weights - way
+                walls.append([*(way / gap), way @ edge / gap + ADVANCE * gap * open_way])
+            elif cause == FAILURE and not lone:
+                pits.append(x * weights)
+        own = (here * weights)[self.space.size :]
+        known, size = self._known(context) * weights, self.space.size
+        if walled:
+            known[:, :size] += WALL_MARGIN * (self.space.safe[0] - known[:, :size])
+            known[:, size:] = own
+        return View(self, own, known, np.array(walls), pits, walled)
+
+    def _drop(self, rows: list[int]) -> None:
+        self.tried, self.g = np.delete(self.tried, rows, axis=0), np.delete(self.g, rows, axis=0)
+
+    def _weights(self, x: Array) -> Array:
+        spans = self.spans(x[self.space.size :])
+        share = CONTEXT_WEIGHT / math.sqrt(max(len(spans), 1))
+        return np.concatenate(
+            [np.ones(self.space.size), share / np.where(spans > 0, spans, np.inf)]
+        )
+
+    def _known(self, context: Array) -> Array:
+        """Return the tried ground, then the safe points, which hold under any context."""
+        safe = self.space.safe
+        return np.vstack([self.tried, np.c_[safe, np.tile(context, (len(safe), 1))]])
+
+    def _beyond(self, x: Array, weights: Array) -> Array:
+        """Return the shortest way from the convex hull of the known ground to x."""
+        corners = (x - self._known(x[self.space.size :])) * weights
+        system = np.vstack([corners.T, np.ones(len(corners))])
+        shares = nnls(system, np.r_[0 * x, 1.0], maxiter=50 * len(corners) + 500)[0]
+        return np.asarray(shares @ corners / shares.sum())
+
+
+@dataclass
+class View:
+    ground: Ground
+    context: Array
+    #: The tried ground, then the safe points.
+    known: Array
+    #: A row per wall: its normal, and how far along that a point may lie.
+    walls: Array
+    #: Failures inside the tried ground.
+    pits: list[Array]
+    walled: bool
+
+    def distances(self, points: Array) -> Array:
+        """Return (points, known): how far apart they lie. One step is no distance."""
+        space = self.ground.space
+        known, other = self.known[:, : space.size], self.known[:, space.size :] - self.context
+        if space.stepped.any():
+            squares = (np.maximum(np.abs(points[:, None] - known) - space.notch, 0) ** 2).sum(
+                axis=2
+            )
+        else:
+            squares = cdist(points, known, "sqeuclidean")
+        return np.asarray(np.sqrt(squares + (other * other).sum(axis=1)) / self.ground.unit)
+
+    def clearances(self, points: Array) -> Array:
+        """Return (points, walls and pits): negative too far towards a burn."""
+        margins = [np.empty((len(points), 0))]
+        if len(self.walls) or self.pits:
+            x = np.hstack([points, np.tile(self.context, (len(points), 1))])
+            if len(self.walls):
+                margins.append(self.walls[:, -1] + 1e-9 - x @ self.walls[:, :-1].T)
+            if self.pits:
+                margins.append(cdist(x, self.pits) - 2 * cdist(x, self.known).min(axis=1)[:, None])
+        return np.hstack(margins)

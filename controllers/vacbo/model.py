@@ -1,0 +1,167 @@
+"""One signal's Gaussian process, with its scale, warp, noise and floor found from the data."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from sklearn import config_context
+from sklearn.gaussian_process import GaussianProcessRegressor
+
+from controllers.vacbo.floor import inverse_of, propagate
+from controllers.vacbo.hyperparameters import BEND, JITTER, NOISE, Evidence, most_probable, prior
+from controllers.vacbo.kernel import EPOCH, TrendKernel
+from controllers.vacbo.warp import Warp
+from cosim.interfaces import Array
+
+#: A limit's σ is that of a normal distribution with the same quantile this far out.
+TAIL = 2.33
+#: A limit's lowest value is a floor if it is 0, or was read this often.
+FLOOR_COUNT = 3
+#: Above a floor only a sliver of the signal has been seen, so its size counts this many times.
+FLOORED_SIZE = 3
+#: Up to this many readings, every third search for hyperparameters also starts from the prior.
+FRESH_STARTS = 40
+
+
+@dataclass
+class Data:
+    """x is (n, inputs), as TrendKernel takes them; `extra` is variance beside the noise."""
+
+    x: Array
+    y: Array
+    extra: Array
+
+
+class TrendModel:
+    """`lean` is the prior mean's slope along each set-point. `least` is a size to assume for a
+    limit's g; the objective has None. `lagging` says that windows are likely to carry over."""
+
+    def __init__(self, lean: Array, least: float | None, lagging: bool) -> None:
+        self._lean, self.least, self._lagging = lean, least, lagging
+        self._logs: Array | None = None
+        self._sites: dict[tuple[float, ...], list[float]] = {}
+        self.floor: float | None = None
+
+    @property
+    def size(self) -> float:
+        return self.warp.size
+
+    @property
+    def steepening(self) -> float:
+        return self.warp.steepening
+
+    def tune(self, data: Data, spans: Array) -> None:
+        """Find the hyperparameters. `spans` has the range of each context signal."""
+        y, floored, is_limit = data.y, self._floored(data.y), self.least is not None
+        size = float(np.ptp(y))
+        if self.least is not None:
+            size = max(size, float(np.abs(y).max()), self.least)
+            size *= FLOORED_SIZE if floored.any() else 1
+        self.warp = Warp(float(y.min()), size if size > 1e-9 * abs(y[0]) else abs(y[0]) or 1.0, 1.0)
+        self._centre = data.x[:, len(self._lean) + len(spans) : EPOCH].mean(axis=0)
+        priors = prior(len(self._lean), spans, len(y), is_limit, self._lagging)
+        if len(y) < 3 or not (is_limit or np.ptp(y)):
+            return self._adopt(priors[0])
+        starts = [priors[0] if self._logs is None else self._logs]
+        if len(y) < FRESH_STARTS and len(y) % 3 == 0:
+            starts.append(priors[0].copy())
+            starts[-1][BEND] += 2.0 * (len(y) % 2)
+        self._adopt(starts[0])
+        sites = self._propagate(data, floored, 6)
+        sites[:, 1] = np.maximum(sites[:, 1] - self._noise(y, data.extra)[floored], 0)
+        extra, tilt = data.extra / self.size**2, self._tilt(data.x)
+        evidence = Evidence(data.x, y, extra, self.warp, self._centre, tilt, floored, sites)
+        return self._adopt(most_probable(evidence, priors, starts))
+
+    def fit(self, data: Data) -> None:
+        floored, targets = self._floored(data.y), self.warp.forward(data.y)
+        self._offset, variance = float(targets.mean()), self._variance(data)
+        targets -= self._offset + self._tilt(data.x)
+        if floored.any():
+            # A floored reading enters as its posterior mean. The doubt about how far below the
+            # floor it lay is left out, since a normal distribution would put some of it above.
+            stand_ins, spread, k = targets.copy(), variance.copy(), self.kernel(data.x)
+            stand_ins[floored], spread[floored] = self._propagate(data, floored, 3).T
+            stand_ins[floored] -= self._offset
+            targets[floored] = (k @ (inverse_of(k + np.diag(spread))[0] @ stand_ins))[floored]
+        self.regressor = GaussianProcessRegressor(
+            self.kernel, alpha=variance, optimizer=None, copy_X_train=False
+        )
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            self.regressor.fit(data.x, targets)
+
+    def latent(self, x: Array) -> tuple[Array, Array]:
+        """Return the mean and variance on the warped scale, without noise."""
+        cross = self.kernel(x, self.regressor.X_train_)
+        mean = self._offset + self._tilt(x) + cross @ self.regressor.alpha_
+        v = blas.dtrsm(1.0, self.regressor.L_, cross.T, lower=True, overwrite_b=True)
+        return mean, np.maximum(self.kernel.diag(x) - np.einsum("ij,ij->j", v, v), 1e-14)
+
+    def predict(self, x: Array, doubt: float) -> tuple[Array, Array]:
+        """Return the median and a σ: of a limit's reading upward, or of the objective downward.
+
+        `doubt` multiplies the part that is not noise.
+        """
+        mean, variance = self.latent(x)
+        median, tiny = self.warp.back(mean), 1e-9 * self.size
+        if self.least is None:
+            return median, median - self.warp.back(mean - np.sqrt(variance)) + tiny
+        # What varies from reading to reading may be the plant and not the sensor, so it counts.
+        highest = self.warp.back(mean + TAIL * np.sqrt(doubt**2 * variance + self._scatter**2))
+        return median, np.hypot((highest - median) / TAIL, self.noise) + tiny
+
+    def surprise(self, x: Array, y: float, extra: float, doubt: float) -> tuple[float, float]:
+        """Return how far a reading lies above its prediction: in σ, and in its own unit."""
+        mean, variance = self.latent(x[None])
+        miss = float(self.warp.forward(np.array(y)) - mean[0])
+        if self.floor is not None and y <= self.floor and miss >= 0:
+            return 0.0, 0.0
+        spread = math.sqrt(doubt**2 * variance[0] + self._noise(np.array(y), extra))
+        return miss / spread, y - float(self.warp.back(mean)[0])
+
+    def left_out(self, data: Data) -> tuple[Array, Array]:
+        """Return the same for each fitted reading, as all the others predict it (R&W, eq. 5.12)."""
+        precision = lapack.dpotri(self.regressor.L_, lower=True)[0].diagonal()
+        miss = self.regressor.alpha_ / precision * ~self._floored(data.y)
+        return miss * np.sqrt(precision), data.y - self.warp.back(self.warp.forward(data.y) - miss)
+
+    def weighted(self, x: Array) -> Array:
+        """Return the inputs on a scale on which distance is what matters to this signal."""
+        return self.kernel.weighted(x)
+
+    def _adopt(self, logs: Array) -> None:
+        self._logs, self.kernel = logs, TrendKernel(logs[:NOISE], self._centre)
+        noise, self._scatter, bend = np.exp(logs[NOISE:]).tolist()
+        self.noise, self.warp = noise * self.size, self.warp.bent(bend)
+
+    def _tilt(self, x: Array) -> Array:
+        first, count = len(self._centre) - 1, len(self._lean)
+        return np.asarray((x[:, first : first + count] - self._centre[:count]) @ self._lean)
+
+    def _noise(self, y: Array, extra: Any) -> Array:
+        """Return the variance of readings on the warped scale."""
+        from_sensor = (self.noise**2 + extra) * (self.warp.slope(y) / self.size) ** 2
+        return np.asarray(from_sensor + self._scatter**2)
+
+    def _variance(self, data: Data) -> Array:
+        return np.asarray(self._noise(data.y, data.extra) + JITTER * self.kernel.diag(data.x))
+
+    def _floored(self, y: Array) -> Any:
+        """Return which readings are at a floor; none while the signal has never left it."""
+        lowest = y == y.min()
+        is_floor = self.least is not None and (y.min() == 0 or lowest.sum() >= FLOOR_COUNT)
+        self.floor = float(y.min()) if is_floor else None
+        return lowest & (is_floor and not lowest.all())
+
+    def _propagate(self, data: Data, floored: Any, sweeps: int) -> Array:
+        if not floored.any():
+            return np.empty((0, 2))
+        keys, w = list(map(tuple, data.x[floored].tolist())), self.warp.forward(data.y)
+        shift = np.array([w.mean(), 0.0])
+        sites = np.array([self._sites.get(key, [0.0, 1.0]) for key in keys]) - shift
+        k, variance = self.kernel(data.x), self._variance(data)
+        sites = propagate(k, w - shift[0], variance, floored, sites, sweeps) + shift
+        self._sites = dict(zip(keys, sites.tolist(), strict=True))
+        return np.asarray(sites)

@@ -1,0 +1,250 @@
+"""What is known of one signal: the readings that are believed, and those that are doubted."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from controllers.vacbo.given_model import GivenModel
+from controllers.vacbo.ground import SAME, Ground, redundant
+from controllers.vacbo.kernel import EPOCH
+from controllers.vacbo.model import Data, TrendModel
+from cosim.interfaces import Array
+
+#: A reading is wild if it misses its prediction by this many σ and by this share of the signal's
+#: size. Both count for more while there are few readings per input.
+WILD, MATERIAL, YOUNG = 4.5, 0.08, 6
+#: A reading is odd, and worth new hyperparameters, from this many σ on.
+ODD = 3.0
+#: Two wild readings this close together, as a share of a range, may have one cause.
+ALIKE = 0.3
+#: In hindsight, a reading is doubted if the others miss it by this many times their usual miss.
+BELIED = 3.5
+#: Hyperparameters are found again once the readings have grown by this share or this number.
+RETUNE_GROWTH, RETUNE_AT_LEAST = 0.15, 150
+#: The σ of a limit that may be steepening counts 1 + this many times, until it has 3 readings
+#: per input; then the surplus fades.
+EARLY_DOUBT = 1.0
+#: The weight of the latest reading in the running measure of overconfidence.
+RECENCY = 0.15
+_MOST_DOUBTED = 16
+
+#: A change that is belied within this many readings was not one of the whole plant.
+_SOON = 5
+
+#: "moved" is a change in some places only.
+Verdict = Literal["believed", "wild", "changed", "moved"]
+
+
+@dataclass(eq=False)
+class Reading:
+    #: Set-points and context, and the last window's less those.
+    x: Array
+    carried: Array
+    time: float
+    y: float
+    #: Variance beside the noise, and what it was charged.
+    extra: float = 0.0
+    cost: float = 0.0
+    #: The number of sudden changes before it, and of readings.
+    epoch: int = 0
+    number: int = 0
+    #: How far it lay above its prediction.
+    error: float = 0.0
+    #: Another reading, or a second look, vouched for it.
+    confirmed: bool = False
+    #: It was believed at first, and doubted only in hindsight.
+    belied: bool = False
+    #: A later reading at the same place showed it to be false.
+    refuted: bool = False
+
+    def inputs(self, epoch: int) -> Array:
+        return np.concatenate([self.carried, self.x, [self.time, epoch]])
+
+
+class Record:
+    """A wild reading stays out of the model until a second one bears it out."""
+
+    def __init__(self, model: TrendModel | GivenModel, memory: int, is_limit: bool) -> None:
+        self.model, self._memory, self._is_limit = model, memory, is_limit
+        self.believed: list[Reading] = []
+        self.doubted: list[Reading] = []
+        #: Whether the last reading was wild. The next one shows whether the plant has changed.
+        self.checking = False
+        #: The cost of the readings that were shown to be false.
+        self.refund = 0.0
+        self.epoch = self.seen = self._due = 0
+        self._squares = 1.0
+        self._tuned_spans: Array | None = None
+        self._fitted = False
+
+    @property
+    def widening(self) -> float:
+        """The factor by which recent readings have exceeded the predicted σ."""
+        return math.sqrt(max(self._squares, 1.0))
+
+    @property
+    def shift(self) -> float:
+        """Until it is checked, a wild reading towards a limit is taken for a sudden change."""
+        return max(self.doubted[-1].error, 0.0) if self.checking and self._is_limit else 0.0
+
+    def add(self, reading: Reading, ground: Ground) -> Verdict:
+        z, reading.error = self._surprise(reading)
+        reading.epoch, reading.number = self.epoch, self.seen
+        checked, self.checking = self.doubted[-1:] if self.checking else [], False
+        alike = checked and abs(z) > ODD and 0.3 < reading.error / checked[0].error < 3.3
+        if alike and (self._is_limit or self._contradict([*checked, reading], ground)):
+            latest = self.since_change()
+            if self.epoch and len(latest) <= _SOON and reading.error < 0 < latest[0].error:
+                self._confirm([*checked, reading])
+                return "moved"
+            self._change([*checked, reading])
+            return "changed"
+        if self._is_wild(z, reading.error):
+            return self._doubt(reading, ground)
+        for old in self.doubted if not checked else ():
+            if not old.refuted and ground.distance(old.x, reading.x) < 2 * SAME:
+                old.refuted, self.refund = True, self.refund + old.cost
+        square = min(z * z, 25.0) if z > 0 else min(z * z, 1.0) / 2
+        self._squares += RECENCY * (square - self._squares)
+        if abs(z) > ODD:
+            self._due = min(self._due, self.seen + len(self.believed) // 25)
+        self._believe([reading])
+        return "believed"
+
+    def since_change(self) -> list[Reading]:
+        return [reading for reading in self.believed if reading.epoch == self.epoch]
+
+    def update(self, spans: Array) -> None:
+        """Bring the model up to date. `spans` has the range of each context signal."""
+        grown = self._tuned_spans is None or (spans > 1.5 * self._tuned_spans).any()
+        retune = self.seen >= self._due or grown
+        if self._fitted and not retune:
+            return
+        if len(self.believed) > self._memory:
+            self._forget()
+        for _ in range(3 if retune else 0):
+            self.model.tune(data := self._data(), np.where(spans > 0, spans, 1.0))
+            self.model.fit(data)
+            if not self._review(data):
+                break
+        else:
+            self.model.fit(self._data())
+        if retune:
+            self._due = self.seen + int(np.clip(RETUNE_GROWTH * self.seen, 1, RETUNE_AT_LEAST))
+            self._tuned_spans = spans
+        self._fitted = True
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        x[:, EPOCH] = self.epoch
+        mean, std = self.model.predict(x, self._early_doubt())
+        return (mean + self.shift, self.widening * std) if self._is_limit else (mean, std)
+
+    def _early_doubt(self) -> float:
+        if not self._is_limit or self.seen < 3:
+            return 1.0
+        steepening = min(self.model.steepening / self.model.size, 1.0)
+        return 1 + EARLY_DOUBT * steepening * min(3 * self._inputs() / self.seen, 1.0) ** 2
+
+    def _inputs(self) -> int:
+        return len(self.believed[0].x) + 1
+
+    def _surprise(self, reading: Reading) -> tuple[float, float]:
+        """The objective has no scale until it has been read a few times."""
+        if self._tuned_spans is None or self.seen < (1 if self._is_limit else 5):
+            return 0.0, 0.0
+        x = reading.inputs(self.epoch)
+        return self.model.surprise(x, reading.y, reading.extra, self._early_doubt())
+
+    def _is_wild(self, z: float, error: float) -> bool:
+        if abs(z) <= WILD:
+            return False
+        young = 1 + YOUNG / max(self.seen - self._inputs(), 1)
+        material = abs(error) > MATERIAL * young * self.model.size
+        return material and abs(z) > WILD * self.widening * math.sqrt(young)
+
+    def _doubt(self, reading: Reading, ground: Ground) -> Verdict:
+        alike = [
+            old
+            for old in self.doubted
+            if 0.2 < reading.error / old.error < 5
+            and ground.distance(old.x, reading.x) < ALIKE
+            and not (old.refuted and self.seen - old.number > 5)
+        ]
+        inside = bool(alike) and ground.surrounds(reading.x)
+        if inside and self._is_limit and ground.surrounds(alike[0].x):
+            self._change([*alike, reading])
+            return "moved"
+        # A jump in the objective would spoil the fit on its near side, so it is only kept off.
+        if alike and (self._is_limit or reading.error < 0 or inside):
+            self._confirm([*alike, reading])
+            return "believed"
+        self.doubted, self.checking = [*self.doubted[1 - _MOST_DOUBTED :], reading], not alike
+        return "wild"
+
+    def _contradict(self, readings: list[Reading], ground: Ground) -> bool:
+        """Whether each reading comes from a place that has read otherwise before."""
+        old = self.since_change()
+        known_to_jump = any(reading.confirmed and not reading.belied for reading in old[2:])
+        return not known_to_jump and all(
+            any(ground.distance(r.x, new.x) < 2 * SAME for r in old) for new in readings
+        )
+
+    def _believe(self, readings: list[Reading]) -> None:
+        self.believed += readings
+        self.doubted = [old for old in self.doubted if old not in readings]
+        self.seen, self._fitted = self.seen + len(readings), False
+        if len(self.believed) > 2 * self._memory:
+            self._forget()
+
+    def _confirm(self, readings: list[Reading]) -> None:
+        for reading in readings:
+            self.refund -= reading.cost * reading.refuted
+            reading.confirmed, reading.refuted = True, False
+        self._believe(readings)
+        self._due = 0
+
+    def _change(self, readings: list[Reading]) -> None:
+        self.epoch, began = self.epoch + 1, min(reading.time for reading in readings)
+        for reading in [*readings, *(r for r in self.believed if r.time > began)]:
+            reading.epoch = self.epoch
+        self._confirm(readings)
+        self.doubted = []
+
+    def _review(self, data: Data) -> bool:
+        """Believe what the model now explains, or doubt one reading that the others belie."""
+        settled = self.doubted[: -1 if self.checking else None]
+        explained = [r for r in settled if not r.refuted and abs(self._surprise(r)[0]) < BELIED]
+        if explained:
+            for reading in explained:
+                reading.confirmed |= reading.belied
+            self._believe(explained)
+            return True
+        if len(self.believed) < 8:
+            return False
+        z, errors = self.model.left_out(data)
+        bar = max(BELIED * 1.48 * float(np.median(np.abs(z))), BELIED / 1.75)
+        open_to_doubt = np.array([not r.confirmed for r in self.believed[:-1]] + [False])
+        z = np.abs(z) * open_to_doubt * (np.abs(errors) > MATERIAL * self.model.size)
+        if z.max() < bar:
+            return False
+        reading = self.believed.pop(worst := int(z.argmax()))
+        reading.error, reading.number, reading.belied = float(errors[worst]), self.seen, True
+        self.doubted.insert(0, reading)
+        return True
+
+    def _forget(self) -> None:
+        """Drop the readings that lie nearest to a later one, as the model measures distance."""
+        x = self._data().x
+        if self._tuned_spans is None:
+            placed = x / np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1.0)
+        else:
+            placed = self.model.weighted(x)
+        gone = redundant(placed, len(x) - self._memory + self._memory // 20)
+        self.believed = [r for index, r in enumerate(self.believed) if index not in gone]
+
+    def _data(self) -> Data:
+        rest = np.array([(r.time, r.epoch, r.y, r.extra) for r in self.believed])
+        carried, x = np.array([r.carried for r in self.believed]), [r.x for r in self.believed]
+        return Data(np.hstack([carried, np.array(x), rest[:, :2]]), rest[:, 2], rest[:, 3])

@@ -1,0 +1,281 @@
+"""The decision: an allowance, a chance constraint, and the best of what they admit."""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from controllers import acquisition as acquisitions
+from controllers.acquisition import Acquisition
+from controllers.base import DEFAULT_MEMORY, RECOMMEND_CONFIDENCE
+from controllers.budget import Budget, Schedule, step_risk
+from controllers.kernels import make_kernel
+from controllers.options import check_memory, is_number, move_limits, require
+from controllers.surrogate import Belief, Prediction, kernel_model
+from controllers.vacbo import pace
+from controllers.vacbo.admission import Admission
+from controllers.vacbo.climb import Climb, Judge
+from controllers.vacbo.experience import Experience
+from controllers.vacbo.given_model import GivenModel
+from controllers.vacbo.ground import View
+from controllers.vacbo.model import TrendModel
+from controllers.vacbo.stuck import why_stuck
+from cosim.errors import InputError, suggest
+from cosim.interfaces import Array
+from cosim.problem import VIOLATION_READINGS, Observation, Problem, Values
+from cosim.space import Space
+from cosim.supervision.ledger import window_cap
+
+#: The share of each allowance that a decision may put at risk. The rest is for what no model sees.
+OPEN_SHARE = 0.5
+#: The set-points aimed at lie this many σ inside every limit.
+INSIDE = 0.5
+#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows.
+HOPE, FADING = 1.25, 60
+#: Before the data say otherwise, the objective falls by this share of its size per range, going
+#: away from the bound beside which the safe point was put.
+LEAN = 0.6
+#: Scouting past a limit needs new ground and a promise of this share of the gain so far, and stops
+#: once this share of a budget is spent.
+NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
+#: It does not scout where a limit is expected to be broken by more than this many σ.
+SCOUTING_SIGMAS = 6
+#: After this many decisions in a row at the safe point, the user is told why.
+STUCK = 8
+
+
+class Vacbo:
+    """`decision` explains the last answer."""
+
+    contextual = True
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        seed: int,
+        epsilon: float | None = None,
+        delta: float | None = None,
+        schedule: Schedule = 0.3,
+        acquisition: str | Acquisition = "lcb",
+        objective_kernel: Any = None,
+        constraint_kernel: Any = None,
+        noise: float = 0.0,
+        max_move: float | Values | None = None,
+        memory: int = DEFAULT_MEMORY,
+    ) -> None:
+        if not callable(acquisition) and acquisition not in ("lcb", "cpei"):
+            hint = suggest(str(acquisition), ["lcb", "cpei"])
+            raise InputError(f"unknown acquisition '{acquisition}'; {hint}")
+        require(is_number(noise), "noise", "a standard deviation", noise)
+        check_memory(memory)
+        self.problem, self.space = problem, Space(problem)
+        self.acquisition = acquisitions.log_cpei if acquisition == "cpei" else acquisition
+        self.epsilon = step_risk(epsilon, delta, problem.windows)
+        self.budget = Budget(problem, schedule)
+        self.signals = problem.context if self.contextual else ()
+        models = self._models(objective_kernel, constraint_kernel, noise)
+        self.experience = Experience(problem, self.space, self.signals, models, memory)
+        self.decision: dict[str, Any] = {}
+        self._seed, self._rng = seed, np.random.default_rng(seed)
+        self._max_move, self._current = move_limits(self.space, max_move), self.space.safe[0]
+        self._recent: deque[Array] = deque(maxlen=12)
+        self._notices: list[str] = []
+        self._at_safe = 0
+        self._adviser: Experience | None = None
+
+    def tell(self, observation: Observation) -> None:
+        self.budget.book(observation)
+        notices, self._adviser = self.experience.add(observation), None
+        if not observation.prior:
+            self._notices += notices
+            self._recent.append(point := self.space.encode(observation.setpoints))
+            sent_back = observation.failed or observation.guarded
+            self._current = self.space.safe[0] if sent_back else point
+
+    def ask(self, context: Values) -> Values:
+        experience, self._adviser = self.experience, None
+        refunds = {
+            c.name: r.refund for c, r in zip(experience.limits, experience.records[1:], strict=True)
+        }
+        allowance = self.budget.allowance(refunds)
+        self.decision = {"fallback": "", "notice": " ".join(self._notices), "stuck": ""}
+        self.decision |= {f"{name}_allowance": value for name, value in allowance.items()}
+        self._notices = []
+        if experience.ready:
+            chosen, safe = self._choose(experience.encode(context), allowance)
+            point = chosen.points[0]
+            self._explain(chosen)
+        else:
+            point, safe, self.decision["fallback"] = self.space.safe[0], None, "safe point"
+        still = np.abs(point - self.space.safe[0]).max() < 0.01
+        self._at_safe = self._at_safe + 1 if still else 0
+        if self._at_safe >= STUCK:
+            reason = why_stuck(experience, safe, allowance, self.decision.get("aim") == "improve")
+            self.decision["stuck"] = f"The supervisor stays at the safe point: {reason}"
+        return self.space.decode(point)
+
+    def recommend(self, context: Values) -> Values:
+        """Return the best set-points that are known, with confidence, to keep the limits."""
+        if not (experience := self._advising()):
+            return self.problem.safe
+        signals = experience.encode(context)
+        view, whole = (
+            experience.view(signals),
+            (np.zeros(self.space.size), np.ones(self.space.size)),
+        )
+        rng = np.random.default_rng(self._seed)
+        search = self._search(experience, signals, view, True, whole, pace.CHECKING, rng)
+        tolerated, sigmas = np.zeros(len(experience.limits)), self._sigmas(1 - RECOMMEND_CONFIDENCE)
+        radii = pace.radii(experience, tolerated, pace.CAREFUL[1])
+        # A limit that has only ever read 0 is known to hold where it was tried, and nowhere else.
+        if (
+            unseen := experience.at_floor() & np.equal([c.first for c in experience.limits], 0)
+        ).any():
+            tolerated, radii = np.where(unseen, np.inf, 0.0), 0 * radii + pace.CHECKING / 2
+        admit = Admission(experience, view, radii, tolerated, sigmas)
+        best = search.best(lambda belief: (-belief.mean - belief.std, admit(belief)))
+        return self.space.decode((best or admit.retreat(search)[0]).points[0])
+
+    def predict(self, candidates: Sequence[Values], context: Values) -> Prediction:
+        """Return the mean and σ of the objective and of each g, for each of the candidates."""
+        if not (experience := self._advising()):
+            return {}
+        points = np.array([self.space.encode(candidate) for candidate in candidates])
+        belief = experience.predictor(experience.encode(context), steady=True)(points)
+        return belief.by_name(self.problem.constraints)
+
+    def _choose(self, context: Array, allowance: dict[str, float]) -> tuple[Belief, Belief]:
+        """Return the prediction at the set-points to apply, and at the safe point."""
+        experience, limits = self.experience, self.problem.constraints
+        experience.update(context)
+        view = experience.view(context)
+        tolerated = np.array(
+            [
+                c.depth(limits[c.name].tolerated(OPEN_SHARE * allowance[c.name]))
+                for c in experience.limits
+            ]
+        )
+        reach = self.decision["reach"] = pace.reach(experience, tolerated)
+        radii = pace.radii(experience, tolerated, reach)
+        admit = Admission(experience, view, radii, tolerated, self._sigmas(self.epsilon))
+        box = (
+            (self._current - self._max_move).clip(0, 1),
+            (self._current + self._max_move).clip(0, 1),
+        )
+        search = self._search(experience, context, view, False, box, reach, self._rng)
+        unseen = experience.at_floor()
+
+        def aimed(belief: Belief) -> Array:
+            inside = np.where(unseen, 1.0, (-belief.g_mean - INSIDE * belief.g_std) / admit.sizes)
+            return np.hstack([admit(belief), inside])
+
+        checking = any(record.checking for record in experience.records)
+        chosen = search.pick(lambda belief: (-belief.mean, aimed(belief)))
+        if chosen is None:
+            self.decision["aim"] = "regain feasibility"
+            chosen = search.best(lambda belief: (admit.safety(belief), admit(belief)))
+        else:
+            proxy = self.decision["proxy"] = float(chosen.mean[0])
+            scout = None if checking else search.pick(self._scouting(search, view, admit, proxy))
+            self.decision["aim"] = "check" if checking else "scout" if scout else "improve"
+            score = self._score(proxy, checking)
+            chosen = scout or search.best(lambda belief: (score(belief), aimed(belief)))
+        self.decision["candidates"] = len(search.pool.points)
+        self.decision["admitted"] = int((admit(search.pool) >= 0).all(axis=1).sum())
+        if chosen is None:
+            chosen, self.decision["fallback"] = admit.retreat(search)
+        return chosen, search.pool[[0]]
+
+    def _score(self, proxy: float, checking: bool) -> Any:
+        if callable(acquisition := self.acquisition):
+            return lambda belief: acquisition(belief, proxy)
+        hope = 0.0 if checking else HOPE * math.sqrt(min(self.budget.windows_left / FADING, 1))
+        return lambda belief: hope * belief.std - belief.mean
+
+    def _scouting(self, search: Climb, view: View, admit: Admission, proxy: float) -> Judge:
+        """Judge new ground on which the objective promises much, though a limit may not hold.
+
+        Only such points lead across a ridge to a better region.
+        """
+        gain = max(float(search.pool.mean[0]) - proxy, 0.0)
+        budget_left = SCOUTING_BUDGET - self.budget.spent_share if self.problem.constraints else -1
+
+        def judge(belief: Belief) -> tuple[Array, Array]:
+            margins = [
+                proxy - belief.mean - belief.std - SCOUTING_PROMISE * gain,
+                view.distances(belief.points).min(axis=1) - NEW_GROUND,
+                (belief.g_mean + INSIDE * belief.g_std).max(axis=1, initial=-1),
+                (SCOUTING_SIGMAS * belief.g_std - belief.g_mean).min(axis=1, initial=1),
+                np.full(len(belief.mean), budget_left),
+            ]
+            return -belief.mean, np.column_stack([admit(belief), *margins])
+
+        return judge
+
+    def _sigmas(self, risk: float) -> float:
+        """The limits share the risk, so the product of their chances is at least 1 − risk."""
+        return float(ndtri(1 - risk / max(len(self.problem.constraints), 1)))
+
+    def _search(
+        self,
+        experience: Experience,
+        context: Array,
+        view: View,
+        steady: bool,
+        box: tuple[Array, Array],
+        reach: float,
+        rng: np.random.Generator,
+    ) -> Climb:
+        tried = experience.ground.tried[:, : self.space.size]
+        some = (
+            tried if steady else tried[rng.choice(len(tried), min(len(tried), 20), replace=False)]
+        )
+        anchors = np.vstack([self.space.safe, *self._recent, some])
+        if view.walled:
+            anchors = np.vstack([self.space.safe, view.known[:, : self.space.size]])
+        radius = reach * experience.ground.unit
+        return Climb(self.space, experience.predictor(context, steady), anchors, box, radius, rng)
+
+    def _advising(self) -> Experience | None:
+        """Return an up-to-date copy of the experience, so that advice changes no decision."""
+        if self._adviser is None and self.experience.ready:
+            self._adviser = copy.deepcopy(self.experience)
+            self._adviser.update(self._adviser.ground.low)
+        return self._adviser
+
+    def _explain(self, chosen: Belief) -> None:
+        self.decision |= {"objective_mean": chosen.mean[0], "objective_std": chosen.std[0]}
+        for i, name in enumerate(self.problem.constraints):
+            self.decision[f"{name}_g_mean"] = chosen.g_mean[0, i]
+            self.decision[f"{name}_g_std"] = chosen.g_std[0, i]
+            self.decision[f"{name}_widening"] = self.experience.records[1 + i].widening
+
+    def _models(
+        self, of_objective: Any, of_limits: Any, noise: float
+    ) -> list[TrendModel | GivenModel]:
+        space, limits = self.space, self.problem.constraints.values()
+        lagging = any(limit.reading in VIOLATION_READINGS for limit in limits)
+        lean = LEAN * (2 * space.safe[0] - 1) / math.sqrt(max(space.size / 3, 1))
+        models: list[TrendModel | GivenModel] = [TrendModel(lean, None, lagging)]
+        for cap in map(window_cap, limits):
+            models.append(TrendModel(0 * lean, cap if cap < math.inf else 0.0, lagging))
+        for i in range(len(models)):
+            option, given = (
+                ("constraint_kernel", of_limits) if i else ("objective_kernel", of_objective)
+            )
+            if given is not None:
+                kernel = make_kernel(option, given, [*space.names, *self.signals])
+                model = kernel_model(space, len(self.signals), 0.0 if i else None, kernel, noise)
+                models[i] = GivenModel(model, bool(i))
+        return models
+
+
+class Vabo(Vacbo):
+    """The same, blind to the context: what the weather does looks like noise to it."""
+
+    contextual = False

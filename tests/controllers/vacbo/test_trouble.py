@@ -1,0 +1,125 @@
+"""`vacbo` on a small plant of each troublesome kind, whose best set-points have a closed form."""
+
+import copy
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cosim
+from controllers.vacbo import Vacbo
+
+BOX = {name: {"bounds": (0, 1), "safe": 0.1} for name in "ab"}
+
+
+def play(limit, windows=40, budget=10, told=None, objective=None, setpoints=BOX, **options):
+    """`limit(a, z, window)` is the true g, and `told(g, window)` what the sensor makes of it."""
+    problem = cosim.Problem(
+        setpoints=setpoints,
+        constraints={"g": {"max": 0, "budget": budget, "step_budget": 0.4 * budget}},
+        context=("z",),
+        windows=windows,
+    )
+    objective = objective or (lambda a, b, z: (4 + 16 * z) * (2 - a + (b - 0.5) ** 2))
+    supervisor, rows = Vacbo(problem, seed=0, **options), []
+    for window, z in enumerate(np.random.default_rng(0).random(windows + 1)):
+        point = supervisor.ask({"z": z}) if window else problem.safe
+        g = limit(point["a"], z, window)
+        seen = {"g": told(g, window) if told else g}
+        rows.append(point | {"z": z, "g": g, "cost": max(g, 0) ** 2} | supervisor.decision)
+        value = objective(**point, z=z)
+        supervisor.tell(cosim.Observation(point, {"z": z}, value, seen, initial=not window))
+    return pd.DataFrame(rows), supervisor
+
+
+def straight(a, z, window):
+    return 12 * (a - 0.8) + 2 * z
+
+
+def kept(rows):
+    return rows["cost"].sum() <= 10 and rows["cost"].max() <= 4
+
+
+def test_the_allowance_sets_the_pace():
+    arrivals = [(play(straight, 20, budget)[0]["g"] > -1).idxmax() for budget in (0, 10)]
+    assert 0 < arrivals[1] < arrivals[0] - 1
+
+
+def test_with_no_budget_it_stays_inside():
+    rows, _ = play(straight, budget=0)
+    assert rows["g"].tail(10).min() > -0.3 and rows["g"].max() <= 0
+
+
+def test_a_limit_that_steepens():
+    rows, _ = play(lambda a, z, _: 0.02 * math.exp(9 * a + 2 * z) - 8)
+    assert kept(rows) and rows["g"].tail(10).min() > -1
+
+
+def test_a_signal_that_is_zero_wherever_the_limit_holds():
+    rows, supervisor = play(straight, told=lambda g, _: max(g, 0))
+    assert kept(rows) and rows["g"].tail(10).mean() > -0.5
+    assert 0.65 < supervisor.recommend({"z": 0.5})["a"] <= 0.8 - 1 / 12
+
+
+def test_a_wall_is_met_no_more_than_twice():
+    rows, _ = play(lambda a, z, _: -3 + 15 * (a > 0.7), 60)
+    assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
+
+
+def test_drift_is_followed():
+    rows, _ = play(lambda a, z, window: straight(a, z, window) + 0.06 * window, 60)
+    assert kept(rows) and rows["g"].tail(10).min() > -0.5
+
+
+def test_a_sudden_change_is_noticed_and_so_is_its_end():
+    rows, _ = play(lambda a, z, window: straight(a, z, window) + 3 * (20 <= window < 35), 50)
+    assert rows.index[rows["g"] > 0.5].tolist() == [20]
+    assert rows["g"][25:35].mean() > -0.3 and rows["g"][40:].mean() > -0.3
+    changes = rows["notice"].str.contains("The plant has changed", na=False)
+    assert rows.index[changes].tolist() == [22, 37]
+
+
+def test_a_false_reading_is_checked_and_refunded():
+    rows, _ = play(straight, told=lambda g, window: 60.0 if window == 20 else g)
+    assert rows["g_allowance"][21] == 0 and rows["g"][21] < -5
+    assert rows["g"][23:].min() > -1.5 and rows["g_allowance"].iloc[-1] > 3
+    assert rows["notice"].str.contains("taken as false", na=False).sum() == 1
+
+
+def test_a_real_violation_that_comes_back_stays_charged():
+    rows, _ = play(lambda a, z, window: -3 + a + 9 * (a > 0.5 and window >= 20), 50)
+    assert (rows["cost"] > 4).sum() <= 3  # it is both a change and a wall
+    assert (rows["g_allowance"][21:] == 0).all()
+    assert 0.35 < rows["a"].iloc[-1] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("limit", "objective", "words"),
+    [
+        (lambda *_: 0.0, None, "reads 0 wherever its limit holds"),
+        (lambda a, *_: 1 + 9 * (a - 0.1) ** 2, None, "expected to break its limit"),
+        (lambda a, z, w: -0.1 + 0.3 * math.sin(w * w) + (a - 0.1) ** 2, None, "'g' "),
+    ],
+)
+def test_it_says_why_it_is_stuck(limit, objective, words):
+    rows, _ = play(limit, 30, budget=0, objective=objective)
+    assert words in rows["stuck"].iloc[-1]
+
+
+def test_a_gain_over_five_decades():
+    gain = {"a": {"bounds": (0.001, 100), "safe": 0.001, "scale": "log"}}
+    _, supervisor = play(
+        lambda a, z, _: a - 5, setpoints=gain, objective=lambda a, z: math.log(a / 0.02) ** 2 + z
+    )
+    assert supervisor.recommend({"z": 0.5})["a"] == pytest.approx(0.02, rel=0.1)
+
+
+def test_memory_is_bounded_and_advice_leaves_no_trace():
+    rows, supervisor = play(straight, 60, memory=20)
+    assert rows["g"].tail(10).abs().max() < 0.3
+    assert all(len(record.believed) <= 21 for record in supervisor.experience.records)
+    twin = copy.deepcopy(supervisor)
+    (mean,), _ = supervisor.predict([{"a": 0.6, "b": 0.5}], {"z": 0.5})["g"]
+    assert mean == pytest.approx(-1.4, abs=0.1)
+    assert supervisor.ask({"z": 0.3}) == twin.ask({"z": 0.3})
