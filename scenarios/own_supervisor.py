@@ -33,12 +33,13 @@ class HillClimber:
 if __name__ == "__main__":
     cosim.check_supervisor(HillClimber)
     study = cosim.compare(
-        "recurring",
+        cosim.load_scenario("recurring", overrides={"run.windows": 25}),
         "runs/own",
         supervisors=[HillClimber, "vacbo"],
         budgets=[10],
         seeds=2,
         oracle=False,
+        jobs=1,
         overwrite=True,
     )
     print(study.tables["table"][["supervisor", "saving", "T_dis_max_violation", "within_budget"]])

@@ -1,13 +1,13 @@
-"""How long should a window be on the built-in plant? A quick version of `cosim settling`.
+"""How long should a window be on the built-in plant? The step survey of `cosim settling`, in brief.
 
 Usage: python scenarios/settling.py
 """
 
 import cosim
 
-scenario = cosim.load_scenario("recurring", overrides={"run.windows": 40})
+scenario = cosim.load_scenario("recurring")
 study = cosim.settling(
-    scenario, "runs/settling", moves=8, lengths=[60, 180, 600], seeds=2, overwrite=True
+    scenario, "runs/settling", moves=6, contexts=1, sweep=False, jobs=1, overwrite=True
 )
 
 print(study.tables["steps"].groupby("signal")["settling_time"].describe())

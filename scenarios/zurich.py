@@ -1,4 +1,4 @@
-"""VACBO against fixed set-points over a summer day in Zurich.
+"""VACBO against the safe set-points over a summer day in Zurich.
 
 Usage: python scenarios/zurich.py WEATHER_FILE
 """
@@ -9,11 +9,10 @@ import cosim
 
 try:
     scenario = cosim.load_scenario("zurich", weather=sys.argv[1] if sys.argv[1:] else None)
-    fixed = cosim.run(scenario.with_supervisor("fixed"))
+    summary = cosim.run(scenario, "runs/zurich", overwrite=True).summary
 except cosim.InputError as error:
     sys.exit(f"{__doc__}\n{error}")
-tuned = cosim.run(scenario, "runs/zurich", overwrite=True)
 
-print(f"{tuned.summary['energy_kwh']:.2f} kWh against {fixed.summary['energy_kwh']:.2f} kWh")
-print(f"Worst violation: {tuned.summary['constraints']['T_dis']['max_violation']:.2f} K")
+print(f"{summary['energy_kwh']:.2f} kWh against {summary['baseline']['energy_kwh']:.2f} kWh")
+print(f"Worst violation: {summary['constraints']['T_dis']['max_violation']:.2f} K")
 print("Report: runs/zurich/report.html")
