@@ -1,6 +1,7 @@
 """Start a run, or carry one on, and see that its folder tells the truth at the end."""
 
 import contextlib
+import importlib
 import logging
 import os
 import platform
@@ -71,9 +72,11 @@ def run_quietly(scenario: Scenario, folder: Path) -> Run:
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        if (folder / run_folder.SUMMARY).exists():
-            return _carry_on(folder, scenario, None, options)
-        return _start(assemble(scenario), folder, True, options)
+        parts = assemble(scenario)
+        if not (folder / run_folder.SUMMARY).exists():
+            return _start(parts, folder, True, options)
+        _check_unchanged(folder, run_folder.read_summary(folder), parts, True)
+        return _carry_on(folder, scenario, None, options)
     finally:
         log.setLevel(level)
 
@@ -161,13 +164,17 @@ def _carry_on(
                 result.summary["scenario"] = summary["scenario"]
                 return _sum_up(result, {}, options.report)
         parts = assemble(scenario or stored_scenario(summary))
-        if changed := changes(summary, parts, scenario is not None):
-            raise InputError(
-                f"the {' and the '.join(changed)} changed since {folder} was started, so its "
-                "windows cannot be replayed; restore what changed, or start a new run"
-            )
+        _check_unchanged(folder, summary, parts, scenario is not None)
         _check_room_for_baseline(folder, summary)
         return _complete(parts, folder, summary, options)
+
+
+def _check_unchanged(folder: Path, summary: dict[str, Any], parts: Parts, given: bool) -> None:
+    if changed := changes(summary, parts, with_scenario=given):
+        raise InputError(
+            f"the {' and the '.join(changed)} changed since {folder} was started, so its "
+            "windows cannot be replayed; restore what changed, or start a new run"
+        )
 
 
 def _check_room_for_baseline(folder: Path, summary: dict[str, Any]) -> None:
@@ -188,9 +195,15 @@ def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Opt
     job = Job(parts, folder.resolve(), options.table and not parts.table, options.crowded)
     apart = bool(options.isolate or options.progress or parts.scenario.plant.timeout)
 
+    def waiting(share: float) -> None:
+        if options.progress:
+            options.progress(share)
+        if options.report and share > 0.5:  # Matplotlib loads while this process has time to spare
+            importlib.import_module("cosim.report.run")
+
     def simulate() -> None:
         if not ending:
-            job.apart(options.progress) if apart else job.here()
+            job.apart(waiting) if apart else job.here()
             ending["status"] = "finished"
 
     try:

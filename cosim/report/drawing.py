@@ -8,7 +8,9 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogFormatter
 
 from cosim.interfaces import Array
@@ -38,8 +40,13 @@ def picture(
     """Call `draw` with a (rows, columns) array of axes, and return the figure as base64 SVG."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings its own fonts
-        figure = Figure((10.3, 0.4 + rows * height), layout="constrained")
+        layout = ConstrainedLayoutEngine()
+        figure = Figure((10.3, 0.4 + rows * height), dpi=72, layout=layout)
+        FigureCanvasSVG(figure)
         draw(figure.subplots(rows, columns, squeeze=False, **shared))
+        # Left to savefig, the layout would cost a second drawing of everything.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         buffer = io.BytesIO()
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return base64.b64encode(buffer.getvalue()).decode()

@@ -52,7 +52,7 @@ def write_run_report(run: Run) -> Path:
         sections += plots.sections()
     title = f"{summary['supervisor']} on {summary['plant']}"
     title += f": {run.status}" * (run.status != "finished")
-    lead = " ".join(run_verdict(run))
+    lead = "\n".join(run_verdict(run))
     failures = [record.failure for record in run.records if record.failure][:3]
     warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
     alarm = "\n\n".join(filter(None, [summary.get("error"), *failures, *warnings]))

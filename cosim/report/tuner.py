@@ -60,7 +60,7 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
     path = write_page(
         folder / run_folder.REPORT,
         f"{settings['supervisor']} in {folder.resolve().name}",
-        " ".join(lead),
+        "\n".join(lead),
         sections,
         {"scenario": problem, "versions": {"format_version": settings["format_version"]}},
         "\n\n".join(f"Warning: {warning}" for warning in warnings),
