@@ -66,3 +66,5 @@ def watched(
             elif status.numbers[STEP] >= 0:
                 lost.step = int(status.numbers[STEP])
             raise lost from None
+        finally:
+            status.unmap()

@@ -2,14 +2,16 @@
 
 import contextlib
 import faulthandler
+import json
+import logging
 import os
-import select
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +23,14 @@ from cosim.errors import CosimError, RunError
 
 T = TypeVar("T")
 _POLL = 0.05
-_JOB, _OUTCOME = "job", "outcome"
+_JOB, _OUTCOME, _LOG = "job", "outcome", "log"
+_WINDOWS_CRASHES = {
+    0xC0000005: "access violation",
+    0xC00000FD: "stack overflow",
+    0xC0000374: "corrupted heap",
+    0xC0000409: "aborted",
+}
+_REMOVE_LATER = "import shutil, sys, time; time.sleep(2); shutil.rmtree(sys.argv[1], True)"
 
 
 class DiedError(RunError):
@@ -35,66 +44,102 @@ def isolated(function: Callable[[], T], scratch: Path, watch: Callable[[], None]
     """
     (scratch / _OUTCOME).unlink(missing_ok=True)
     # A fork costs milliseconds where a new interpreter costs seconds, but is unsafe with threads.
-    forking = sys.platform == "linux" and threading.active_count() == 1
-    code = (_fork if forking else _spawn)(function, scratch, watch)
+    if sys.platform == "linux" and threading.active_count() == 1:
+        code = _fork(function, scratch, watch)
+    else:
+        code = _spawn(function, scratch, watch)
     if not (scratch / _OUTCOME).exists():
-        how = signal.Signals(-code).name if code < 0 else f"exit status {code}"
-        raise DiedError(f"the process crashed ({how})")
+        raise DiedError(f"the process crashed ({describe_exit(code)})")
     result, error = cloudpickle.loads((scratch / _OUTCOME).read_bytes())
     if error:
         raise error
     return result  # type: ignore[no-any-return]
 
 
-def _fork(function: Callable[[], Any], scratch: Path, watch: Callable[[], None]) -> int:
-    _flush()
-    lifeline, held = os.pipe()
-    pid = os.fork()
-    if pid == 0:
-        os.close(held)
-        os.setsid()
-        _serve(lambda: function, scratch, lifeline)
-    os.close(lifeline)
-    try:
-        pause = 0.001
-        while not os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
-            select.select([], [], [], pause := min(1.3 * pause, _POLL / 2))
-            watch()
-    finally:
-        _kill(pid)
-        status = os.waitpid(pid, 0)[1]
-        os.close(held)
-    return os.waitstatus_to_exitcode(status)
+def describe_exit(code: int) -> str:
+    with contextlib.suppress(ValueError):
+        return signal.Signals(-code).name
+    return _WINDOWS_CRASHES.get(code, f"exit status {code}")
+
+
+if sys.platform == "linux":
+
+    def _fork(function: Callable[[], Any], scratch: Path, watch: Callable[[], None]) -> int:
+        _flush()
+        lifeline, held = os.pipe()
+        pid = os.fork()
+        if pid == 0:
+            os.close(held)
+            os.setsid()
+            _serve(lambda: function, scratch, lifeline)
+        os.close(lifeline)
+        try:
+            pause = 0.001
+            while not os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+                time.sleep(pause := min(1.3 * pause, _POLL / 2))
+                watch()
+        finally:
+            _kill(pid)
+            status = os.waitpid(pid, 0)[1]
+            os.close(held)
+        return os.waitstatus_to_exitcode(status)
 
 
 def _spawn(function: Callable[[], Any], scratch: Path, watch: Callable[[], None]) -> int:
-    (scratch / _JOB).write_bytes(cloudpickle.dumps(function))
-    command = [sys.executable, "-m", __name__, str(scratch)]
-    env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    with subprocess.Popen(command, stdin=subprocess.PIPE, env=env, start_new_session=True) as child:
+    try:
+        (scratch / _JOB).write_bytes(cloudpickle.dumps(function))
+    except Exception as error:
+        raise RunError(
+            f"the scenario cannot be sent to a process of its own ({error}); pass classes rather "
+            "than objects, and open files and connections once the run has started"
+        ) from None
+    log = logging.getLogger("cosim")
+    command = [sys.executable, "-P", "-m", __name__, str(scratch), str(log.getEffectiveLevel())]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(p).absolute()) for p in sys.path)}
+    # In a group of its own, the child leaves Ctrl-C to its parent.
+    group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+    (scratch / _LOG).write_bytes(b"")
+    with (
+        (scratch / _LOG).open("rb") as messages,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, env=env, start_new_session=True, creationflags=group
+        ) as child,
+    ):
         try:
-            while child.poll() is None:
+            unread = b""
+            while child.returncode is None:
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     child.wait(_POLL)
+                *lines, unread = (unread + messages.read()).split(b"\n")
+                for name, level, text in map(json.loads, lines):
+                    logging.getLogger(name).log(level, "%s", text)
                 watch()
         finally:
-            _kill(child.pid)
+            if sys.platform != "win32" or child.poll() is None:
+                _kill(child.pid)
     return child.returncode
 
 
 def _kill(pid: int) -> None:
     """End a child, and whatever it started."""
-    if hasattr(os, "killpg"):
+    if sys.platform == "win32":
         with contextlib.suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)
-    with contextlib.suppress(OSError):
-        os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+        with contextlib.suppress(OSError):
+            os.kill(pid, signal.SIGTERM)
+    else:
+        for kill in (os.killpg, os.kill):
+            with contextlib.suppress(OSError):
+                kill(pid, signal.SIGKILL)
 
 
 def _serve(load: Callable[[], Callable[[], Any]], scratch: Path, lifeline: int) -> NoReturn:
     def die_with_parent() -> None:
         os.read(lifeline, 1)
         shutil.rmtree(scratch, ignore_errors=True)
+        if sys.platform == "win32":  # what is loaded or mapped can be removed only after our end
+            subprocess.Popen([sys.executable, "-c", _REMOVE_LATER, scratch], cwd=scratch.parent)
+            os._exit(1)
         _kill(os.getpid())
 
     try:
@@ -102,16 +147,14 @@ def _serve(load: Callable[[], Callable[[], Any]], scratch: Path, lifeline: int) 
         faulthandler.disable()  # the parent reports a crash, in better words
         threading.Thread(target=die_with_parent, daemon=True).start()
         tempfile.tempdir = os.environ["TMPDIR"] = str(scratch)
-        outcome: tuple[Any, CosimError | None]
         try:
-            outcome = load()(), None
+            content = cloudpickle.dumps((load()(), None))
         except CosimError as error:
-            outcome = None, error
+            content = cloudpickle.dumps((None, error))
         except BaseException as error:
             unexpected = RunError(f"unexpected {type(error).__name__}: {error}")
             unexpected.user_traceback = traceback.format_exc()
-            outcome = None, unexpected
-        content = cloudpickle.dumps(outcome)
+            content = cloudpickle.dumps((None, unexpected))
         (scratch / _JOB).write_bytes(content)
         (scratch / _JOB).replace(scratch / _OUTCOME)
         _flush()
@@ -125,6 +168,24 @@ def _flush() -> None:
             stream.flush()
 
 
+class _ToParent(logging.FileHandler):
+    """A new interpreter knows nothing of how its parent shows warnings, so it hands them over."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return json.dumps([record.name, record.levelno, record.getMessage()])
+
+
+def _serve_spawned(scratch: Path, level: int) -> NoReturn:
+    # The pipe from the parent must not stay the standard input. On Windows, a library that looks
+    # at that as it loads, as NumPy's and SciPy's do, waits for ever behind our own read.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    log = logging.getLogger("cosim")
+    log.setLevel(level)
+    log.addHandler(_ToParent(scratch / _LOG))
+    log.propagate = False
+    _serve(lambda: cloudpickle.loads((scratch / _JOB).read_bytes()), scratch, lifeline)
+
+
 if __name__ == "__main__":
-    _scratch = Path(sys.argv[1])
-    _serve(lambda: cloudpickle.loads((_scratch / _JOB).read_bytes()), _scratch, 0)
+    _serve_spawned(Path(sys.argv[1]), int(sys.argv[2]))

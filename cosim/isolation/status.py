@@ -30,12 +30,20 @@ class PlantStatus(logging.Handler):
                 file.write_bytes(memory)
             with file.open("r+b") as handle:
                 memory = mmap.mmap(handle.fileno(), 0)
+        self._memory = memory
         self.numbers: Any = memoryview(memory)[:size].cast("d")
         self._text = memoryview(memory)[size:]
         self._lines: deque[str] = deque(maxlen=_LOG_LINES)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PlantStatus, self._arguments
+
+    def unmap(self) -> None:
+        """Let go of the file, which Windows cannot remove while it is mapped."""
+        self.numbers.release()
+        self._text.release()
+        if isinstance(self._memory, mmap.mmap):
+            self._memory.close()
 
     def emit(self, record: logging.LogRecord) -> None:
         self._lines.append(record.getMessage().strip()[:400])

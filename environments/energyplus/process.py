@@ -4,7 +4,6 @@ import contextlib
 import pickle
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from typing import Any
 from cosim.errors import PlantError
 from cosim.files.folder import writing
 from cosim.files.packages import package_folder
+from cosim.isolation.child import describe_exit
 from environments.energyplus import worker
 
 _CONSOLE = "console.txt"
@@ -57,7 +57,8 @@ class EnergyPlusProcess:
             return pickle.load(child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             self.failed, code = True, child.wait()
-        how = f"crashed ({signal.Signals(-code).name})" if code < 0 else "stopped"
+        # A crash is a signal, or on Windows a status with the top bit set.
+        how = "stopped" if 0 <= code < 2**31 else f"crashed ({describe_exit(code)})"
         said = self.severe_errors() + self._quote(_CONSOLE) * bool(code)
         raise PlantError(f"EnergyPlus {how}{':' if said else ' with no error'}{said}")
 
