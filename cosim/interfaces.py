@@ -48,6 +48,13 @@ class Variable:
     max: float | None = None
     #: Whether it changes in jumps only, even if it is a real number.
     discrete: bool = False
+    #: Whether it is a difference, so that 5 K are 5 degC.
+    relative: bool = False
+    #: The values of an enumeration, in rising order.
+    choices: tuple[int, ...] = ()
+    #: If it can be set under an earlier name too: that name, and whether the sign differs.
+    alias_of: str = ""
+    negated: bool = False
 
     @property
     def numeric(self) -> bool:

@@ -17,6 +17,7 @@ from cosim.problem import Values
 from cosim.scenario import ModelSpec, PlantSpec, wiring
 from environments.blocks.base import Block
 from environments.blocks.units import infer_units
+from environments.start_order import sources_first
 
 #: (a model's own input, the source's full name, scale, offset)
 _Link = tuple[str, str, float, float]
@@ -53,6 +54,8 @@ class CoupledPlant:
             with collecting(faults, f"models.{name}"):
                 if "." in name:
                     raise InputError("a model's name cannot contain a dot")
+                if model.stop_time is None and spec.stop_time is not None and model.fmu:
+                    model = model.replace(stop_time=spec.stop_time)
                 self._add(name, model, spec.connections)
         for target, source in spec.connections.items() if not faults else ():
             with collecting(faults, f"connections.{target}"):
@@ -84,17 +87,18 @@ class CoupledPlant:
             used = [t.removeprefix(f"{name}.") for t in targets if t.startswith(f"{name}.")]
             implied = kind.implied([*used, *spec.inputs, *spec.parameters])
             spec = spec.replace(builtin=None, python=kind, parameters=implied | spec.parameters)
-        elif spec.builtin and callable(kind):  # its parameters are arguments, not variables
-            spec = spec.replace(builtin=None, python=kind)
         plant = open_plant(spec)
         if faults := list(wiring.start_faults(spec, plant.variables)):
             raise InputError(*faults)
         self._members[name] = _Member(name, spec, plant, getattr(plant, "block", None))
-        given = wiring.start_values(spec)
+        given = {wiring.main_name(own, plant.variables) for own in wiring.start_values(spec)}
         for own, variable in plant.variables.items():
-            causality = "local" if own in given else variable.causality
+            causality = "local" if (variable.alias_of or own) in given else variable.causality
             full = f"{name}.{own}"
-            self.variables[full] = dataclasses.replace(variable, name=full, causality=causality)
+            alias_of = variable.alias_of and f"{name}.{variable.alias_of}"
+            self.variables[full] = dataclasses.replace(
+                variable, name=full, causality=causality, alias_of=alias_of
+            )
 
     def _declare(self, target: str, source: str) -> None:
         """Check a connection's names, and make a source with no dot an input of the plant."""
@@ -117,25 +121,33 @@ class CoupledPlant:
                 type=new.type if new.type == "Boolean" or not old.whole else old.type,
                 settable="start" if "start" in (old.settable, new.settable) else "always",
                 discrete=old.discrete or new.discrete,
+                relative=old.relative or new.relative,
+                choices=old.choices or new.choices,
             )
 
     def _connect(self, target: str, source: str) -> None:
         have, want = self.variables[source].unit, self.variables[target].unit
         convertible = units.canonical(have) and units.canonical(want)
         scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
+        if self.variables[source].relative or self.variables[target].relative:
+            offset = 0.0
         is_difference = have == "delta_K" and units.canonical(want) in ("K", "degC")
         if not (convertible or is_difference) and have and want and have != want:
             logging.getLogger("cosim").warning(
                 "%s (%s) feeds %s (%s) unconverted", source, have, target, want
             )
         model, own = target.split(".", 1)
+        if self.variables[target].settable == "never":
+            raise InputError(f"under another name, it is {self.variables[target].causality}")
         if source in self._inputs:
             self._inputs[source].append((self._members[model], own, scale, offset))
         else:
             self._members[model].links.append((own, source, scale, offset))
-        self.variables[target] = dataclasses.replace(
-            self.variables[target], causality=f"connected to {source}", settable="never"
-        )
+        main = wiring.main_name(target, self.variables)
+        for name in [n for n, v in self.variables.items() if (v.alias_of or n) == main]:
+            self.variables[name] = dataclasses.replace(
+                self.variables[name], causality=f"connected to {source}", settable="never"
+            )
 
     def place(self, timeline: Timeline) -> None:
         faults: list[str] = []
@@ -152,12 +164,6 @@ class CoupledPlant:
 
         Starting afresh works for every kind of model, and never reads after a set.
         """
-        if undriven := [name for name in self._inputs if name not in values]:
-            raise InputError(
-                f"plant.connections: nothing drives '{undriven[0]}', which has no dot and so is an "
-                "input of the plant; make it a set-point, give it under context.inputs or "
-                f"plant.inputs, or correct it: {suggest(undriven[0], [*values, *self._sources()])}"
-            )
         self._latest, self._recorded, self._origin, self._fresh = {}, recorded, time, True
         sources = [link[1] for member in self._members.values() for link in member.links]
         needed = list(dict.fromkeys([*recorded, *sources]))
@@ -167,7 +173,8 @@ class CoupledPlant:
         self.set(cast(Values, values))
         given = {name: member.pending for name, member in self._members.items()}
         started: dict[str, dict[str, float]] = {}
-        order = _sources_first(self._members.values())
+        feeders = {n: [link[1].split(".")[0] for link in m.links] for n, m in self._members.items()}
+        order = [self._members[name] for name in sources_first(feeders)]
         for _ in range(len(order) + 2):
             calm = True
             for member in order:
@@ -243,26 +250,8 @@ class CoupledPlant:
         """Whether a model computes nothing before its first step, so that a restart is no use."""
         return not member.block and any(math.isnan(self._latest[n]) for n in member.outputs)
 
-    def _sources(self) -> list[str]:
-        return [name for name, v in self.variables.items() if v.causality == "output"]
-
     def _publish(self, member: _Member) -> None:
         self._latest.update(zip(member.outputs, member.plant.read(), strict=True))
-
-
-def _sources_first(members: Iterable[_Member]) -> list[_Member]:
-    """Order the models so that each follows those that feed it. A loop opens at its first."""
-    left = {member.name: member for member in members}
-    feeders = {n: {link[1].split(".")[0] for link in m.links} for n, m in left.items()}
-    for via in left:  # Warshall's closure: also those that feed it through others
-        for found in feeders.values():
-            if via in found:
-                found |= feeders[via]
-    order = []
-    while left:
-        ready = (n for n in left if all(n in feeders[f] for f in feeders[n] if f in left))
-        order.append(left.pop(next(ready)))
-    return order
 
 
 def _same(new: Values, old: Values) -> bool:

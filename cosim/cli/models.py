@@ -9,7 +9,7 @@ from typing import Any
 
 from cosim import plugins
 from cosim.cli.init_building import building_scenario
-from cosim.cli.init_fmu import fmu_scenario
+from cosim.cli.init_fmu import fmu_scenario, is_internal
 from cosim.cli.toml_text import toml_value
 from cosim.errors import InputError
 from cosim.files.packages import locate
@@ -46,6 +46,7 @@ def variable_rows(
     found = [
         v for v in variables.values() if pattern.search(v.name) or pattern.search(v.description)
     ]
+    found.sort(key=is_internal)
     found.sort(key=lambda v: _ORDER.index(v.causality) if v.causality in _ORDER else len(_ORDER))
     shown = found if everything else _some_of_each(found)
     rows = [["Name", "Causality", "Type", "Unit", "Start", "Can be set", "Description"]]

@@ -11,6 +11,7 @@ from cosim.interfaces import plant_log
 from cosim.isolation.status import CALLS, RESTART, STEP, PlantStatus
 from cosim.problem import Values
 from cosim.scenario import wiring
+from cosim.scenario.file_names import anchored_names
 
 
 def make_status(parts: Parts, file: Path | None = None) -> PlantStatus:
@@ -31,6 +32,8 @@ class RunningPlant:
         self._recorded: Sequence[str] = parts.signals.recorded
         self._numbers, self._origin = self.status.numbers, self._spec.start_time
         self._steps = 0
+        self._constants = wiring.start_values(self._spec)
+        self._constants |= anchored_names(parts.scenario, self.plant.variables)
 
     def __enter__(self) -> "RunningPlant":
         plant_log.addHandler(self.status)
@@ -60,7 +63,7 @@ class RunningPlant:
             self.apply(self._parts.problem.safe)
         self.feed(signals)
         self._note_inputs()
-        values = wiring.start_values(self._spec) | self.inputs
+        values = self._constants | self.inputs
         self.inputs.clear()
         self._steps, self._numbers[RESTART] = 0, step
         try:

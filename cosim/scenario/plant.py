@@ -21,6 +21,8 @@ class ModelSpec(Spec):
     interface: Literal["co-simulation", "model-exchange"] | None = None
     tolerance: Positive | None = None
     step: Period | None = None
+    #: The time, on its own clock, at which an FMU is told that the run ends; by default none.
+    stop_time: Instant | None = None
     #: Whether an IDF keeps its holidays and daylight saving, of which the run knows nothing.
     own_calendar: bool = False
 
@@ -40,6 +42,8 @@ class ModelSpec(Spec):
         if len(given) != 1:
             kinds, got = ", ".join(self._kinds()), " and ".join(given) or "none"
             raise ValueError(f"give exactly one of {kinds}; got {got}")
+        if self.stop_time is not None and (self.python or self.idf):
+            raise ValueError("stop_time is told to FMUs only; remove it here")
         if self.own_calendar and not self.idf:
             raise ValueError("own_calendar belongs beside idf")
         return self

@@ -1,17 +1,18 @@
 """Check a scenario's names against the plant's variables, and connect context to inputs."""
 
-import math
+import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from cosim import units
+from cosim import plugins, units
 from cosim.errors import InputError, collecting, suggest
 from cosim.interfaces import Variable
-from cosim.scenario import ContextSpec, ModelSpec, Scenario
+from cosim.scenario import DEFAULT_WINDOWS, ContextSpec, ModelSpec, PlantSpec, Scenario, ranges
 from cosim.scenario.signals import formula_variables
 
 Variables = Mapping[str, Variable]
+_warned: list[PlantSpec] = []
 
 
 class Feed(NamedTuple):
@@ -53,25 +54,42 @@ def start_values(spec: ModelSpec) -> dict[str, Any]:
             yield (f"{name}[{','.join(map(str, index))}]" if index else name), value
 
     # A Python plant takes its parameters as arguments instead.
-    given = spec.inputs if spec.python else spec.parameters | spec.inputs
+    is_class = spec.python or callable(plugins.find("plants", spec.builtin))
+    given = spec.inputs if is_class else spec.parameters | spec.inputs
     return dict(pair for name, value in given.items() for pair in elements(name, value))
 
 
+def constants(plant: PlantSpec) -> dict[str, Any]:
+    """Return the start values of the plant and of each of its models, by their full names."""
+    return {
+        f"{model}.{name}": value
+        for model, spec in plant.models.items()
+        for name, value in start_values(spec).items()
+    } | start_values(plant)
+
+
 def start_faults(spec: ModelSpec, variables: Variables) -> Iterator[str]:
+    first: dict[str, tuple[str, Any]] = {}
     for name, value in start_values(spec).items():
-        section = "inputs" if name.split("[")[0] in spec.inputs else "parameters"
-        fault = name_fault(name, variables, "start") or _value_fault(variables[name], value)
+        section = (
+            "inputs" if name in spec.inputs or name.split("[")[0] in spec.inputs else "parameters"
+        )
+        fault = name_fault(name, variables, "start") or ranges.value_fault(variables[name], value)
+        if not fault:
+            if variables[name].negated:
+                value = not value if variables[name].type == "Boolean" else -value
+            other, held = first.setdefault(main_name(name, variables), (name, value))
+            if held != value:
+                fault = (
+                    f"'{other}' and '{name}' are one variable, with two values; keep one of them"
+                )
         if fault:
             yield f"{section}: {fault}"
 
 
-def _value_fault(variable: Variable, value: Any) -> str | None:
-    if not variable.numeric:
-        fits = isinstance(value, str)
-    else:
-        fits = isinstance(value, int | float) and not math.isnan(value)
-        fits = fits and not (variable.whole and value % 1)
-    return None if fits else f"'{variable.name}' is of type {variable.type}, but got {value!r}"
+def main_name(name: str, variables: Variables) -> str:
+    """Return the one name that stands for a variable and all its aliases."""
+    return (name in variables and variables[name].alias_of) or name
 
 
 def variable_faults(scenario: Scenario, variables: Variables) -> list[str]:
@@ -106,10 +124,15 @@ def variable_faults(scenario: Scenario, variables: Variables) -> list[str]:
         for name, count in drivers.items()
         if count > 1
     ]
+    faults += [*_alias_faults(scenario, variables), *_undriven_faults(scenario, variables)]
+    faults += _stop_time_faults(scenario)
     for name, setpoint in scenario.setpoints.items():
         if name in variables and variables[name].whole:
             with collecting(faults, f"setpoints.{name} is of type {variables[name].type}"):
                 setpoint.replace(integer=True)
+        numeric = name in variables and variables[name].numeric
+        if numeric and (fault := ranges.setpoint_fault(variables[name], setpoint)):
+            faults.append(f"setpoints.{name}: {fault}")
     faults += [
         f"noise: '{limit.when}' says when constraints.{name} applies, and with noise it would "
         "never be 0; remove its noise"
@@ -123,7 +146,59 @@ def variable_faults(scenario: Scenario, variables: Variables) -> list[str]:
         )
     if "objective" in scenario.constraints:
         faults.append("constraints.objective: that name is taken; rename it and give `of`")
+    if not faults:
+        _warn_of_excesses(scenario, variables)
     return faults
+
+
+def _alias_faults(scenario: Scenario, variables: Variables) -> Iterator[str]:
+    moving = [*scenario.setpoints, *scenario.context.inputs]
+    first: dict[str, str] = {}
+    for name in [*moving, *start_values(scenario.plant)]:
+        other = first.setdefault(main_name(name, variables), name)
+        if other != name and other in moving:
+            yield f"'{other}' and '{name}' are one variable, driven twice; keep one of them"
+
+
+def _undriven_faults(scenario: Scenario, variables: Variables) -> Iterator[str]:
+    driven = [*scenario.setpoints, *scenario.context.inputs, *start_values(scenario.plant)]
+    for source in dict.fromkeys(scenario.plant.connections.values()):
+        if "." not in source and source not in driven:
+            outputs = [name for name, v in variables.items() if v.causality == "output"]
+            yield (
+                f"plant.connections: nothing drives '{source}', which has no dot and so is an "
+                "input of the plant; make it a set-point, give it under context.inputs or "
+                f"plant.inputs, or correct it: {suggest(source, [*driven, *outputs])}"
+            )
+
+
+def _stop_time_faults(scenario: Scenario) -> Iterator[str]:
+    """An FMU may refuse to step past its stop time, so say so before the run and not in it."""
+    plant, run, window = scenario.plant, scenario.run, scenario.window
+    windows = (run.windows or DEFAULT_WINDOWS) + 1 + len(scenario.also_safe)
+    duration = run.duration or windows * window.shortest
+    if window.restart:
+        duration = min(duration, window.shortest)
+    end = plant.start_time + plant.warmup + duration
+    specs = {"plant": plant, **{f"plant.models.{name}": m for name, m in plant.models.items()}}
+    for key, spec in specs.items():
+        if spec.stop_time is not None and spec.stop_time < end - 1e-9 * abs(end):
+            yield (
+                f"{key}.stop_time: it is {spec.stop_time:.10g} s, but with its start time, warm-up "
+                f"and start-up windows the run lasts until {end:.10g} s; raise it, or run less"
+            )
+
+
+def _warn_of_excesses(scenario: Scenario, variables: Variables) -> None:
+    if _warned and _warned[0] is scenario.plant:  # a study checks many variants of one scenario
+        return
+    _warned[:] = [scenario.plant]
+    given = {name: (value,) for name, value in constants(scenario.plant).items()}
+    bounds = {name: setpoint.bounds for name, setpoint in scenario.setpoints.items()}
+    for prefix, table in (("", given), ("at a bound of its set-point, ", bounds)):
+        for name, values in table.items():
+            for excess in ranges.excesses(variables[name], *values) if name in variables else ():
+                logging.getLogger("cosim").warning("%s%s", prefix, excess)
 
 
 def fixed_setpoints(scenario: Scenario, variables: Variables) -> list[str]:
@@ -160,6 +235,10 @@ def feeds(context: ContextSpec, signals: Mapping[str, str], variables: Variables
             convertible = units.canonical(have) and want
             with collecting(faults, f"context.inputs.{name} (state its unit in context.units)"):
                 scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
+                if offset and variables[name].relative and name not in context.units:
+                    if signal in units.SIGNAL_UNITS:
+                        raise InputError(f"it is a difference in {want}, and '{signal}' is none")
+                    offset = 0.0
                 connected.append(Feed(name, signal, scale, offset))
     if faults:
         raise InputError(*faults)
@@ -169,4 +248,6 @@ def feeds(context: ContextSpec, signals: Mapping[str, str], variables: Variables
 def loose_inputs(scenario: Scenario, variables: Variables) -> list[Variable]:
     plant = scenario.plant
     driven = {*scenario.setpoints, *scenario.context.inputs, *start_values(plant)}
-    return [v for name, v in variables.items() if v.causality == "input" and name not in driven]
+    driven |= {main_name(name, variables) for name in driven}
+    inputs = [v for v in variables.values() if v.causality == "input" and v.type != "Clock"]
+    return [v for v in inputs if v.name not in driven and not v.alias_of]

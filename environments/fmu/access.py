@@ -2,39 +2,38 @@
 
 import ctypes
 import functools
+import logging
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fmpy.fmi1 import FMICallException
 
-from environments.fmu.description import Address, FmuDescription
+from cosim.errors import PlantError
+from cosim.scenario import ranges
+from environments.fmu.binding import WARNING, bare_function, handle
+from environments.fmu.description import FmuDescription
+from environments.fmu.variables import Address
 
-_WARNING = 1
-
-
-def bare_function(fmu: Any, version: int, name: str) -> Any:
-    """Return an FMI function without argument conversion, which is most of a call's cost."""
-    symbol = f"{fmu.modelIdentifier}_fmi{name}" if version == 1 else f"fmi{version}{name}"
-    # Only a step can take long enough to be worth releasing the interpreter's lock for.
-    library = fmu.dll if name == "DoStep" else ctypes.PyDLL(fmu.dll._name, handle=fmu.dll._handle)
-    return library[symbol]
-
-
-def handle(fmu: Any) -> Any:
-    """Return the instance pointer as an argument that needs no further conversion."""
-    return ctypes.c_void_p.from_param(fmu.component)
+_Writer = Callable[[Mapping[str, Any]], None]
 
 
 class Access:
-    """Scalar doubles take one bare call; other types and array elements go through FMPy."""
+    """Scalar doubles take one bare call; other types and array elements go through FMPy.
 
-    def __init__(self, fmu: Any, description: FmuDescription) -> None:
+    A value outside a variable's min and max gets a warning, unless its name is in `warned`.
+    """
+
+    def __init__(
+        self, fmu: Any, description: FmuDescription, hold_lock: bool, warned: set[str]
+    ) -> None:
         self._fmu, self._addresses, self._version = fmu, description.addresses, description.version
+        self._variables, self._hold_lock, self._warned = description.variables, hold_lock, warned
         self._double = "Float64" if self._version == 3 else "Real"
-        self._starts = {name: variable.start for name, variable in description.variables.items()}
         self._arrays: dict[int, list[Any]] = {}
-        self._writers: dict[tuple[str, ...], Callable[[Mapping[str, Any]], None]] = {}
+        self._writers: dict[tuple[str, ...], _Writer] = {}
+        self._held: dict[str, Any] = {}
 
     def reader(
         self, names: Sequence[str], failure: Callable[[Exception], Exception]
@@ -44,9 +43,12 @@ class Access:
             call, buffer = self._prepare("Get", names)
 
             def read_doubles() -> Any:
-                if (status := call()) > _WARNING:
-                    raise failure(FMICallException(f"reading {', '.join(names)}", status))
-                return buffer
+                try:
+                    if (status := call()) <= WARNING:
+                        return buffer
+                except OSError as error:
+                    raise failure(error) from None
+                raise failure(FMICallException(f"reading {', '.join(names)}", status))
 
             return read_doubles
 
@@ -65,10 +67,10 @@ class Access:
                     else:
                         whole = get([array], members[0][1].size)
                         values = [whole[at.element] for _, at in members]
-                except FMICallException as error:
+                except (FMICallException, OSError) as error:
                     raise failure(error) from None
                 for (column, at), value in zip(members, values, strict=True):
-                    row[column] = -value if at.negated else value
+                    row[column] = _negate(value, kind) if at.negated else value
             return row
 
         return read_mixed
@@ -76,17 +78,35 @@ class Access:
     def write(self, values: Mapping[str, Any]) -> None:
         names = tuple(values)
         if names not in self._writers:
-            self._writers[names] = self._writer(names)
+            self._writers[names] = self._watching(names, self._writer(names))
         self._writers[names](values)
 
-    def _writer(self, names: Sequence[str]) -> Callable[[Mapping[str, Any]], None]:
+    def _watching(self, names: Sequence[str], write: _Writer) -> _Writer:
+        limits = [
+            (name, *limit)
+            for name in names
+            if name not in self._warned
+            and (limit := ranges.declared(self._variables[name])) != (-math.inf, math.inf)
+        ]
+
+        def write_watched(values: Mapping[str, Any]) -> None:
+            for name, low, high in limits:
+                if not low <= values[name] <= high and name not in self._warned:
+                    for excess in ranges.excesses(self._variables[name], values[name]):
+                        self._warned.add(name)
+                        logging.getLogger("cosim").warning("%s", excess)
+            write(values)
+
+        return write_watched if limits else write
+
+    def _writer(self, names: Sequence[str]) -> _Writer:
         if not self._plain(names):
             return self._write_mixed
         call, buffer = self._prepare("Set", names)
 
         def write_doubles(values: Mapping[str, Any]) -> None:
             buffer[:] = [*values.values()]
-            if names and (status := call()) > _WARNING:
+            if names and (status := call()) > WARNING:
                 raise FMICallException(f"setting {', '.join(names)}", status)
 
         return write_doubles
@@ -94,7 +114,8 @@ class Access:
     def _write_mixed(self, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
             at = self._addresses[name]
-            elements = [_cast(-value if at.negated else value, at.kind)]
+            value = self._cast(name, value)
+            elements = [_negate(value, at.kind) if at.negated else value]
             if at.size > 1:  # an array is set whole, so its other elements are remembered
                 whole = self._arrays.setdefault(at.reference, self._array_start(at))
                 whole[at.element] = elements[0]
@@ -105,14 +126,38 @@ class Access:
             else:
                 getattr(self._fmu, f"set{at.kind}")([at.reference], elements)
 
+    def _cast(self, name: str, value: Any) -> Any:
+        """Return the value in the variable's type. ctypes would wrap one that does not fit."""
+        variable = self._variables[name]
+        if not variable.numeric:
+            return bytes.fromhex(value) if variable.type == "Binary" else value
+        if variable.type in ("Real", "Float64"):
+            return float(value)
+        if variable.whole and math.isfinite(value):
+            value = bool(round(value)) if variable.type == "Boolean" else round(value)
+        elif not variable.whole:
+            value = float(value)
+        if self._held.get(name) != value:
+            if fault := (variable.whole or math.isfinite(value)) and ranges.value_fault(
+                variable, value
+            ):
+                raise PlantError(f"{fault}; check what feeds it")
+            self._held[name] = value
+        return value
+
     def _array_start(self, array: Address) -> list[Any]:
         if array.reference in self._arrays:
             return self._arrays[array.reference]
-        starts = {
-            at.element: _cast(self._starts[name] or 0, at.kind)
-            for name, at in self._addresses.items()
-            if at.reference == array.reference
-        }
+        starts = {}
+        for name, at in self._addresses.items():
+            if at.reference == array.reference:
+                variable = self._variables[name]
+                blank = (
+                    "" if not variable.numeric else variable.choices[0] if variable.choices else 0
+                )
+                starts[at.element] = self._cast(
+                    name, blank if variable.start is None else variable.start
+                )
         return [starts[index] for index in range(array.size)]
 
     def _plain(self, names: Sequence[str]) -> bool:
@@ -125,15 +170,11 @@ class Access:
         buffer = (ctypes.c_double * len(names))()
         arguments = [handle(self._fmu), ctypes.byref(references), count, ctypes.byref(buffer)]
         arguments += [count] * (self._version == 3)
-        function = bare_function(self._fmu, self._version, verb + self._double)
+        function = bare_function(
+            self._fmu, self._version, verb + self._double, hold_lock=self._hold_lock
+        )
         return functools.partial(function, *arguments), buffer
 
 
-def _cast(value: Any, kind: str) -> Any:
-    if kind == "String":
-        return value
-    if kind == "Binary":
-        return bytes.fromhex(value)
-    if kind == "Boolean":
-        return bool(round(value))
-    return round(value) if "Int" in kind else float(value)
+def _negate(value: Any, kind: str) -> Any:
+    return not value if kind == "Boolean" else -value

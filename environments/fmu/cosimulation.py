@@ -2,19 +2,22 @@
 
 import ctypes
 import functools
+import math
 from collections.abc import Callable
-from typing import Any
 
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import PlantError
-from environments.fmu.access import bare_function, handle
-from environments.fmu.instance import DISCARD, FmuPlant
+from cosim.problem import Values
+from environments.fmu.binding import DISCARD, bare_function, handle
+from environments.fmu.description import is_multiple
+from environments.fmu.instance import ASKED_TO_STOP, FmuPlant
+from environments.fmu.rollback import Rollback
 
 #: Discards in one step before the run gives up.
 MAX_DISCARDS = 20
 _LAST_SUCCESSFUL_TIME, _TERMINATED = 2, 3
-_ASKED_TO_STOP = "the FMU asked to terminate the simulation"
+_UNTOLD = -1e300
 
 
 class CoSimulationPlant(FmuPlant):
@@ -23,63 +26,167 @@ class CoSimulationPlant(FmuPlant):
 
     def begin(self, time: float) -> None:
         if self.version == 1:
-            self.fmu.initialize(tStart=time)
-        self._time, self._seconds = ctypes.c_double(), ctypes.c_double()
-        self._terminate = ctypes.c_bool()
-        arguments = [handle(self.fmu), self._time, self._seconds, 1]
+            self.fmu.initialize(tStart=time, stopTime=self.stop_time)
+        abilities = self.description.interfaces[self.interface]
+        self._can_shorten = self.version > 1 and abilities.canHandleVariableCommunicationStepSize
+        self._time, self._seconds = ctypes.c_double(time), ctypes.c_double()
+        # FMI 3's flags for "terminate" and "returned early" are its bytes, to be read at once.
+        self._flags, self._reached = ctypes.c_uint16(), ctypes.c_double(_UNTOLD)
+        self._rollback = None
+        if self.version == 2 and self._can_shorten and abilities.canGetAndSetFMUstate:
+            self._rollback = Rollback(self.fmu, self.access.write, self._take, time)
+            vars(self)["set"] = self._set_and_note
+        arguments = [handle(self.fmu), self._time, self._seconds, int(self._rollback is None)]
         if self.version == 3:
-            results: Any = ctypes.c_bool(), self._terminate, ctypes.c_bool(), ctypes.c_double()
-            arguments += [ctypes.byref(result) for result in results]
+            arguments += [ctypes.byref(ctypes.c_bool()), ctypes.byref(self._flags)]
+            arguments += [ctypes.byref(self._flags, 1), ctypes.byref(self._reached)]
         function = bare_function(self.fmu, self.version, "DoStep")
-        self._do_step = do_step = functools.partial(function, *arguments)
-        now, length, terminate, can_terminate = (
-            self._time,
-            self._seconds,
-            self._terminate,
-            self.version == 3,
-        )
+        self._do_step = functools.partial(function, *arguments)
+        self.step = self._stepper()
 
-        def step(time: float, seconds: float) -> None:  # a closure, as this is the hot path
+    def stepping(self) -> tuple[float, float]:
+        return self._time.value, self._time.value + self._seconds.value
+
+    def release(self) -> None:
+        if self._rollback:
+            self._rollback.free()
+
+    def _set_and_note(self, values: Values) -> None:
+        if self._rollback:
+            try:
+                self._rollback.note(self._time.value + self._seconds.value, values)
+            except (FMICallException, OSError) as error:
+                raise self.failure(error) from None
+        FmuPlant.set(self, values)
+
+    def _stepper(self) -> Callable[[float, float], None]:
+        """Return `step` as a closure, since it is the hot path."""
+        do_step, now, length = self._do_step, self._time, self._seconds
+        flags, reached = self._flags, self._reached
+        # A status from `notable` up leaves the hot path, as does a clock that is off by `slack`.
+        notable, slack = 0, 0.0
+
+        def interrupt() -> None:
+            nonlocal notable
+            notable = 0
+
+        def attend(status: int, time: float, seconds: float) -> None:
+            nonlocal notable, slack
+            with self.calling():
+                self._finish(status, time, time + seconds)
+                if self.version == 3:
+                    slack = self._check_clock(time + seconds, seconds)
+                self.hush()
+            notable = DISCARD
+
+        def step(time: float, seconds: float) -> None:
             now.value = time
             length.value = seconds
-            if (status := do_step()) >= DISCARD or (can_terminate and terminate.value):
-                with self.calling():
-                    self._recover(status, time + seconds)
+            try:
+                if (status := do_step()) >= notable:
+                    attend(status, time, seconds)
+            except OSError as error:
+                raise self.failure(error) from None
 
-        self.step = step
+        def step_and_compare(time: float, seconds: float) -> None:
+            now.value = time
+            length.value = seconds
+            try:
+                status = do_step()
+            except OSError as error:
+                raise self.failure(error) from None
+            if status >= notable or flags or abs(reached.value - time - seconds) > slack:
+                attend(status, time, seconds)
 
-    def _recover(self, status: int, end: float) -> None:
-        """Finish a discarded step: from where it got to in FMI 2, in shorter steps in FMI 3."""
-        discards = 0
+        self.log.on_chatter = interrupt
+        return step_and_compare if self.version == 3 else step
+
+    def _take(self, time: float, seconds: float) -> int:
+        self._time.value, self._seconds.value = time, seconds
+        return int(self._do_step())
+
+    def _finish(self, status: int, time: float, end: float) -> None:
+        """Take a discarded step again in parts, where the standard has a way to.
+
+        In FMI 3 a discard changes nothing. In FMI 2 it leaves a part of the step done, and only a
+        restored state may step again.
+        """
+        discards, whole = 0, end - time
+        seconds = whole
         while True:
-            if status > DISCARD:
-                raise FMICallException("doStep", status)
-            if self._terminate.value or (status == DISCARD and self._terminated()):
-                raise PlantError(_ASKED_TO_STOP)
-            time, seconds = self._time.value, self._seconds.value
-            if status != DISCARD:
-                time += seconds
-            elif (discards := discards + 1) > MAX_DISCARDS or self.version == 1:
-                raise PlantError(
-                    f"the FMU discarded the step {discards} time(s); try a shorter run.step"
-                )
-            elif self.version == 2 and (reached := self._reached(time)) > time:
-                time = reached
-            else:
-                seconds /= 2
-            if end - time <= 1e-12 * max(abs(end), 1):
+            self._check(status)
+            if status == DISCARD:
+                discards += 1
+                seconds = self._shorter(time, seconds, discards)
+                if self._rollback:
+                    self._rollback.return_to(time, whole)
+            elif not discards:
                 return
-            self._time.value, self._seconds.value = time, min(seconds, end - time)
-            status = self._do_step()
+            else:
+                time += seconds
+                if self._rollback:
+                    self._rollback.save(time)
+                if end - time <= 1e-12 * max(abs(end), 1):
+                    return
+                if seconds < 1e-3 * whole:  # a sliver up to an event must not set the pace
+                    seconds = end - time
+            seconds = min(seconds, end - time)
+            status = self._take(time, seconds)
 
-    def _terminated(self) -> bool:
-        try:
-            return self.version == 2 and bool(self.fmu.getBooleanStatus(_TERMINATED))
-        except FMICallException:
-            return False
+    def _check(self, status: int) -> None:
+        if status > DISCARD:
+            raise FMICallException("doStep", status)
+        terminate, early = bytes(self._flags)
+        if terminate or (status == DISCARD and self._status("Boolean", _TERMINATED)):
+            raise PlantError(ASKED_TO_STOP)
+        if early and status != DISCARD:
+            raise PlantError(
+                f"the FMU ended its step early, at {self._reached.value:g} s, though it was not "
+                "allowed to; export it without early return, or try a shorter run.step"
+            )
 
-    def _reached(self, time: float) -> float:
+    def _shorter(self, time: float, seconds: float, discards: int) -> float:
+        why = ""
+        if not self._can_shorten:
+            why = "and cannot take a shorter one"
+        elif self.version == 2 and not (self._rollback and self._rollback.possible):
+            why = "and cannot restore its state to take it again"
+        elif discards > MAX_DISCARDS:
+            why = f"{discards} times"
+        if why:
+            raise PlantError(f"the FMU discarded the step {why}; try a shorter run.step")
+        done = self._status("Real", _LAST_SUCCESSFUL_TIME) - time if self.version == 2 else 0
+        return done if 0 < done < seconds * (1 - 1e-9) else seconds / 2
+
+    def _status(self, kind: str, which: int) -> float:
+        """Return what an FMU of FMI 2 says about a discarded step, or 0 if it does not say."""
         try:
-            return float(self.fmu.getRealStatus(_LAST_SUCCESSFUL_TIME))
-        except FMICallException:
-            return time
+            return self.version == 2 and float(getattr(self.fmu, f"get{kind}Status")(which))
+        except FMICallException as error:
+            if error.status > DISCARD and self._rollback:
+                raise
+        except PlantError:  # it lacks the function
+            pass
+        return 0.0
+
+    def _check_clock(self, end: float, seconds: float) -> float:
+        """Compare the time that an FMU of FMI 3 has reached, and return what is to be tolerated.
+
+        It may miss the end of a step, but it must not fall ever further behind.
+        """
+        own, reached = self.description.internal_step, self._reached.value
+        advice = f"make the step a multiple of its own, {own:g} s" if own else "try another step"
+        fits = not own or is_multiple(seconds, own)
+        if reached == _UNTOLD:
+            if fits:
+                return math.inf
+            raise PlantError(f"the FMU cannot end a step of {seconds:g} s on time; {advice}")
+        slack = 1.001 * max(seconds, own)
+        if abs(reached - end) > slack:
+            raise PlantError(
+                f"the FMU's clock stands at {reached:g} s instead of {end:g} s, as it does not "
+                f"finish a step of {seconds:g} s; {advice}"
+            )
+        if not fits:
+            self.warn_once(f"its outputs are up to {own:g} s off in time; {advice}")
+        return slack

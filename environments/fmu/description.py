@@ -1,31 +1,27 @@
 """What an FMU says about itself. Nothing here loads its code."""
 
 import hashlib
-import itertools
 import logging
+import math
+import zipfile
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import fmpy
+from lxml import etree  # type: ignore[import-untyped]
 
 from cosim.errors import InputError
-from cosim.interfaces import Setting, Variable
-from environments.fmu import archive
+from environments.fmu import archive, needs
+from environments.fmu.variables import VariableTable, number
 
 log = logging.getLogger("cosim")
 _INTERFACES = {"co-simulation": "coSimulation", "model-exchange": "modelExchange"}
+_EXPERIMENT = ("startTime", "stopTime", "stepSize", "tolerance")
 _warned: set[str] = set()
 
 
-class Address(NamedTuple):
-    """Where a scalar lives: number `element` of the `size` behind one value reference."""
-
-    reference: int
-    #: As in FMPy's getters and setters: Real, Float64, Integer, Boolean and so on.
-    kind: str
-    element: int
-    size: int
-    negated: bool
+def is_multiple(seconds: float, step: float) -> bool:
+    return math.isclose(seconds, round(seconds / step) * step, rel_tol=1e-6)
 
 
 class FmuDescription:
@@ -41,10 +37,28 @@ class FmuDescription:
         }
         folders = [name.split("/") for name in self.members if name.startswith("binaries/")]
         self.platforms = sorted({parts[1] for parts in folders if len(parts) > 2})
-        self.variables: dict[str, Variable] = {}
-        self.addresses: dict[str, Address] = {}
-        for variable in self.model.modelVariables:
-            self._add(variable)
+        table = VariableTable(self.model, etree.fromstring(self.member("modelDescription.xml")))
+        self.variables, self.addresses = table.variables, table.addresses
+        self.references = table.references
+        given = {
+            key: number(getattr(self.model.defaultExperiment, key, None)) for key in _EXPERIMENT
+        }
+        #: What the FMU proposes for a run, by the names of the standard.
+        self.experiment = {k: v for k, v in given.items() if v is not None and math.isfinite(v)}
+        #: The fixed step of its own solver, or 0.
+        own = number(getattr(self.model.coSimulation, "fixedInternalStepSize", None)) or 0.0
+        self.internal_step = own if 0 < own < math.inf else 0.0
+        #: EnergyPlusToFMU's exports, which hold the building's IDF file, do not run without one.
+        self.needs_stop_time = list(self.interfaces) == ["co-simulation"] and any(
+            name.startswith("resources/") and name.lower().endswith(".idf") for name in self.members
+        )
+
+    def member(self, name: str) -> bytes:
+        try:
+            with zipfile.ZipFile(self.path) as held:
+                return held.read(next(n for n in held.namelist() if n.replace("\\", "/") == name))
+        except Exception as error:
+            raise InputError(f"cannot unpack {self.path.name} ({error}); fetch it again") from None
 
     def library(self, interface: str) -> str:
         """Return where in the archive the library for this platform belongs."""
@@ -53,10 +67,30 @@ class FmuDescription:
 
     def refusal(self, interface: str | None = None) -> str | None:
         """Say why the FMU cannot run on this machine, if it cannot."""
-        interface = interface or next(iter(self.interfaces), "co-simulation")
+        interface = self.chosen(interface)
+        return self.unsuitable(interface) or self.unmet_needs(interface)
+
+    def chosen(self, interface: str | None) -> str:
+        return interface or next(iter(self.interfaces), "co-simulation")
+
+    def unmet_needs(self, interface: str) -> str | None:
+        """Name the libraries that seem to be missing. A run leaves the last word to the loader."""
+        if self.library(interface) not in self.members:
+            return None
+        self.member(self.library(interface))  # a damaged archive is an error of its own
+        return needs.unmet_needs(self.path, self.library(interface))
+
+    def unsuitable(self, interface: str) -> str | None:
+        """Say what rules out even an attempt to load the FMU."""
         if interface not in self.interfaces:
             offered = " and ".join(self.interfaces) or "neither that nor model-exchange"
             return f"{self.path.name} has no {interface} interface; it offers {offered}"
+        if interface == "model-exchange" and not _has_cvode():
+            other = 'use interface = "co-simulation"' if self.model.coSimulation else ""
+            return (
+                f"{self.path.name} needs CVode for Model Exchange, which FMPy does not bring for "
+                f"{fmpy.platform_tuple}; {other or 'export it for Co-Simulation'}"
+            )
         if self.library(interface) in self.members:
             return None
         here = archive.platform_folder(self.model.fmiVersion)
@@ -86,6 +120,12 @@ class FmuDescription:
             "Sources": "yes" if model.buildConfigurations else "no",
             "Runs here": f"no: {why}" if (why := self.refusal()) else "yes",
         }
+        words = {"startTime": "from {:g} s", "stopTime": "to {:g} s", "stepSize": "step {:g} s"}
+        proposed = [
+            text.format(self.experiment[k]) for k, text in words.items() if k in self.experiment
+        ]
+        facts["Proposed run"] = ", ".join(proposed)
+        facts["Internal step"] = f"{self.internal_step:g} s" if self.internal_step else ""
         for name, interface in self.interfaces.items():
             abilities = {
                 "variable step": "canHandleVariableCommunicationStepSize",
@@ -116,62 +156,10 @@ class FmuDescription:
                 )
             return model
 
-    def _add(self, variable: Any) -> None:
-        kind = variable.type
-        if kind == "Enumeration":
-            kind = "Int64" if self.version == 3 else "Integer"
-        indices = list(itertools.product(*(range(1, size + 1) for size in variable.shape or ())))
-        starts = str(variable.start).split() if variable.shape else [variable.start]
-        if variable.start is None or len(starts) != len(indices):
-            starts = [None if variable.start is None else starts[0]] * len(indices)
-        negated = getattr(variable, "alias", None) == "negatedAlias"
 
-        def attribute(key: str) -> Any:
-            return getattr(variable, key, None) or getattr(variable.declaredType, key, None)
-
-        for position, index in enumerate(indices):
-            suffix = f"[{','.join(map(str, index))}]" if index else ""
-            for named in [variable, *getattr(variable, "aliases", [])]:
-                name = named.name + suffix
-                self.addresses[name] = Address(
-                    variable.valueReference, kind, position, len(indices), negated
-                )
-                self.variables[name] = Variable(
-                    name,
-                    causality=self._causality(variable),
-                    type=variable.type,
-                    settable=self._settable(variable),
-                    unit=attribute("unit") or "",
-                    description=variable.description or "",
-                    start=_parse(starts[position], variable.type),
-                    min=_number(attribute("min")),
-                    max=_number(attribute("max")),
-                    discrete=variable.variability == "discrete",
-                )
-
-    def _causality(self, variable: Any) -> str:
-        if self.version == 1 and variable.variability == "parameter":
-            return "parameter"
-        return (
-            "local" if variable.causality in (None, "internal", "none") else str(variable.causality)
-        )
-
-    def _settable(self, variable: Any) -> Literal["always", "start", "never"]:
-        causality, variability = self._causality(variable), variable.variability
-        if causality == "input" or (causality == "parameter" and variability == "tunable"):
-            return "always"
-        fixed = variability == "constant" or causality in ("independent", "structuralParameter")
-        return "never" if fixed or variable.start is None else "start"
-
-
-def _number(text: Any) -> float | None:
+def _has_cvode() -> bool:
     try:
-        return float(text)
-    except (TypeError, ValueError):
-        return None
-
-
-def _parse(text: Any, kind: str) -> Setting | None:
-    if text is None or kind in ("String", "Binary"):
-        return None if text is None else str(text)
-    return text in ("true", "1") if kind == "Boolean" else _number(text)
+        import fmpy.sundials  # noqa: F401
+    except Exception:
+        return False
+    return True

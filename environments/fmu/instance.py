@@ -2,32 +2,26 @@
 
 import contextlib
 import logging
+import math
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import fmpy
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import CosimError, PlantError
-from cosim.interfaces import Setting, plant_log
+from cosim.interfaces import Setting
 from cosim.problem import Values
-from cosim.scenario import ModelSpec
-from environments.fmu import archive
+from cosim.scenario import ModelSpec, wiring
+from environments.fmu import archive, binding, needs, neighbours
 from environments.fmu.access import Access
+from environments.fmu.binding import ERROR, FATAL
 from environments.fmu.description import FmuDescription
+from environments.fmu.log import InstanceLog
 
-DISCARD, ERROR, FATAL = 2, 3, 4
-
-
-def _log(*arguments: Any) -> None:
-    """Take a message from any FMU. One function serves all, as FMPy's proxy keeps only one."""
-    status, message = arguments[-3], arguments[-1] or b""
-    plant_log.log(
-        logging.WARNING if status else logging.INFO, "%s", message.decode(errors="replace")
-    )
+ASKED_TO_STOP = "the FMU asked to terminate the simulation"
 
 
 class FmuPlant:
@@ -38,62 +32,85 @@ class FmuPlant:
 
     def __init__(self, description: FmuDescription, spec: ModelSpec) -> None:
         self.description = description
-        experiment = description.model.defaultExperiment
-        self.tolerance = spec.tolerance or float(getattr(experiment, "tolerance", 0) or 0) or None
+        self.tolerance = spec.tolerance or description.experiment.get("tolerance") or None
+        self.stop_time = spec.stop_time
         self.name = spec.fmu.name if spec.fmu else description.model.modelName
         self.variables, self.fingerprint = description.variables, description.fingerprint
         self.version = description.version
         self.fmu: Any = None
-        self._folder: Path | None = None
-        self._worst = 0
-        self._running = False
+        self._modules: neighbours.OwnModules | None = None
+        self._cleanup = contextlib.ExitStack()
+        self._worst, self._running, self._origin = 0, False, 0.0
+        # What the scenario gives as a constant has been held against min and max already.
+        self._out_of_range = set(wiring.start_values(spec))
+        self._warned: set[str] = set()
 
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
-        self._folder, self._worst = Path(tempfile.mkdtemp(prefix="fmu-")), 0
-        self._instantiate(self._folder)
-        self.access = Access(self.fmu, self.description)
+        self.close()
+        folder, self._worst, self._origin = Path(tempfile.mkdtemp(prefix="fmu-")), 0, time
+        self._cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+        self._instantiate(folder)
+        self.access = Access(self.fmu, self.description, self.hold_lock, self._out_of_range)
         self.read = self.access.reader(recorded, self.failure)
         inputs = {k: v for k, v in values.items() if self.variables[k].causality == "input"}
+        experiment = {"tolerance": self.tolerance, "startTime": time, "stopTime": self.stop_time}
         with self.calling():
+            if self.version == 1 and self.interface == "model-exchange":
+                self.fmu.setTime(time)
             self.access.write({k: v for k, v in values.items() if k not in inputs})
-            # No stop time: some FMUs fail as they come near a declared one.
             if self.version == 2:
-                self.fmu.setupExperiment(tolerance=self.tolerance, startTime=time)
+                self.fmu.setupExperiment(**experiment)
                 self.fmu.enterInitializationMode()
             elif self.version == 3:
-                self.fmu.enterInitializationMode(tolerance=self.tolerance, startTime=time)
+                self.fmu.enterInitializationMode(**experiment)
             self.access.write(inputs)
             if self.version > 1:
                 self.fmu.exitInitializationMode()
             self.begin(time)
         self._running = True
+        if self._modules:
+            for method in ("set", "step", "read"):
+                setattr(self, method, _among(self._modules, getattr(self, method)))
+                self._cleanup.callback(delattr, self, method)
 
     def begin(self, time: float) -> None:
         """Finish the initialisation in the way of the interface."""
         raise NotImplementedError
 
+    def stepping(self) -> tuple[float, float]:
+        """Return the times at which the last step that was tried begins and ends."""
+        raise NotImplementedError
+
+    def release(self) -> None:
+        """Free what the interface holds inside the FMU."""
+
     def set(self, values: Values) -> None:
         try:
             self.access.write(values)
-        except FMICallException as error:
+        except (FMICallException, OSError) as error:
             raise self.failure(error) from None
 
     def close(self) -> None:
-        fmu, self.fmu = self.fmu, None
+        fmu = self.fmu
         if fmu is not None and self._worst < FATAL:  # after a fatal error, nothing may be called
+            if self._modules:
+                self._modules.enter()
             with contextlib.suppress(Exception):
                 if self._running and self._worst < ERROR:
+                    self.release()
                     fmu.terminate()
             with contextlib.suppress(Exception):
-                fmu.freeInstance()
-        if self._folder:
-            shutil.rmtree(self._folder, ignore_errors=True)
-        self._folder, self._running = None, False
+                (fmu.freeInstance if fmu.component else fmu.freeLibrary)()
+        self.fmu, self._modules, self._running = None, None, False
+        self._cleanup.close()
 
     def failure(self, error: Exception) -> PlantError:
         """Turn FMPy's exception, which survives neither SimPy nor pickle, into ours."""
+        if isinstance(error, OSError):  # on Windows, ctypes reports a crash in this way
+            self._worst = FATAL
+            return PlantError(f"the FMU crashed ({error})")
         self._worst = max(self._worst, getattr(error, "status", ERROR))
-        return PlantError(str(error).rstrip("."))
+        return PlantError(str(error).rstrip(".") + self._stop_time_hint())
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[None]:
@@ -104,24 +121,67 @@ class FmuPlant:
         except Exception as error:
             raise self.failure(error) from None
 
+    def hush(self) -> None:
+        """Switch off the log of an FMU that reports on every call."""
+        if self.log.chatty:
+            self.log.chatty = False
+            binding.set_logging(self.fmu, self.version, False)
+
+    def warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            logging.getLogger("cosim").warning("%s: %s", self.name, message)
+
+    def _stop_time_hint(self) -> str:
+        begin, end = self.stepping() if self._running else (self._origin, -math.inf)
+        if self.stop_time is not None:
+            if end < self.stop_time - 1e-9 * abs(self.stop_time):
+                return ""
+            return f"; it was told to stop at {self.stop_time:g} s, so try a later plant.stop_time"
+        if self.description.needs_stop_time:
+            return "; an EnergyPlus FMU needs plant.stop_time, whole days after its start"
+        if self.log.mentions_stop_time or (
+            begin == self._origin and self.interface != "model-exchange"
+        ):
+            return "; if this FMU needs to know when the run ends, give plant.stop_time"
+        return ""
+
     def _instantiate(self, folder: Path) -> None:
         description = self.description
+        identifier = description.interfaces[self.interface].modelIdentifier
         archive.unpack(description.path, folder)
         library = folder / description.library(self.interface)
         if not library.exists():
-            identifier = description.interfaces[self.interface].modelIdentifier
             archive.compile_sources(description.model, identifier, folder, library)
-        kind = "CoSimulation" if self.interface == "co-simulation" else "ModelExchange"
+        self.hold_lock = not needs.may_start_threads(library.read_bytes())
+        neighbours.separate_libraries(folder, library)
+        self.log = InstanceLog(identifier, description.references)
+        self._cleanup.callback(self.log.close)
+        if any((folder / "resources").glob("*.py")):
+            self._modules = neighbours.OwnModules(folder / "resources")
+            self._cleanup.callback(self._modules.leave)
+            self._modules.enter()
         try:
-            with contextlib.chdir(Path.cwd()):  # FMPy does not change back when loading fails
-                self.fmu = fmpy.instantiate_fmu(
-                    str(folder), description.model, kind, logger=_log, require_functions=False
-                )
+            self.fmu = binding.load(description, self.interface, folder, self.log.name)
         except Exception as error:
             reason = str(error).replace(str(folder), "")
-            remedy = (
+            remedy = description.unmet_needs(self.interface) or (
                 "install the library that it names, or export the FMU with its dependencies"
-                if "load shared library" in reason
-                else "its log below may name the cause, such as a missing licence"
             )
             raise PlantError(f"{reason}; {remedy}") from None
+        try:
+            binding.instantiate(self.fmu, description, self.log)
+        except OSError as error:
+            raise self.failure(error) from None
+        except Exception as error:
+            raise PlantError(
+                f"{error}; its log below may name the cause, such as a missing licence"
+            ) from None
+
+
+def _among(modules: neighbours.OwnModules, function: Callable[..., Any]) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        modules.enter()
+        return function(*arguments)
+
+    return call

@@ -1,19 +1,19 @@
 """FMUs that are integrated here, by FMPy's CVode, with time and state events."""
 
 import math
-from ctypes import c_double, c_void_p
-from types import SimpleNamespace
 from typing import Any
 
-from fmpy.sundials import CVodeSolver
-from fmpy.sundials.libraries import sundials_cvode
+from fmpy.fmi1 import fmi1True
 
 from cosim.errors import PlantError
 from cosim.problem import Values
-from environments.fmu.instance import FmuPlant
+from environments.fmu.instance import ASKED_TO_STOP, FmuPlant
+from environments.fmu.solver import Solver
 
 #: Events in one step, or iterations in one event, beyond which the model is taken to chatter.
 MAX_EVENTS = 10_000
+#: The solver's own steps, from one event or step to the next.
+MAX_SOLVER_STEPS = 100_000
 _DEFAULT_TOLERANCE = 1e-6
 
 
@@ -21,70 +21,51 @@ class ModelExchangePlant(FmuPlant):
     interface = "model-exchange"
 
     def begin(self, time: float) -> None:
-        fmu, model = self.fmu, self.description.model
         self._changes: dict[str, float] = {}
         self._applied: dict[str, float] = {}
-        self._next_event = math.inf
-        self._raised: Exception | None = None
-        if self.version == 1:
-            fmu.setTime(time)
-            self._note(fmu.initialize(), 3)
-        else:
+        self._next_event, self._stepping = math.inf, (time, time)
+        tolerance = self.tolerance or _DEFAULT_TOLERANCE
+        if self.version > 1 or not self._note(self.fmu.initialize(fmi1True, tolerance), 3):
             self._settle_event()
-        rates = "getContinuousStateDerivatives" if self.version == 3 else "getDerivatives"
-        self._solver = CVodeSolver(
-            nx=model.numberOfContinuousStates,
-            nz=model.numberOfEventIndicators,
-            get_x=fmu.getContinuousStates,
-            set_x=self._deferring(fmu.setContinuousStates),
-            get_dx=self._deferring(getattr(fmu, rates)),
-            get_z=self._deferring(fmu.getEventIndicators),
-            get_nominals=self._nominals,
-            set_time=self._deferring(fmu.setTime),
-            input=SimpleNamespace(apply=lambda time: None),
-            startTime=time,
-            relativeTolerance=self.tolerance or _DEFAULT_TOLERANCE,
-            maxNumSteps=100_000,
-        )
+        model = self.description.model
+        self._solver = Solver(self.fmu, self.version, model, time, tolerance, self.hold_lock)
+
+    def stepping(self) -> tuple[float, float]:
+        return self._stepping
 
     def set(self, values: Values) -> None:
         self._changes |= {k: v for k, v in values.items() if self._applied.get(k) != v}
 
     def step(self, time: float, seconds: float) -> None:
-        end, fmu = time + seconds, self.fmu
-        close = 1e-12 * max(abs(end), 1)
+        end = time + seconds
+        close, self._stepping = 1e-12 * max(abs(end), 1), (time, end)
         with self.calling():
+            self.hush()
             if self._changes:
                 self._event(time)
             for _ in range(MAX_EVENTS):
-                target, crossed = min(end, self._next_event), False
-                if target - time > close:
-                    crossed, target = self._integrate(time, target)
-                time = target
-                fmu.setTime(time)
-                if self._completed() or crossed or time >= self._next_event - close:
+                time, event = self._integrate(time, min(end, self._next_event), close)
+                if event or time >= self._next_event - close:
                     self._event(time)
                 if end - time <= close:
                     return
         raise PlantError(f"more than {MAX_EVENTS} events in one step: the model chatters")
 
-    def _integrate(self, time: float, target: float) -> tuple[bool, float]:
-        # CVode would otherwise run ahead, across time events and the next change of input.
-        sundials_cvode["CVodeSetStopTime"](c_void_p(self._solver.cvode_mem), c_double(target))
-        try:
-            _, roots, reached = self._solver.step(time, target)
-        finally:
-            if self._raised:
-                raise self._raised
-        return bool(roots.any()), reached
-
-    def _nominals(self, values: Any, count: int) -> None:
-        name = (
-            "getNominalContinuousStates" if self.version == 1 else "getNominalsOfContinuousStates"
+    def _integrate(self, time: float, target: float, close: float) -> tuple[float, bool]:
+        """Go on to `target` or to an event before it. Return the time, and whether it is one."""
+        for _ in range(MAX_SOLVER_STEPS):
+            if target - time > close:
+                time, crossed = self._solver.advance(time, target)
+            else:
+                time, crossed = max(time, target), False
+                self.fmu.setTime(time)
+            event = self._completed() or crossed
+            if event or time >= target:
+                return time, event
+        raise PlantError(
+            f"CVode took {MAX_SOLVER_STEPS:,} steps and came only to {time:g} s; try a shorter "
+            "run.step or a wider plant.tolerance"
         )
-        getattr(self.fmu, name)(values, count)
-        for i in range(count):  # some Dymola FMUs give 0, which CVode refuses
-            values[i] = abs(values[i]) or 1.0
 
     def _completed(self) -> bool:
         """Tell the FMU that a step is accepted, and return whether it wants an event."""
@@ -92,7 +73,7 @@ class ModelExchangePlant(FmuPlant):
         if self.version == 1:
             return bool(answer)
         if answer[1]:
-            raise PlantError("the FMU asked to terminate the simulation")
+            raise PlantError(ASKED_TO_STOP)
         return bool(answer[0])
 
     def _event(self, time: float) -> None:
@@ -103,7 +84,7 @@ class ModelExchangePlant(FmuPlant):
         self._changes = {}
         self._settle_event()
         # Without this CVode goes on from its own history, and an input's step is lost.
-        self._solver.reset(time)
+        self._solver.restart(time)
 
     def _settle_event(self) -> None:
         for _ in range(MAX_EVENTS):
@@ -124,18 +105,6 @@ class ModelExchangePlant(FmuPlant):
 
     def _note(self, info: tuple[Any, ...], terminate: int) -> bool:
         if info[terminate]:
-            raise PlantError("the FMU asked to terminate the simulation")
+            raise PlantError(ASKED_TO_STOP)
         self._next_event = info[5] if info[4] else math.inf
         return bool(info[0])
-
-    def _deferring(self, function: Any) -> Any:
-        """Keep an error for later: ctypes would print and drop one raised inside a callback."""
-
-        def call(*arguments: Any) -> None:
-            if self._raised is None:
-                try:
-                    function(*arguments)
-                except Exception as error:
-                    self._raised = error
-
-        return call

@@ -1,19 +1,55 @@
 """Choose the driver for an FMU."""
 
+import hashlib
+import logging
+
 from cosim.errors import InputError
 from cosim.scenario import ModelSpec
+from environments import vcs
 from environments.fmu.cosimulation import CoSimulationPlant
 from environments.fmu.description import FmuDescription
 from environments.fmu.instance import FmuPlant
+
+#: The built-in plant's equations by their digest, with the fingerprint that runs have stored.
+_STORED_AS = {
+    "174f75116c0b6ee7dd9a1cf0bb978bc17205e676b63e20415632c8a4f497a596": (
+        "9f8c4242662162f01f5382a0f65aa43ca961d7147ff9a62e726a2619ab22740e"
+    )
+}
+_EQUATIONS = ("r32.h", "r32_fits.h", "variables.def", "vcs.c", "vcs.h")
 
 
 def open_fmu(spec: ModelSpec) -> FmuPlant:
     assert spec.fmu is not None
     description = FmuDescription(spec.fmu.resolve())
-    if refusal := description.refusal(spec.interface):
+    interface = description.chosen(spec.interface)
+    if refusal := description.unsuitable(interface):
         raise InputError(refusal)
-    if spec.interface != "model-exchange" and "co-simulation" in description.interfaces:
+    if description.path == vcs.FMU.resolve():
+        description.fingerprint = _builtin_fingerprint(description)
+    _warn_of_limits(description, spec)
+    if interface == "co-simulation":
         return CoSimulationPlant(description, spec)
     from environments.fmu.model_exchange import ModelExchangePlant  # loads CVode
 
     return ModelExchangePlant(description, spec)
+
+
+def _builtin_fingerprint(description: FmuDescription) -> str:
+    """It follows the equations, so that a run outlives a new compiler or a mended interface."""
+    sources = b"".join(description.member(f"sources/{name}") for name in _EQUATIONS)
+    digest = hashlib.sha256(sources.replace(b"\r\n", b"\n")).hexdigest()
+    return _STORED_AS.get(digest, digest)
+
+
+def _warn_of_limits(description: FmuDescription, spec: ModelSpec) -> None:
+    log, name = logging.getLogger("cosim"), description.path.name
+    if description.needs_stop_time and spec.stop_time is None:
+        log.warning("%s seems to run EnergyPlus, which needs plant.stop_time in whole days", name)
+    variables = description.variables.values()
+    if clocks := [v.name for v in variables if v.type == "Clock" and v.causality == "input"]:
+        log.warning(
+            "%s has input clocks, which never tick here, so what depends on them stands still: %s",
+            name,
+            ", ".join(clocks),
+        )

@@ -18,16 +18,19 @@ DECLARATION = re.compile(r'^([A-Z]+)\((\w+), "(.*?)", ([\d.]+), "(.*)"\)$', re.M
 BINARIES = {"win32": "win64/vcs.dll", "darwin": "darwin64/vcs.dylib"}
 
 
+def guid() -> str:
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, (MODEL / "variables.def").read_text()))
+
+
 def describe() -> bytes:
     """Return modelDescription.xml."""
-    declarations = (MODEL / "variables.def").read_text()
-    variables = DECLARATION.findall(declarations)
+    variables = DECLARATION.findall((MODEL / "variables.def").read_text())
     add = ElementTree.SubElement
     root = ElementTree.Element(
         "fmiModelDescription",
         fmiVersion="2.0",
         modelName="vcs",
-        guid=str(uuid.uuid5(uuid.NAMESPACE_OID, declarations)),
+        guid=guid(),
         description="R32 vapour compression system cooling one room",
         generationTool="vacbo-cosim",
     )
@@ -79,9 +82,12 @@ def build(target: Path) -> None:
     binary = BINARIES.get(sys.platform, "linux64/vcs.so")
     with tempfile.TemporaryDirectory() as scratch:
         library = Path(scratch, Path(binary).name)
-        compile_library([MODEL / source for source in SOURCES], library)
+        header = f'#define GUID "{guid()}"\n'.encode()
+        Path(scratch, "guid.h").write_bytes(header)
+        compile_library([MODEL / source for source in SOURCES], library, f"-I{scratch}")
         members = {"modelDescription.xml": describe(), f"binaries/{binary}": library.read_bytes()}
     members |= {f"sources/{path.name}": path.read_bytes() for path in sorted(MODEL.iterdir())}
+    members["sources/guid.h"] = header
     target.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(target, "w") as archive:
         for name, content in members.items():

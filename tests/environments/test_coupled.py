@@ -1,11 +1,13 @@
 import math
+from importlib.metadata import EntryPoint
 
 import control
 import numpy as np
 import pytest
-from helpers import lag_scenario
+from helpers import Script, lag_scenario
 
 import cosim
+from cosim import plugins
 from cosim.interfaces import Timeline
 from cosim.times import Calendar
 from environments.coupled import CoupledPlant
@@ -187,3 +189,11 @@ def test_only_a_place_that_takes_a_timeline_is_called():
     plant.place(Timeline(Calendar(stated=True), 10, 100))
     plant.start(0, {}, ["a.y", "b.y", "c.y"])
     assert list(plant.read()) == [10, 2, 2]
+
+
+def test_a_registered_class_on_its_own_takes_its_parameters_as_arguments(monkeypatch):
+    point = EntryPoint("lag", "helpers:Lag", "cosim.plants")
+    monkeypatch.setitem(plugins.registered("plants"), "lag", point)
+    plant = {"builtin": "lag", "parameters": {"tau": 180}}
+    run = cosim.run(lag_scenario(run={"windows": 1}, plant=plant, supervisor=Script()))
+    assert run.windows["objective"][1] == pytest.approx(1 - math.exp(-1))

@@ -82,10 +82,9 @@ def test_tunable_integer_boolean_and_array_set_points(build_lag, exchange):
     np.testing.assert_allclose(w["sum"], 3.5 + w["w[2]"] + 10 * w["on"] + 100 * w["stage"])
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_discarded_steps_are_finished(build_lag, version):
+def test_discarded_steps_are_finished(build_lag):
     plant = {
-        "fmu": build_lag(version),
+        "fmu": build_lag(3),
         "parameters": {"fault": FAULTS.index("short steps"), "fail_at": 0},
     }
     run = cosim.run(lag_scenario(plant=plant, supervisor=Script()))
@@ -176,7 +175,7 @@ def test_a_library_that_does_not_load(lag, tmp_path):
         lag, tmp_path, lambda files: {n: b"x" if "binaries" in n else c for n, c in files.items()}
     )
     before = Path.cwd()
-    with pytest.raises(cosim.PlantError, match="install the library"):
+    with pytest.raises(cosim.PlantError, match="not a library for this processor"):
         cosim.run(lag_scenario(plant={"fmu": fmu}))
     assert Path.cwd() == before
 

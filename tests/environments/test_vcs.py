@@ -123,3 +123,18 @@ def test_most_moves_settle_in_a_window_and_large_ones_do_not():
     ]
     assert np.mean([slowest(MIDDLE, move) <= 180 for move in moves]) > 0.75
     assert slowest(SAFE, CORNERS[0]) > 180
+
+
+def test_it_refuses_a_wrong_guid_and_a_negative_step():
+    plant = open_plant(cosim.ModelSpec(builtin="vcs"))
+    plant.start(0, {}, ["power"])
+    with pytest.raises(cosim.PlantError, match="status 3"):
+        plant.step(0, -1)
+    plant.description.model.guid = "another"
+    with pytest.raises(cosim.PlantError, match="Failed to instantiate"):
+        plant.start(0, {}, ["power"])
+    plant.close()
+
+
+def test_its_fingerprint_is_the_one_that_earlier_runs_have_stored():
+    assert open_plant(cosim.ModelSpec(builtin="vcs")).fingerprint.startswith("9f8c42426621")

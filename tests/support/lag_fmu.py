@@ -50,8 +50,9 @@ def _variable(version, reference, name, kind, causality, variability, start, uni
 def _description(version, exchange):
     variables = "".join(_variable(version, i, *entry) for i, entry in enumerate(VARIABLES))
     interface = "ModelExchange" if exchange else "CoSimulation"
+    able = 'canHandleVariableCommunicationStepSize="true"' * (not exchange)
     head = (
-        f'<{interface} modelIdentifier="lag"/><UnitDefinitions><Unit name="degC"/>'
+        f'<{interface} modelIdentifier="lag" {able}/><UnitDefinitions><Unit name="degC"/>'
         "</UnitDefinitions>"
     )
     outputs = [i for i, entry in enumerate(VARIABLES) if entry[2] == "output"]

@@ -2,7 +2,9 @@
 #include <math.h>
 #include <stddef.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "guid.h" /* build.py writes it */
 #include "vcs.h"
 
 #ifdef _WIN32
@@ -12,6 +14,7 @@
 #endif
 
 enum { OK = 0, DISCARD = 2, ERROR = 3 };
+enum { CO_SIMULATION = 1 };
 
 typedef void (*Logger)(void *, const char *, int, const char *, const char *, ...);
 typedef struct {
@@ -23,6 +26,7 @@ typedef struct {
     Vcs plant;
     Callbacks callbacks;
     int initialised, stale;
+    char name[];
 } Instance;
 
 static const struct {
@@ -44,7 +48,7 @@ static double *values(Instance *c) { return (double *)&c->plant.v; }
 
 static int fail(Instance *c, const char *message) {
     if (c->callbacks.logger)
-        c->callbacks.logger(c->callbacks.environment, "vcs", ERROR, "logStatusError", message);
+        c->callbacks.logger(c->callbacks.environment, c->name, ERROR, "logStatusError", message);
     return ERROR;
 }
 
@@ -70,9 +74,19 @@ API int fmi2Reset(Instance *c) {
 
 API void *fmi2Instantiate(const char *name, int type, const char *guid, const char *resources,
                           const Callbacks *callbacks, int visible, int logging) {
-    Instance *c = calloc(1, sizeof *c);
+    if (!name) name = "vcs";
+    Instance *c = calloc(1, sizeof *c + strlen(name) + 1);
     if (!c) return NULL;
+    strcpy(c->name, name);
     if (callbacks) c->callbacks = *callbacks;
+    const char *fault = NULL;
+    if (type != CO_SIMULATION) fault = "this FMU is for Co-Simulation only";
+    if (!guid || strcmp(guid, GUID)) fault = "the GUID is not this binary's, which is " GUID;
+    if (fault) {
+        fail(c, fault);
+        free(c);
+        return NULL;
+    }
     fmi2Reset(c);
     return c;
 }
@@ -105,6 +119,7 @@ API int fmi2SetReal(Instance *c, const unsigned *references, size_t n, const dou
 }
 
 API int fmi2DoStep(Instance *c, double time, double seconds, int no_rollback) {
+    if (!(seconds >= 0 && isfinite(seconds))) return fail(c, "a step must be finite, and not negative");
     return advance(c, seconds);
 }
 
