@@ -25,6 +25,7 @@ CHILLER = {
     "T_CW_in": 300,
     "m_flow_CW": 80,
 }
+CHILLER_POWER = 348666.67
 
 
 def difference(path: Path, interface: str) -> str:
@@ -44,6 +45,9 @@ def difference(path: Path, interface: str) -> str:
             ours.append(list(plant.read()))
     finally:
         plant.close()
+
+    if chiller and not np.isclose(power := ours[-1][names.index("P")], CHILLER_POWER):
+        return f"wrong: P = {power} W, where {CHILLER_POWER} W is expected"
 
     declared = {v.name for v in fmpy.read_model_description(path, validate=False).modelVariables}
 

@@ -129,8 +129,14 @@ class CoupledPlant:
         have, want = self.variables[source].unit, self.variables[target].unit
         convertible = units.canonical(have) and units.canonical(want)
         scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
-        if self.variables[source].relative or self.variables[target].relative:
-            offset = 0.0
+        absolute = [name for name in (source, target) if not self.variables[name].relative]
+        if offset and len(absolute) < 2:
+            offset, owner = 0.0, self._members.get("".join(absolute).split(".")[0])
+            if owner and not owner.block:
+                logging.getLogger("cosim").warning(
+                    "%s feeds %s as a difference, though %s is not declared as one",
+                    *(source, target, *absolute),
+                )
         is_difference = have == "delta_K" and units.canonical(want) in ("K", "degC")
         if not (convertible or is_difference) and have and want and have != want:
             logging.getLogger("cosim").warning(

@@ -235,10 +235,11 @@ def feeds(context: ContextSpec, signals: Mapping[str, str], variables: Variables
             convertible = units.canonical(have) and want
             with collecting(faults, f"context.inputs.{name} (state its unit in context.units)"):
                 scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
-                if offset and variables[name].relative and name not in context.units:
-                    if signal in units.SIGNAL_UNITS:
+                if offset and variables[name].relative:
+                    if signal not in units.SIGNAL_UNITS:
+                        offset = 0.0
+                    elif name not in context.units:
                         raise InputError(f"it is a difference in {want}, and '{signal}' is none")
-                    offset = 0.0
                 connected.append(Feed(name, signal, scale, offset))
     if faults:
         raise InputError(*faults)

@@ -12,7 +12,7 @@ from cosim.problem import Values
 from environments.fmu.binding import DISCARD, bare_function, handle
 from environments.fmu.description import is_multiple
 from environments.fmu.instance import ASKED_TO_STOP, FmuPlant
-from environments.fmu.rollback import Rollback
+from environments.fmu.rollback import MOST_NOTES, Rollback
 
 #: Discards in one step before the run gives up.
 MAX_DISCARDS = 20
@@ -35,7 +35,7 @@ class CoSimulationPlant(FmuPlant):
         self._rollback = None
         if self.version == 2 and self._can_shorten and abilities.canGetAndSetFMUstate:
             self._rollback = Rollback(self.fmu, self.access.write, self._take, time)
-            vars(self)["set"] = self._set_and_note
+            vars(self)["set"] = self._noting_setter(self._rollback)
         arguments = [handle(self.fmu), self._time, self._seconds, int(self._rollback is None)]
         if self.version == 3:
             arguments += [ctypes.byref(ctypes.c_bool()), ctypes.byref(self._flags)]
@@ -51,13 +51,20 @@ class CoSimulationPlant(FmuPlant):
         if self._rollback:
             self._rollback.free()
 
-    def _set_and_note(self, values: Values) -> None:
-        if self._rollback:
+    def _noting_setter(self, rollback: Rollback) -> Callable[[Values], None]:
+        notes, write, now, length = rollback.notes, self.access.write, self._time, self._seconds
+
+        def set_and_note(values: Values) -> None:
+            time = now.value + length.value
             try:
-                self._rollback.note(self._time.value + self._seconds.value, values)
+                if len(notes) >= MOST_NOTES:
+                    rollback.save(time)
+                notes.append((time, {**values}))
+                write(values)
             except (FMICallException, OSError) as error:
                 raise self.failure(error) from None
-        FmuPlant.set(self, values)
+
+        return set_and_note
 
     def _stepper(self) -> Callable[[float, float], None]:
         """Return `step` as a closure, since it is the hot path."""

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+import sys
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from environments.fmu.variables import VariableTable, number
 log = logging.getLogger("cosim")
 _INTERFACES = {"co-simulation": "coSimulation", "model-exchange": "modelExchange"}
 _EXPERIMENT = ("startTime", "stopTime", "stepSize", "tolerance")
+_YES = "yes" if sys.platform == "linux" else "yes, if the libraries that it needs are installed"
 _warned: set[str] = set()
 
 
@@ -118,7 +120,7 @@ class FmuDescription:
             "FMI version": model.fmiVersion,
             "Binaries": ", ".join(self.platforms) or "none",
             "Sources": "yes" if model.buildConfigurations else "no",
-            "Runs here": f"no: {why}" if (why := self.refusal()) else "yes",
+            "Runs here": f"no: {why}" if (why := self.refusal()) else _YES,
         }
         words = {"startTime": "from {:g} s", "stopTime": "to {:g} s", "stepSize": "step {:g} s"}
         proposed = [

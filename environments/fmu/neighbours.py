@@ -5,6 +5,7 @@ import ctypes
 import filecmp
 import itertools
 import os
+import re
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +17,7 @@ from environments.fmu import elf
 #: The libraries that FMUs have brought beside their own binaries, by name.
 _brought: dict[str, Path] = {}
 _serial = itertools.count()
+_IN_A_PATH = re.compile(rb"[\w./-]")
 
 
 def separate_libraries(folder: Path, library: Path) -> None:
@@ -52,9 +54,14 @@ if sys.platform == "linux":
                 _brought[file.name] = file
         for file in files if taken else ():
             content = file.read_bytes()
-            found = elf.linkage(content)
-            patched = bytearray(content)
-            for name, at in found.mentions if found else ():
+            if (found := elf.linkage(content)) is None:
+                continue
+            patched, mentions = bytearray(content), found.mentions
+            for name in taken:  # the code may also load it by name
+                text = re.compile(re.escape(name.encode()) + rb"\0")
+                starts = (match.start() for match in text.finditer(content))
+                mentions += [(name, at) for at in starts if not _IN_A_PATH.match(content, at - 1)]
+            for name, at in mentions:
                 if name in taken:
                     patched[at : at + 4] = taken[name][:4].encode()
             file.write_bytes(patched)

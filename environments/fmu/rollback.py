@@ -10,7 +10,7 @@ from cosim.problem import Values
 from environments.fmu.binding import DISCARD, FATAL
 
 #: Changes of input after which the state is saved anew, so that the record stays short.
-_MOST_NOTES = 1000
+MOST_NOTES = 5000
 
 
 class Rollback:
@@ -28,18 +28,14 @@ class Rollback:
     ) -> None:
         self._fmu, self._write, self._step = fmu, write, step
         self._state: Any = None
-        self._notes: list[tuple[float, Values]] = []
+        #: The inputs set since, each with the time of the step that they are for.
+        self.notes: list[tuple[float, Values]] = []
         self.possible = True
         self.save(time)
 
-    def note(self, time: float, values: Values) -> None:
-        """Keep inputs that are about to be set, for the step that begins at `time`."""
-        if len(self._notes) >= _MOST_NOTES:
-            self.save(time)
-        self._notes.append((time, {**values}))
-
     def save(self, time: float) -> None:
-        self._saved, self._notes = time, []
+        self._saved = time
+        self.notes.clear()
         try:
             self.free()
             self._state = self._fmu.getFMUstate() if self.possible else None
@@ -53,7 +49,8 @@ class Rollback:
     def return_to(self, time: float, seconds: float) -> None:
         """Bring the FMU to `time`, which lies whole steps of `seconds` after the saved state."""
         self._fmu.setFMUstate(self._state)
-        notes, count = self._notes[::-1], round((time - self._saved) / seconds)
+        notes, count = self.notes[::-1], round((time - self._saved) / seconds)
+        seconds = (time - self._saved) / count if count else seconds
         for number in range(count + 1):
             now = self._saved + number * seconds
             while notes and notes[-1][0] < now + seconds / 2:

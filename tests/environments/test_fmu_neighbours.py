@@ -26,7 +26,7 @@ def linked(tmp_path_factory):
     for first in (10, 20):
         helpers.append(compiled(source, f"-DFIRST={first}", "-Wl,-soname,libgfortran.so.2"))
     (folder / "helper.so").write_bytes(helpers[0])
-    return binary(2, "-DHELPER", str(folder / "helper.so"), "-Wl,-rpath,$ORIGIN"), helpers
+    return binary(2, "-DHELPER", str(folder / "helper.so"), "-ldl", "-Wl,-rpath,$ORIGIN"), helpers
 
 
 def together(*paths):
@@ -40,10 +40,14 @@ def test_each_instance_has_a_name_of_its_own(tmp_path, version):
 
 
 @on_linux
-def test_each_fmu_gets_its_own_libraries(tmp_path, linked):
+@pytest.mark.parametrize("quirk", ["linked", "by name"])
+def test_each_fmu_gets_its_own_libraries(tmp_path, linked, quirk):
     a, b = (
         pack(
-            tmp_path / f"{i}.fmu", 2, "", files={"*/m.so": linked[0], "*/libgfortran.so.2": helper}
+            tmp_path / f"{i}.fmu",
+            2,
+            quirk,
+            files={"*/m.so": linked[0], "*/libgfortran.so.2": helper},
         )
         for i, helper in enumerate(linked[1])
     )

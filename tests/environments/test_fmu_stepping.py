@@ -9,7 +9,7 @@ from quirks import VARIABLE_STEP, final, pack, scenario, variable
 
 import cosim
 from cosim.engine.assembly import open_plant
-from environments.fmu import access, binding, cosimulation, log, rollback
+from environments.fmu import access, binding, cosimulation, log
 
 RESTORES = f'{VARIABLE_STEP} canGetAndSetFMUstate="true"'
 every_version = pytest.mark.parametrize("version", [1, 2, 3])
@@ -50,7 +50,7 @@ def test_an_indicator_that_rises_from_zero_is_an_event(fmu, version):
     ("version", "able", "notes"), [(2, RESTORES, 1000), (2, RESTORES, 1), (3, VARIABLE_STEP, 1)]
 )
 def test_a_discarded_step_is_taken_once(fmu, monkeypatch, version, able, notes):
-    monkeypatch.setattr(rollback, "_MOST_NOTES", notes)
+    monkeypatch.setattr(cosimulation, "MOST_NOTES", notes)
     changes = {"run": {"windows": 3}, "supervisor": Script(values=(2.0, 0.5, 0.25))}
     y = final(fmu(version, "discard", able=able), **changes)
     assert y == pytest.approx(10 * (1 + 2 + 0.5 + 0.25))

@@ -84,6 +84,14 @@ def test_a_difference_is_converted_without_the_offset(fmu, version, relative, ex
     assert final(plant, "b.y", u="a.u") == pytest.approx(expected)
 
 
+def test_a_difference_that_feeds_an_undeclared_one_gets_a_warning(fmu, caplog):
+    source = variable(2, "dT", 1, "output", unit="K", relativeQuantity="true")
+    target = variable(2, "T", 2, start=0, unit="degC")
+    models = {"a": {"fmu": fmu(2, "gain", source)}, "b": {"fmu": fmu(2, "copy", target, name="b")}}
+    assert final({"models": models, "connections": {"b.T": "a.dT"}}, "b.y", u="a.u") == 5
+    assert "b.T is not declared as one" in caplog.text
+
+
 def test_the_weather_is_no_difference(fmu):
     path = fmu(2, "copy", variable(2, "dT", 2, start=0, unit="degC", relativeQuantity="true"))
     with pytest.raises(cosim.InputError, match="a difference in degC"):

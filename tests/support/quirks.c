@@ -1,5 +1,6 @@
 /* A test FMU for FMI 1, 2 and 3 and both interfaces. Its GUID names the rule that it puts to the
  * test. It exports no more than it needs, and stores a value of any type in v[reference]. */
+#include <dlfcn.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdbool.h>
@@ -48,7 +49,7 @@ static void compute(Model *m) {
     if (IS("thread")) pthread_create(&thread, 0, fetch, m), pthread_join(thread, 0), V(Y) = 3;
 #ifdef HELPER
     double helper(void);
-    V(Y) = helper();
+    V(Y) = IS("by name") ? ((double (*)(void))dlsym(dlopen("libgfortran.so.2", RTLD_NOW), "helper"))() : helper();
 #endif
 }
 
