@@ -1,5 +1,7 @@
 """Conversion between the units that weather signals come in."""
 
+import re
+
 from cosim.errors import InputError
 
 #: unit: (base unit, scale, offset), so that base = scale * value + offset
@@ -41,6 +43,8 @@ SIGNAL_UNITS = {"temperature": "K", "dew_point": "K", "humidity": "1"}
 
 def canonical(unit: str) -> str | None:
     """Return our name for a unit, or None if it is not one that we convert."""
+    # In a code page that we did not recognise, the degree sign comes as two other characters.
+    unit = re.sub(r"^[^ -~]{2}(?=[CF]$)", "", unit)
     return _BY_SPELLING.get("".join(c for c in unit.lower() if c not in " _°º˚â\ufffd"))
 
 

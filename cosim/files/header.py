@@ -53,7 +53,7 @@ def find_header(rows: list[list[str]]) -> int | None:
         return None
     # A block of metadata may come first, so take the header that has the most data under it.
     blocks: Counter[int] = Counter()
-    header, header_at, width = -1, -2, len(rows[max(data)])
+    header, header_at, units_at, width = -1, -2, -2, len(rows[max(data)])
     for position, number in enumerate(filled):
         row = rows[number]
         if number in data:
@@ -63,27 +63,34 @@ def find_header(rows: list[list[str]]) -> int | None:
                 continue
             has_units = any(cell.strip(" []()").lower() in _UNITS for cell in row)
             names_them = header >= 0 and len(rows[header]) >= min(len(row), width) - 1
-            if not (position == header_at + 1 and has_units and names_them):
+            if position == header_at + 1 and has_units and names_them:
+                units_at = position
+            elif position != units_at + 1 or row[0].strip():  # a logger's row of "Avg" and "Smp"
                 header, header_at = number, position
         elif row[0].startswith("#") and len(row) >= width > 1:
             is_units = any(cell.strip(" []()") in ("degC", "degF", "°C", "°F") for cell in row)
-            if not (position == header_at + 1 and is_units):
+            is_row = is_data(row[1:]) or bool(re.match(r"#\s*\d", row[0]))
+            if not (is_row or (position == header_at + 1 and is_units)):
                 header, header_at = number, position
     return max(blocks, key=lambda number: (blocks[number], number))
 
 
 def has_row_names(rows: Rows, header: int) -> bool:
     """Whether each row begins with a label that the header leaves out, as R writes them."""
-    names = rows.head[header]
+    names = list(rows.head[header])
     body = {n: row for n, row in enumerate(rows.head) if n > header and any(row)}
-    if not body or any(len(row) != len(names) + 1 for row in body.values()):
+    is_shorter = all(len(row) > len(names) for row in body.values())
+    while names and not names[-1].strip():
+        names.pop()
+    width = len(names) + 1
+    if not names or any(len(row) < width or any(row[width:]) for row in body.values()):
         return False
     labels = [row[0] for row in body.values()]
-    if len(set(labels)) < len(labels) or not any(row[-1] for row in body.values()):
+    if len(set(labels)) < len(labels) or not any(row[width - 1] for row in body.values()):
         return False
+    is_quoted = is_shorter and rows.quoted.issuperset(body)
     if all(label.isdigit() for label in labels):
         dates_next = all(_DATE.match(row[1]) for row in body.values())
-        named_so = re.search("dat|time|zeit", names[0], re.I)
-        return rows.quoted.issuperset(body) or bool(dates_next and named_so)
+        return is_quoted or bool(dates_next and re.search("dat|time|zeit", names[0], re.I))
     has_points = any(re.fullmatch(r"-?\d+\.\d+", cell) for row in body.values() for cell in row)
-    return rows.quoted.issuperset(body) and has_points
+    return is_quoted and has_points

@@ -66,6 +66,9 @@ def read_climate(
     )
     if _is_mostly_lost(air.values, temperature, 0.1):
         raise _unit_fault(air, f"is no air temperature in {unit}")
+    if _usual_step(temperature, seconds) > 10:
+        doubt = "the temperature jumps by over 10 K from row to row, which weather does not"
+        air = replace(air, doubts=(*air.doubts, doubt))
     if np.isfinite(humidity).any():  # a logger that loses its sensor writes zeros for all of it
         temperature[(moisture.values == 0) & (air.values == 0)] = np.nan
 
@@ -74,6 +77,13 @@ def read_climate(
         _humidity_from(temperature, dew_point),
     )
     if np.isfinite(derived).any() and _is_filler(humidity, derived):
+        if np.nanmedian(dew_point - temperature) > 2:
+            raise InputError(
+                f"the dew point in {dew.origin} lies above the temperature; give its unit, as with "
+                f"{option('file_units', 'degF', 'dew_point')}, or its scale, as with "
+                f"{option('scale', 0.1, 'dew_point')}, or leave it out with "
+                f"{option('columns', '', 'dew_point')}"
+            )
         humidity, origin = derived, "from the dew point"
         origin += f", as {moisture.origin} is a filler" if moisture.origin else ""
     else:
@@ -140,6 +150,8 @@ def _infer_unit(air: Column, dew: Array, humidity: Array, seconds: Array) -> tup
         unit = "degC" if top <= 48 and middle <= 38 and low >= -70 else ""
     # Whole numbers may be tenths of a degree, which swing ten times as far as weather does.
     whole = not air.scaled and not (values % 1).any()
+    if whole and unit == "degF" and middle > 95:
+        unit = ""
     is_ours = unit == "K" and air.name == "temperature" and low >= 255
     if unit and whole and not is_ours and _swings(_to_kelvin(values, unit), seconds):
         unit = ""
@@ -150,11 +162,17 @@ def _infer_unit(air: Column, dew: Array, humidity: Array, seconds: Array) -> tup
 
 def _swings(kelvin: Array, seconds: Array) -> bool:
     """Whether the usual day spans over 30 K, or the usual step is over 6 K in an hour."""
-    order = np.argsort(seconds, kind="stable")
-    kelvin, seconds = kelvin[order], seconds[order]
     days = pd.Series(kelvin).groupby(seconds // 86400)
-    rates = np.abs(np.diff(kelvin)) / np.clip(np.diff(seconds) / 3600, 1, 2.5)
-    return bool((days.max() - days.min()).median() > 30 or pd.Series(rates).median() > 6)
+    return bool((days.max() - days.min()).median() > 30 or _usual_step(kelvin, seconds, 2.5) > 6)
+
+
+def _usual_step(kelvin: Array, seconds: Array, most_hours: float = np.inf) -> float:
+    """Return the median change between the first rows, in an hour where they are further apart."""
+    kelvin, seconds = kelvin[:10_000], seconds[:10_000]
+    hours = np.abs(np.diff(seconds)) / 3600
+    rates = np.abs(np.diff(kelvin)) / np.clip(hours, 1, most_hours)
+    rates = rates[np.isfinite(rates) & (hours > 0)]
+    return float(np.median(rates)) if rates.size else 0.0
 
 
 def _is_filler(humidity: Array, derived: Array) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.files.cells import Cells
-from cosim.files.numbers import digits
+from cosim.files.numbers import digits, to_float
 from cosim.files.tables import Table
 from cosim.interfaces import Array
 from environments.weather.asking import label
@@ -14,7 +14,7 @@ from environments.weather.columns import split_name
 from environments.weather.stamps import Stamps
 from environments.weather.times import TYPICAL_YEAR, UNITS
 
-_CLOCK_CELL = r"\d+:\d\d|\d\d? ?[ap]\.?m|\d\d?(h\d\d|[ .\d]* ?uhr)"
+_CLOCK_CELL = r"\d+:\d\d|\d\d? ?[ap]\.?m|\d\d?(h\d\d|[ .\d]* ?uhr)|\d\d?\.\d\d\.\d\d$"
 
 
 def is_dated(table: Table, column: int) -> bool:
@@ -39,7 +39,9 @@ def is_clock(table: Table, column: int) -> bool:
 
 def is_numeric(table: Table, column: int) -> bool:
     sample = table.sample(column)
-    return 2 * sum(bool(digits(cell)) for cell in sample) > len(sample)
+    numbers = [number for number in map(digits, sample) if number]
+    sound = (any(to_float(number, mark) is not None for mark in ".,") for number in numbers)
+    return 2 * sum(sound) > len(sample)
 
 
 def part_values(table: Table, column: int) -> Array:
@@ -90,6 +92,9 @@ def clock_numbers(table: Table, column: int) -> Array | None:
         return None
     if size and (size != 3600 or known.max() <= 24):
         return values * size
+    cells = table.distinct(column)[1]
+    if known.max() >= 1 and all(re.fullmatch(r"(\d\d?\.[0-5]\d)?", cell) for cell in cells):
+        return (3600 * (values // 1) + 6000 * (values % 1)).round()  # 13.30 is half past one
     if 0 < known.max() <= 1 and (known % 1).any() and not in_hours:
         return (values * 86400).round()
     padded = width > 3 and table.sample(column)[0].isdigit()

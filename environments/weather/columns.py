@@ -17,7 +17,7 @@ _NAMES = {
     "temperature": (
         "(tre200|ths200|ta1tow)[shdmy]0|tttu|tt10|tmk|(hourly)?drybulb(temperature|temp)?|"
         "temperature2m|t2m|tdrybul",
-        f"{_OUTSIDE}+{_HEAT}(2m)?|{_HEAT}{_OUTSIDE}+|oat|ta|tdb|tmp",
+        f"{_OUTSIDE}+{_HEAT}(2m)?|{_HEAT}{_OUTSIDE}+|oat|ta|tdb|tmp|airtc(avg)?",
         f"{_HEAT}(2m)?",
     ),
     "humidity": (
@@ -28,7 +28,7 @@ _NAMES = {
     "dew_point": (
         "tde(200|tow)[shdmy]0|td10|d2m|t2mdew|hourlydewpointtemperature",
         f"{_OUTSIDE}+dewpoint",
-        "td|tdew|dwpt|dew|dewpoint(temperature|temp)?(2m)?",
+        "td|tdew|dwpt?|dew|dewpoint(temperature|temp)?(2m)?",
     ),
 }
 #: Per signal, what a longer name holds somewhere, and the single words that may stand for it.
@@ -55,8 +55,9 @@ _PLAIN = (
 )
 _UNIT_SUFFIX = re.compile(
     r"[ _/,](?:in )?(\W?[°º]? ?[cfk]|deg_? ?[cf]|celsius|fahrenheit|kelvin|%|pct|percent)$|"
-    r"(°[cf]|%)$"
+    r"(°[cf]|%|(?:(?<=temp)|(?<=tmp)|(?<=dwp))[cf])$"
 )
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _TENTHS = re.compile(r"(?:in )?(?:0[.,]1|1/10|tenths(?: of)?|zehntel) ?(.*)", re.I)
 
 
@@ -68,7 +69,7 @@ def _plain(text: str) -> str:
 @functools.lru_cache(4096)
 def split_name(name: str) -> tuple[str, str]:
     """Return a column's name in bare lower-case letters and digits, and the unit that it states."""
-    text, unit = name.strip(), ""
+    text, unit = name.strip().translate(_WIDE_BRACKETS), ""
     for bracket in re.findall(r"[\[(]([^\[(]*)[\])]", text):
         unit = bracket if units.canonical(scaled(bracket)[1]) or not unit else unit
     text = re.sub(r"[\[(][^\[(]*[\])]", "", text).strip().lower()

@@ -40,9 +40,9 @@ def open_sheet(path: Path, options: WeatherOptions) -> Sheet:
     rows = read_rows(path, encoding=options.encoding, sheet=options.sheet)
     heads = [row[0].strip().lower() for row in rows.head[:60] if row]
     if any(re.match(r"(double|float)\b", head) for head in heads):
-        return _modelica(path, rows)
+        return _modelica(path, rows, options)
     if "location" in heads[:5] and (path.suffix.lower() == ".epw" or "data periods" in heads):
-        return _epw(path, rows)
+        return _epw(path, rows, options)
     table = find_table(path, rows, options.decimal, options.header)
     return open_table(choose_rows(table, options.rows), options)
 
@@ -66,11 +66,12 @@ def _positional(
     return table
 
 
-def _epw(path: Path, rows: Rows) -> Sheet:
+def _epw(path: Path, rows: Rows, options: WeatherOptions) -> Sheet:
     fields = [_EPW.get(i, (f"field_{i + 1}", Known())) for i in range(5, 35)]
     names, units = [*_EPW_TIME, *(f[0] for f in fields)], [""] * 5 + [f[1].unit for f in fields]
     start = next((n for n, row in enumerate(rows.head) if _is_row(row)), 0)
     table = _positional(path, rows.columns(start), start, rows.form, names, units)
+    table = choose_rows(table, options.rows)
     year, month, day, hour, minute = (table.numbers(i) for i in range(5))
     days = times.from_parts(np.where(year < 100, year + 1900, year), month, day)
     header = {row[0].strip().lower(): row for row in rows.head[:start] if row}
@@ -100,7 +101,7 @@ def _first_weekday(rows: list[list[str]]) -> int | None:
     return _WEEKDAYS.index(stated[1]) if stated else None
 
 
-def _modelica(path: Path, rows: Rows) -> Sheet:
+def _modelica(path: Path, rows: Rows, options: WeatherOptions) -> Sheet:
     """Read a table of seconds. Weather tables have EPW's fields, and describe them in comments."""
     lines = [" ".join(row) for row in rows.head]
     cells = [line.replace(",", " ").replace(";", " ").split() for line in lines]
@@ -128,7 +129,7 @@ def _modelica(path: Path, rows: Rows) -> Sheet:
         if field.unit != "degC":  # which may be kelvin here
             known[column - 1] = field._replace(unit="", side=field.side if width >= 29 else "none")
     table = _positional(path, columns, 0, rows.form, names, units)
-    table.decimal = "."
+    table = choose_rows(replace(table, decimal="."), options.rows)
     location = next((row for row in rows.head[:60] if row and "#LOCATION" in row[0]), [])
     zone: Stated | None = in_cells(
         location if "comma" in rows.form else " ".join(location).split(","), 8

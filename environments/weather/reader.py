@@ -111,9 +111,11 @@ def _drop_rows_without_time(sheet: Sheet) -> None:
     columns = sheet.times.columns
     for row in np.flatnonzero(~valid).tolist():
         cells = table.row(row)
-        begun = cells[0][:1].isdigit() or any(cells[column][:1].isdigit() for column in columns)
-        worded = any(c.isdigit() for c in cells[columns[0]]) and any(map(digits, cells))
-        if ((begun or worded) and sum(map(bool, cells)) > 1) or not valid.any():
+        stamp = cells[columns[0]]
+        begun = cells[0][:1].isdigit() or stamp[:1].isdigit()
+        worded = sum(map(str.isdigit, stamp)) > 5 and any(map(digits, cells))
+        is_total = cells[0].lower().startswith(("total", "sum", "mean", "average"))
+        if ((begun or worded) and not is_total and sum(map(bool, cells)) > 1) or not valid.any():
             raise InputError(unreadable(table, row, columns))
     sheet.keep(valid)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.files.numbers import digits
+from cosim.files.tables import Table
 from environments.weather.asking import either, label, option, reference
 from environments.weather.clocks import is_clock, is_dated
 from environments.weather.series import several_series
@@ -32,7 +33,8 @@ def merge_file(
     table = sheet.table
     unused = [i for i in range(len(table.names)) if i not in (*read, *sheet.times.columns)]
     if rows.index.duplicated(keep=False).mean() > 0.5:
-        _require_all_of_the_time(rows.index, sheet, unused)
+        counters = [i for i in read if _counts_up(table, i)]
+        _require_all_of_the_time(rows.index, sheet, [*unused, *counters])
     labels = pd.DataFrame({i: table.stripped(i) for i in unused}, range(len(table)), dtype=object)
     try:
         return merge(rows, labels if sheet.kind == "table" else None, local, None, table.lines)
@@ -75,6 +77,10 @@ def merge(
     count = len({time for found in steps.values() for time in found.index})
     note = f"{count:,} read as steps, {repeated - count:,}" if count else f"{repeated:,},"
     return Merged(groups.mean(), steps, f"{note} {'averaged' if rule else 'merged'}")
+
+
+def _counts_up(table: Table, column: int) -> bool:
+    return table.sample(column)[:3] in (["0", "1", "2"], ["1", "2", "3"])
 
 
 def _disagreeing(rows: pd.DataFrame) -> pd.DataFrame:

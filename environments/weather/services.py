@@ -40,6 +40,8 @@ def open_table(table: Table, options: WeatherOptions) -> Sheet:
     if "reporttype" in at:  # NOAA's summaries of the day and of the month
         reports = ~np.isin(table.stripped(at["reporttype"]), ["SOD", "SOM"])
         table = table.only(reports) if reports.any() else table
+    if not options.date_order and ("mtu" in at or any("(CET/CEST)" in n for n in table.names)):
+        options = options.model_copy(update={"date_order": "dmy"})  # as ENTSO-E writes them
     found = find_times(table, options)
     sheet = Sheet("table", table, found, in_header(table, found.columns), found.yearless)
     sheet.reports = "reporttype" in at

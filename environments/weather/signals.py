@@ -74,6 +74,8 @@ def _every_column(
         return {}
     if sheet.kind in ("EPW", "TMY3", "Modelica table"):
         return {}
+    if any(column is not None and table.sample(column) for column in taken):
+        return {}  # it has a humidity, so one of its columns is likely a temperature
     aliases = {column: name for name, column in sheet.signals.items()}
     found: dict[str, Column] = {}
     for column in _numeric(sheet):

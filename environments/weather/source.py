@@ -219,6 +219,12 @@ def _from_frame(spec: ContextSpec) -> Weather:
     frame = spec.frame
     if not isinstance(frame, pd.DataFrame) or len(frame.index.unique()) < 2:
         raise InputError("frame must be a pandas DataFrame with at least two times in its index")
+    if spec.scale or spec.rows or spec.missing or spec.time_unit:
+        raise InputError(
+            "scale, rows, missing and time_unit are for files; apply them to the frame"
+        )
+    for absent in spec.means.keys() - set(map(str, frame)):
+        raise InputError(f"means: no column '{absent}'; {suggest(absent, map(str, frame))}")
     index = frame.index
     if not isinstance(index, pd.DatetimeIndex):
         try:

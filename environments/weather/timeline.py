@@ -1,5 +1,6 @@
 """Find the columns that hold a table's times, and put them together."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -66,8 +67,12 @@ def find_times(table: Table, options: WeatherOptions) -> Times:
     unnamed = [0] * (not any(table.names))
     for column in [*numbers[:1], *(i for i in named if bare[i] != "t"), *alone, *unnamed]:
         return _chosen(table, [column], options)
-    example = option("columns", reference(table, 0), "time")
-    raise InputError(f"no column is known to hold the time; name it, as in {example}")
+    numeric = (i for i in range(len(bare)) if is_numeric(table, i))
+    rising = next((i for i in numeric if (np.diff(part_values(table, i)) > 0).all()), None)
+    example = option("columns", "NAME" if rising is None else reference(table, rising), "time")
+    raise InputError(
+        f"no column is known to hold the time; if each row has one, name it, as in {example}"
+    )
 
 
 def _parts(table: Table, columns: Iterable[int]) -> dict[str, int]:
@@ -78,24 +83,26 @@ def _parts(table: Table, columns: Iterable[int]) -> dict[str, int]:
         roles = [role for role, like in _PARTS.items() if re.fullmatch(like, name)]
         roles = [*["clock"] * bool(re.fullmatch(_CLOCK, name)), *roles]
         for role in (role for role in roles if role not in parts):
-            sample = table.sample(column)
-            if role in ("minute", "second") and len(name) < 4:  # as in a column of minima
-                coarser = parts.get("clock" if role == "minute" else "minute")
-                if coarser != column - 1:
-                    continue
-            if role == "clock":
-                fits = is_clock(table, column) or clock_numbers(table, column) is not None
-            elif is_numeric(table, column):
-                values = np.nan_to_num(part_values(table, column))
-                most = {"year": 9999, "month": 12, "day": 366, "doy": 366.999}.get(role, 60)
-                whole = role in ("second", "doy") or not (values % 1).any()
-                fits = whole and 0 <= values.min() <= values.max() <= most
-            else:
-                fits = role == "month" and bool(sample) and month_of(sample[0]) > 0
-            if fits:
-                parts[role] = column
-                break
+            # A short name counts only beside the coarser part: `min` may also be a minimum.
+            coarser = {"minute": "clock", "second": "minute"}.get(role)
+            if coarser and len(name) < 4 and parts.get(coarser) != column - 1:
+                continue
+            with contextlib.suppress(InputError):
+                if _can_be(role, table, column):
+                    parts[role] = column
+                    break
     return parts
+
+
+def _can_be(role: str, table: Table, column: int) -> bool:
+    if role == "clock":
+        return is_clock(table, column) or clock_numbers(table, column) is not None
+    if not is_numeric(table, column):
+        return role == "month" and any(month_of(cell) > 0 for cell in table.sample(column)[:1])
+    values = np.nan_to_num(part_values(table, column))
+    most = {"year": 9999, "month": 12, "day": 366, "doy": 366.999}.get(role, 60)
+    is_whole = role in ("second", "doy") or not (values % 1).any()
+    return bool(is_whole and 0 <= values.min() <= values.max() <= most)
 
 
 def _chosen(table: Table, columns: list[int], options: WeatherOptions) -> Times:
@@ -172,6 +179,14 @@ def _first_clock(table: Table, columns: Iterable[int]) -> dict[str, int]:
     return {} if column is None else {"clock": column}
 
 
+def _named_hour(table: Table) -> dict[str, int]:
+    """Find a column that is called the hour, even if it holds none and must be refused."""
+    for column, name in enumerate(table.names):
+        if re.match("(hour|stunde)(ending)?$", split_name(name)[0]) and table.sample(column):
+            return {"clock": column}
+    return {}
+
+
 def _from_dates(
     table: Table, column: int, parts: dict[str, int], options: WeatherOptions, chosen: bool = False
 ) -> Times:
@@ -182,8 +197,17 @@ def _from_dates(
         others = [
             i for i in range(len(table.names)) if i != column and (repeated or i == column + 1)
         ]
+        for other in (
+            i for i in others if repeated and "clock" not in parts and is_dated(table, i)
+        ):
+            whole = Stamps(table.columns[other])
+            if all(np.array_equal(getattr(whole, k), getattr(stamps, k), True) for k in "abc"):
+                stamps, used = whole, [other]  # it repeats the date, and may add the time
+                break
         if "clock" not in parts or not (chosen or is_clock(table, parts["clock"])):
             parts |= _first_clock(table, others)
+        if repeated and "clock" not in parts:
+            parts |= _named_hour(table)
         if "clock" in parts:
             seconds, more, clock = time_of_day(table, parts)
             stamps.seconds, used = stamps.seconds + seconds, used + more
@@ -203,7 +227,7 @@ def _from_dates(
 
 def _from_parts(table: Table, parts: dict[str, int], options: WeatherOptions) -> Times:
     if "clock" not in parts:
-        parts |= _first_clock(table, range(len(table.names)))
+        parts |= _first_clock(table, range(len(table.names))) or _named_hour(table)
     seconds, used, clock = time_of_day(table, parts)
     by_month = {"month", "day"} <= parts.keys()
     if not by_month and not {"day", "doy"} & parts.keys():

@@ -95,7 +95,9 @@ def from_numbers(values: Array, name: str, unit: str | None) -> Times:
     middle, known = np.nanmedian(values), np.sort(values[np.isfinite(values)])
     step = np.median(np.diff(known)) if len(known) > 1 else 0
     if middle > (3e11 if unit == "ms" else 3e8) and unit in (None, "s", "ms"):
-        wall = after(np.datetime64("1970-01-01"), values / 1000 ** int(np.log10(middle / 3e8) / 3))
+        wall = after(
+            np.datetime64("1970-01-01"), values / 1000 ** min(int(np.log10(middle / 3e8) / 3), 3)
+        )
         return Times(wall, np.zeros(len(values)), "Unix time")
     may_be_days = (unit == "d" or (unit is None and step < 1)) or (
         "dat" in name.lower() and not unit
@@ -176,7 +178,9 @@ def _infer_order(
     if "ymd" in orders:  # a day that is taken for a year scatters the rows over decades
         span, other = steps["ymd"].sum(), min(steps[order].sum() for order in orders[:-1])
         if 2 * span < other:
-            return "ymd", ""
+            if len(steps["ymd"]) >= 10 or steps["ymd"].min() < day:
+                return "ymd", ""
+            marks = marks | {"-"}  # a few days could as well be a few years, so ask
         if span > other:
             orders.remove("ymd")
     gaps = {order: steps[order] for order in orders if len(steps[order])}

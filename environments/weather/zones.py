@@ -139,6 +139,9 @@ def is_stitched(wall: pd.DatetimeIndex) -> bool:
     day = np.timedelta64(2, "D")
     if len(wall) < 3 or not (np.abs(np.diff(wall)) > 150 * day).any() or wall.year.nunique() < 2:
         return False
+    years = wall.year.to_numpy()
+    if ((years[2:] == years[:-2]) & (years[1:-1] != years[:-2])).any():
+        return False  # one row in another year is a slip of the hand
     folded = np.diff(fold_years(wall))
     return bool((np.abs(folded[:-1]) <= day).all() and (folded[:-1] > 0 * day).all())
 

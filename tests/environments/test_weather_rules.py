@@ -4,48 +4,17 @@ import argparse
 import re
 import shlex
 import tomllib
-from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from weather_files import DAY, file, read
 
 import cosim
 from cosim.cli.weather_arguments import add_weather_arguments
-from cosim.files.cells import Cells
 from cosim.scenario import WeatherOptions
-from environments.weather.reader import read_weather
-from environments.weather.source import WeatherSource
-from environments.weather.stamps import Stamps
-from environments.weather.times import from_stamps
 
-HERE = Path(__file__).parent
 SUGGESTION = re.compile(r'(\w+ = (?:\{.*?\}|\[.*?\]|".*?")) \((--(?:"[^"]*"|[^")])*)\)( and )?')
-DAY = "2022-07-01"
-
-
-@pytest.fixture
-def file(tmp_path):
-    """Return a stored case or sample by its name, or write lines that are separated by bars."""
-
-    def find(text):
-        if "|" not in text:
-            return next(HERE.glob(f"*/{text}"))
-        (tmp_path / "w.csv").write_text(text.replace("|", "\n").replace("@", DAY), "utf-8")
-        return tmp_path / "w.csv"
-
-    return find
-
-
-def read(path, **options):
-    return read_weather(path, WeatherOptions(**options))
-
-
-def source(path, **keys):
-    return WeatherSource(cosim.ContextSpec(path=path, **keys), seed=0)
 
 
 def suggestions(path, **options):
@@ -134,11 +103,35 @@ def assert_rows(weather, first, minutes, values, signal="temperature"):
             [5, 6, 7],
         ),
         ("time,Temperature,Outdoor Air Temp 1|@ 10:00,21,5|@ 11:00,21,6", "@ 10:00", 60, [5, 6]),
+        ("date,time,temp|@,@ 10:00,5|@,@ 11:00,6", "@ 10:00", 60, [5, 6]),
+        ("Tag;Zeit;temp|01.07.2022;10.30;5|01.07.2022;11.00;6", "@ 10:30", 30, [5, 6]),
+        ("time,OAT \uff08¡ÆF\uff09|@ 10:00,32|@ 11:00,33.8", "@ 10:00", 60, [0, 1]),
+        ("valid,tmpf|@ 10:00,41|@ 11:00,50", "@ 10:00", 60, [5, 10]),
+        (
+            "TIMESTAMP,N,AirTC_Avg|TS,RN,Deg C|,Smp,Avg|@ 10:00,1,5|@ 11:00,2,6",
+            "@ 10:00",
+            60,
+            [5, 6],
+        ),
+        ("date,temp,rh,|1,@ 10:00,5,50|2,@ 11:00,6,50", "@ 10:00", 60, [5, 6]),
+        (
+            "id,time,temp|7,@ 10:00,5|#N/A,@ 10:30,5|7,@ 11:00,6|7,@ 12:00,7",
+            "@ 10:00",
+            60,
+            [5, 6, 7],
+        ),
+        ("time,temp|@ 10:00,5|@ 11:00,6|Count: 2,2", "@ 10:00", 60, [5, 6]),
+        (
+            "MTU (UTC),temp|01/07/2022 10:00 - 11:00,5|01/07/2022 11:00 - 12:00,6",
+            "@ 10:00Z",
+            60,
+            [5, 6],
+        ),
         ("time,station,temp|@ 10:00,old,5|@ 11:00,new,6", "@ 10:00", 60, [5, 6]),
     ],
 )
-def test_read_without_options(file, text, first, minutes, celsius):
-    assert_rows(read(file(text)), first, minutes, celsius)
+def test_read_without_options(tmp_path, text, first, minutes, celsius):
+    assert_rows(read(file(tmp_path, text)), first, minutes, celsius)
 
 
 @pytest.mark.parametrize(
@@ -155,8 +148,8 @@ def test_read_without_options(file, text, first, minutes, celsius):
         ("time,a,b,c,d|@ 10:00,on,off,on,yes|@ 11:00,off,on,on,no", "b", [0, 1]),
     ],
 )
-def test_other_signals_need_no_options(file, text, signal, values):
-    np.testing.assert_allclose(read(file(text)).table()[signal], values)
+def test_other_signals_need_no_options(tmp_path, text, signal, values):
+    np.testing.assert_allclose(read(file(tmp_path, text)).table()[signal], values)
 
 
 @pytest.mark.parametrize(
@@ -167,6 +160,10 @@ def test_other_signals_need_no_options(file, text, signal, values):
         ("same_name_twice.csv", "column 2 .* or 3", "2022-07-21 10:00", 60, [10.5, 11.5]),
         ("time,T|@ 10:00,265|@ 11:00,278|@ 12:00,291", "state", "@ 10:00", 60, [26.5, 27.8, 29.1]),
         ("time,T|@ 06:00,45|@ 12:00,106|@ 18:00,72", "state", "@ 06:00", 360, [4.5, 10.6, 7.2]),
+        ("time,T|@ 10:00,105|@ 11:00,112", "state", "@ 10:00", 60, [10.5, 11.2]),
+        ("time,T (C),dew|@ 10:00,5,30|@ 11:00,6,31", "above", "@ 10:00", 60, [5, 6]),
+        ("day,temp|22.07.01,5|22.07.02,6", "year first", "@", 1440, [5, 6]),
+        ("date,n,temp|@,1,5|@,2,6|@,3,7", "part of the time", "@ 01:00", 60, [5, 6, 7]),
         ("time,T (°C)|@ 10:00,215|@ 11:00,228", "no air temp", "@ 10:00", 60, [21.5, 22.8]),
         ("time,temp,rh|@ 10:00,5,655|@ 11:00,6,700", "no relative", "@ 10:00", 60, [5, 6]),
         ("time,Zone Temp|@ 10:00,5|@ 11:00,6", "no column holds", "@ 10:00", 60, [5, 6]),
@@ -175,7 +172,7 @@ def test_other_signals_need_no_options(file, text, signal, values):
         ("time,temp|0,5|1,6|2,8", "too fast", "2001-01-01", 60, [5, 6, 8]),
         ("date,n,temp|@,1,5|@,2,6", "part of the time", "@ 01:00", 60, [5, 6]),
         (
-            "issued,target,temp|@ 00:00,@ 10:00,5|@ 00:00,@ 11:00,6",
+            "issued,target,temp|2022-06-30,@ 10:00,5|2022-06-30,@ 11:00,6",
             "part of",
             "@ 10:00",
             60,
@@ -209,27 +206,27 @@ def test_other_signals_need_no_options(file, text, signal, values):
         ("time;temp|@ 10:00;5,000|@ 11:00;6,000", "thousands", "@ 10:00", 60, [5, 6]),
     ],
 )
-def test_a_refusal_names_options_that_work(file, text, words, first, minutes, celsius):
-    message, remedies = suggestions(file(text))
+def test_a_refusal_names_options_that_work(tmp_path, text, words, first, minutes, celsius):
+    message, remedies = suggestions(file(tmp_path, text))
     assert re.search(words, message)
     outcomes = []
     for remedy in remedies:
         try:
-            outcomes.append(read(file(text), **remedy))
+            outcomes.append(read(file(tmp_path, text), **remedy))
         except cosim.InputError as error:  # the next question may follow, but not the same one
             assert not re.search(words, str(error))
     right = [o for o in outcomes if len(o.frame) == len(celsius)]
     assert_rows(right[-1], first, minutes, celsius)
 
 
-def test_a_number_that_may_be_a_marker_is_asked_about(file):
-    path = file("time,load|@ 10:00,5000|@ 11:00,9999|@ 12:00,6000")
+def test_a_number_that_may_be_a_marker_is_asked_about(tmp_path):
+    path = file(tmp_path, "time,load|@ 10:00,5000|@ 11:00,9999|@ 12:00,6000")
     loads = [read(path, **remedy).table()["load"][1] for remedy in suggestions(path)[1]]
     assert loads == [5500, 9999]
 
 
-def test_a_clock_that_ignores_daylight_saving_is_offered_its_offset(file):
-    path = file("time,temp|2022-03-13 01:00,5|2022-03-13 02:00,6")
+def test_a_clock_that_ignores_daylight_saving_is_offered_its_offset(tmp_path):
+    path = file(tmp_path, "time,temp|2022-03-13 01:00,5|2022-03-13 02:00,6")
     (remedy,) = suggestions(path, timezone="America/Chicago")[1]
     assert_rows(read(path, **remedy), "2022-03-13 07:00Z", 60, [5, 6])
 
@@ -253,98 +250,24 @@ def test_a_clock_that_ignores_daylight_saving_is_offered_its_offset(file):
         ),
     ],
 )
-def test_any_table_can_be_read_with_options(file, text, options):
-    assert_rows(read(file(text), **options), "@ 10:00", 60, [5, 6])
+def test_any_table_can_be_read_with_options(tmp_path, text, options):
+    assert_rows(read(file(tmp_path, text), **options), "@ 10:00", 60, [5, 6])
 
 
-def test_json_is_named(file):
-    with pytest.raises(cosim.InputError, match="JSON is not read"):
-        read(file("weather.json"))
-
-
-def test_timezone_shows_the_instants_that_a_file_states_and_does_not_move_them(file):
-    weather = source(file("dwd.txt"), timezone="Europe/Berlin", start="2021-07-14T13:00")
-    assert weather.at(0, 0)["temperature"] == pytest.approx(273.15 + 21)  # 11:00 UTC
-    assert weather.fingerprint != source(file("dwd.txt"), start="2021-07-14T11:00Z").fingerprint
+def test_a_date_format_needs_no_year_and_may_have_hour_24(tmp_path):
+    path = file(tmp_path, "Date/Time,temp| 01/01  23:00:00,5| 01/01  24:00:00,6")
+    assert_rows(read(path, date_format="%m/%d %H:%M:%S"), "2001-01-01 23:00", 60, [5, 6])
 
 
 @pytest.mark.parametrize(
-    ("name", "middle"),
+    ("text", "words"),
     [
-        ("sample.epw", "11:30+01:00"),
-        ("tmy3.csv", "11:30+01:00"),
-        ("knmi.txt", "11:30Z"),
-        ("reference-year.dat", "11:30+01:00"),
-        ("meteoswiss-tower.csv", "11:30Z"),
-        ("nasa-power.csv", "12:30-07:00"),
+        ("weather.json", "JSON is not read"),
+        ("date,hour,temp|@,23,1|@,24,2|@,25,3", "'hour' holds no times of day"),
+        ("time (years),temp|1,5|2,6", "counts in 'years'"),
+        ("time,temp|1e300,5|2e300,6", "no readable time"),
     ],
 )
-def test_an_interval_s_irradiance_lies_in_its_middle(file, name, middle):
-    """The row of 12:00 has 600 W/m2, and the next 650."""
-    weather = source(file(name), signals=["irradiance"], start=f"2021-07-14T{middle}")
-    assert [weather.at(t, 0)["irradiance"] for t in (0, 1800)] == pytest.approx([600, 625])
-    held = source(
-        file(name), signals=["irradiance"], hold=["irradiance"], start=f"2021-07-14T{middle}"
-    )
-    assert [held.at(t, 0)["irradiance"] for t in (-1800, 1799, 1800)] == pytest.approx(
-        [600, 600, 650]
-    )
-    source(file(name), signals=["irradiance"]).check(5 * 3600)
-
-
-def test_the_written_table_and_the_fingerprint_follow_the_intervals(file):
-    path, columns = file("sample.epw"), {"G": "irradiance"}
-    assert read(path, columns=columns).table()["G"].tolist() == [525, 575, 625, 675, 725, 750]
-    plain = source(path, columns=columns, means={"G": "none"})
-    assert plain.at(0, 0)["G"] == 500
-    assert plain.fingerprint != source(path, columns=columns).fingerprint
-
-
-def test_market_intervals_are_held_across_both_changes_of_the_clock(file):
-    def prices(day, *rows):
-        lines = [
-            f'"{day} {hour:02}:00 - {day} {hour + 1:02}:00,""{price}"""' for hour, price in rows
-        ]
-        return source(file("|".join(['"MTU (CET/CEST),""Price [EUR/MWh]"""', *lines])))
-
-    spring = prices("27.03.2022", (0, 1), (1, 2), (2, ""), (3, 3), (4, 4))
-    autumn = prices("30.10.2022", (1, 1), (2, 2), (2, 3), (3, 4))
-    for weather in (spring, autumn):
-        weather.check(4 * 3600)
-        assert [weather.at(3600 * hour + 1800, 0)["price"] for hour in range(4)] == [1, 2, 3, 4]
-    with pytest.raises(cosim.InputError, match="gap in price"):
-        prices("01.07.2022", *((hour, "n/e" if 1 < hour < 7 else 5) for hour in range(9))).check(
-            8e3
-        )
-
-
-def test_a_price_is_held_on_request(file):
-    assert source(file("price_hourly.csv"), hold=["price"]).at(1800, 0) == {"price": 50}
-
-
-def test_a_run_can_say_what_it_took_and_what_it_assumed(file, caplog):
-    assert source(file("knmi_hourly.txt"), signals=["temperature"]).origin_line == (
-        "knmi_hourly.txt: KNMI, 5 rows every 60 min from 2022-07-01 22:00+00:00 to 2022-07-02 "
-        "02:00+00:00; temperature 291.65 to 294.65 K from column 'T' × 0.1 in degC, as stated"
-    )
-    assert not caplog.text
-    source(file("time,Roof Temp|@ 10:00,70.5|@ 11:00,72"))
-    assert "may not be the outdoor temperature" in caplog.text
-    assert "is taken as degF" in caplog.text
-
-
-@given(
-    st.lists(st.datetimes(datetime(1971, 1, 1), datetime(2060, 1, 1)), min_size=1, max_size=6),
-    st.sampled_from(
-        [
-            "%Y-%m-%dT%H:%M:%S.%f",
-            "%a, %d %b %Y %I:%M:%S %p",
-            "%Y%m%d%H%M%S",
-            "%B %d, %Y at %H:%M:%S",
-        ]
-    ),
-)
-def test_written_times_come_back(times, spelling):
-    times = [t if "%f" in spelling else t - timedelta(microseconds=t.microsecond) for t in times]
-    found = from_stamps(Stamps(Cells.of(f"{time:{spelling}}" for time in times)), None)
-    assert found.wall.round("us").tolist() == times
+def test_what_cannot_be_read_is_named(tmp_path, text, words):
+    with pytest.raises(cosim.InputError, match=words):
+        read(file(tmp_path, text))

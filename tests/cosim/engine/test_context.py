@@ -307,3 +307,10 @@ def test_a_temperature_does_not_reach_a_block_in_an_unknown_unit():
     )
     with pytest.raises(cosim.InputError, match=r"plant\.models\.c\.parameters\.input_unit"):
         assemble(scenario)
+
+
+def test_the_origin_line_is_that_of_a_table_and_empty_for_other_sources():
+    line = context(frame=hourly(z=[0, 2, 4])).origin_line
+    assert line.startswith("the frame: 3 rows every 60 min")
+    assert line.endswith("; z 0 to 4")
+    assert context(values=[{"z": 1}]).origin_line == ""
