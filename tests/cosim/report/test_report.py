@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Bowl, Lag, Script, bowl_scenario, cli, lag_scenario
+from helpers import Bowl, Lag, Script, bowl_scenario, cli, lag_scenario, write_toml
 
 import cosim
 from cosim.report.drawing import thinned
@@ -167,6 +167,17 @@ def test_the_report_is_drawn_again_without_the_supervisor(tmp_path):
     assert "notice" in plots["Objective and constraints"]
     assert "mathdefault" not in plots["How the set-points act"] + plots["Set-points"]
     assert re.findall("heat|z", plots["Other recorded variables"]) == ["heat"]  # z never moved
+
+
+def test_the_origin_of_the_weather_is_printed_and_kept(tmp_path, capsys):
+    (tmp_path / "sky.py").write_text(
+        "from environments.contexts import Constant\n"
+        "class Sky(Constant):\n    origin_line = 'Taken from the roof.'\n"
+    )
+    path = write_toml(tmp_path, more="[context]\nsource = 'sky.py:Sky'", windows=1)
+    assert cli("run", path, "--out", tmp_path / "out") == 0
+    assert "\nTaken from the roof.\n" in capsys.readouterr().out
+    assert cosim.load_run(tmp_path / "out").summary["context_origin"] == "Taken from the roof."
 
 
 def test_thinning_keeps_the_peaks():
