@@ -94,7 +94,7 @@ class Meets(Bowl):
 
 def test_it_runs_beside_the_run_whose_objects_stay_in_this_process(tmp_path):
     mine = Script(values=[0.5])
-    plant = {"python": Meets, "parameters": {"place": str(tmp_path)}}
+    plant = {"python": f"{__file__}:Meets", "parameters": {"place": str(tmp_path)}}
     run = cosim.run(bowl(3, plant=plant, supervisor=mine))
     assert len(mine.told) == 4
     assert (tmp_path / f"{os.getpid()}.pid").exists()
@@ -132,7 +132,9 @@ class Tires(Bowl):
 @pytest.mark.parametrize("crash", [False, True])
 def test_its_failure_does_not_lose_the_run(tmp_path, crash):
     (flag := tmp_path / "flag").touch()
-    scenario = bowl(plant={"python": Tires, "parameters": {"flag": str(flag), "crash": crash}})
+    scenario = bowl(
+        plant={"python": f"{__file__}:Tires", "parameters": {"flag": str(flag), "crash": crash}}
+    )
     run = cosim.run(scenario, tmp_path / "out", report=False)
     assert (run.status, len(run.windows), run.summary["saving"]) == ("finished", 15, None)
     assert "It failed: plant 'Tires' failed at t = 4 s" in run.summary["warnings"][0]

@@ -41,7 +41,10 @@ def test_a_baseline_and_the_runs_of_a_study_write_apart(tmp_path, monkeypatch, l
         run={"windows": 1, "baseline": True},
         window={"length": 2},
         plant={
-            "models": {"fmu": {"fmu": os.path.relpath(lag)}, "scribe": {"python": Scribe}},
+            "models": {
+                "fmu": {"fmu": os.path.relpath(lag)},
+                "scribe": {"python": f"{__file__}:Scribe"},
+            },
             "connections": {"scribe.u": "u"},
         },
         objective={"minimize": "scribe.y"},

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from helpers import HERE, Bowl, bowl_scenario, cli, lag_scenario
+from helpers import HERE, Bowl, Lag, bowl_scenario, cli, lag_scenario
 
 import cosim
 
@@ -34,7 +34,7 @@ def stop_at(stage, after):
 @pytest.mark.parametrize(("stage", "after"), [("runs", 1), ("best constant", 2)])
 def test_a_comparison(tmp_path, stage, after):
     tally = tmp_path / "tally"
-    plant = {"python": Counted, "parameters": {"tally": str(tally)}}
+    plant = {"python": f"{__file__}:Counted", "parameters": {"tally": str(tally)}}
     scenario = bowl_scenario(run={"windows": 2}, plant=plant)
     options = {"supervisors": ["random"], "budgets": [1], "seeds": 1, "jobs": 1}
     options |= {"oracle": stage != "runs"}
@@ -46,7 +46,6 @@ def test_a_comparison(tmp_path, stage, after):
     assert starts < len(tally.read_text()) < 2 * starts
     with pytest.raises(cosim.InputError, match="the seeds changed"):
         cosim.compare(scenario, out, **options | {"seeds": 2})
-    assert cli("resume", out) == 2  # a class cannot be stored
     study = cosim.compare(scenario, out, **options)
     assert len(tally.read_text()) == 2 * starts
     assert study.tables.keys() == whole.tables.keys()
@@ -79,10 +78,12 @@ def test_the_command_needs_only_the_folder(tmp_path, monkeypatch, capsys):
 
 
 def test_a_timing_study_of_format_1(tmp_path, capsys):
-    scenario = lag_scenario(plant={"python": f"{HERE}:Lag", "inputs": {"z": 1}}, run={"windows": 2})
+    scenario = lag_scenario(plant={"python": Lag, "inputs": {"z": 1}}, run={"windows": 2})
     options = {"moves": 2, "lengths": [60, 180], "seeds": 1, "adaptive": False, "jobs": 1}
     with pytest.raises(KeyboardInterrupt):
         cosim.settling(scenario, tmp_path, progress=stop_at("window sweep", 1), **options)
+    assert cli("resume", tmp_path) == 2
+    assert "built around Python objects" in capsys.readouterr().err
     stored = json.loads((tmp_path / "study.json").read_text())
     del stored["arguments"]
     (tmp_path / "study.json").write_text(json.dumps(stored | {"format_version": 1}))

@@ -1,0 +1,12 @@
+import threading
+
+import pytest
+from joblib.externals.loky import get_reusable_executor
+
+
+@pytest.fixture(autouse=True)
+def _no_idle_workers():
+    """Their threads would keep every later run from forking, which costs it seconds."""
+    yield
+    if threading.active_count() > 1:
+        get_reusable_executor(reuse=True).shutdown(wait=True)
