@@ -10,3 +10,8 @@ def _no_idle_workers():
     yield
     if threading.active_count() > 1:
         get_reusable_executor(reuse=True).shutdown(wait=True)
+
+
+def pytest_collection_modifyitems(items):
+    """Dask leaves a thread that cannot be ended, so its tests come last."""
+    items.sort(key=lambda item: "dask" in item.name)
