@@ -113,7 +113,9 @@ class Run:
 
         The first call builds the run's supervisor and replays its windows to it.
         """
-        return self._supervisor.recommend(context or {})
+        supervisor = self._supervisor
+        with one_thread():
+            return supervisor.recommend(context or {})
 
     @functools.cached_property
     def _supervisor(self) -> CheckedSupervisor:

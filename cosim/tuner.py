@@ -218,7 +218,8 @@ class Tuner:
 
     def recommend(self, context: Values | None = None) -> dict[str, float]:
         """Return the best set-points known for `context`, with no exploration."""
-        return self._supervisor.recommend(context or {})
+        with one_thread():
+            return self._supervisor.recommend(context or {})
 
     def _is_start_up(self, applied: Values) -> bool:
         space, safe = Space(self.problem), self._history.next_safe_point

@@ -65,8 +65,7 @@ class CheckedSupervisor:
             raise InputError(f"supervisor '{self.name}' has no recommend() method")
         if missing := [name for name in self.problem.context if name not in context]:
             raise InputError(f"the context needs a value for {', '.join(missing)}")
-        with one_thread():
-            return self._answer("recommend", context)
+        return self._answer("recommend", context)
 
     def predict(
         self, candidates: Sequence[Values], context: Values

@@ -34,6 +34,7 @@ class _Tabulation:
         problem = supervisor.problem
         self._space, self._limits = Space(problem), list(problem.constraints)
         self._seen = {n: np.array([o.context[n] for o in measured]) for n in problem.context}
+        self._recommended: dict[tuple[float, ...], Values] = {}
         self._axes = choose_axes(self._seen, self._influence)
         grid = {name: axis.values for name, axis in self._axes.items()}
         size = math.prod(map(len, grid.values()))
@@ -61,11 +62,11 @@ class _Tabulation:
         return self._measured[int(distance.argmin())]
 
     def _cell(self, cell: Values) -> Values:
-        """A controller holds the grid's edge beyond it, so the edge must be good for worse."""
+        """A cell on the edge repeats its neighbour, if that will do for all that lies beyond."""
         nearest = self._nearest(cell)
         context = nearest.context | dict(cell)  # with the signals that the grid leaves out
-        best = self._supervisor.recommend(context)
-        edges = [name for name, axis in self._axes.items() if _is_beyond(axis, cell[name])]
+        inner = {name: _within(axis, cell[name]) for name, axis in self._axes.items()}
+        best, edges = self._recommend(inner), [name for name in cell if cell[name] != inner[name]]
         applying = self._applying(nearest)
         if not (edges and applying):
             return best
@@ -79,6 +80,13 @@ class _Tabulation:
             if inside is None or (2 * here - inside > 0).any():
                 return self._supervisor.problem.safe
         return best
+
+    def _recommend(self, cell: Values) -> Values:
+        key = tuple(cell.values())
+        if key not in self._recommended:
+            context = self._nearest(cell).context | dict(cell)
+            self._recommended[key] = self._supervisor.recommend(context)
+        return self._recommended[key]
 
     def _mend(self) -> bool:
         """Where interpolation is expected to break a limit, move the cells towards the safe point.
@@ -139,9 +147,10 @@ class _Tabulation:
         return list(space.allowed(np.array(rounded)).values())
 
 
-def _is_beyond(axis: Axis, value: float) -> bool:
-    ends = axis.values[[0, -1]]
-    return any(beyond and value == end for beyond, end in zip(axis.beyond, ends, strict=True))
+def _within(axis: Axis, value: float) -> float:
+    """Return `value`, or its neighbour if it is the step beyond those that were met."""
+    low, high = axis.values[int(axis.beyond[0])], axis.values[-1 - axis.beyond[1]]
+    return float(min(max(value, low), high))
 
 
 def _middle(axis: Axis, value: float) -> float:

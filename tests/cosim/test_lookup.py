@@ -126,7 +126,7 @@ def test_the_edge_is_safe_only_where_the_limit_tightens():
 
     seen, space = [{"z": z} for z in np.linspace(20, 30, 30)], Space(problem())
     table = tabulated(seen, best=edge, edge=edge)
-    assert [table.at({"z": z}, space)["u"] for z in (-50, 25, 70)] == pytest.approx([0.61, 0.55, 0])
+    assert [table.at({"z": z}, space)["u"] for z in (-50, 25, 70)] == pytest.approx([0.6, 0.55, 0])
     assert table.visited.tolist() == [False, *[True] * 11, False]
     blind = tabulated(seen, best=edge)
     assert [blind.at({"z": z}, space)["u"] for z in (-50, 25, 70)] == pytest.approx([0, 0.55, 0])
@@ -162,10 +162,12 @@ def test_a_run_writes_a_table_that_lookup_applies(tmp_path, context):
 
 
 def test_a_supervisor_that_cannot_fill_the_grid_keeps_its_run(tmp_path):
-    scenario = bowl_scenario(run={"windows": 3}, context={"values": [{"z": 0.5}, {"z": 0.7}]})
-    knows = scenario.with_supervisor(Knows, best=lambda c: {0.5: 0.1, 0.7: 0.2}[c["z"]])
+    scenario = bowl_scenario(
+        run={"windows": 3}, context={"values": [{"z": 0.5}, {"z": 0.75}, {"z": 0.5}, {"z": 0.51}]}
+    )
+    knows = scenario.with_supervisor(Knows, best=lambda c: {0.5: 0.1, 0.51: 0.1, 0.75: 0.2}[c["z"]])
     run = cosim.run(knows, tmp_path, report=False)
-    assert (run.status, run.policy["u"].tolist()) == ("finished", [0.1, 0.2])
+    assert (run.status, run.policy["u"].tolist()) == ("finished", [0.1, 0.1, 0.2])
     assert "no lookup.csv, since supervisor 'Knows', in recommend()" in run.summary["warnings"][-1]
 
 
