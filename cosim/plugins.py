@@ -1,18 +1,14 @@
 """Find classes by entry point or as "file.py:Class", and build them from options."""
 
 import functools
-import hashlib
 import inspect
-import sys
-import types
 from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from cosim.errors import CosimError, InputError, blame, blaming, suggest
+from cosim.user_files import load_file, note_recipe
 
 
 @functools.cache
@@ -35,7 +31,7 @@ def find(group: str, reference: Any) -> Any:
         return reference
     if parts := split_reference(reference):
         file, name = parts
-        module = _load_file(file)
+        module = load_file(file)
         if not hasattr(module, name):
             classes = [key for key, value in vars(module).items() if inspect.isclass(value)]
             raise InputError(f"{file} defines no '{name}'; {suggest(name, classes)}")
@@ -76,6 +72,9 @@ def build(made: Any, method: str, *args: Any, options: Mapping[str, Any], **fixe
         raise blame(InputError, name, cause) from cause
     if not hasattr(built, method):
         raise InputError(f"{name} has no {method}() method")
+    note_recipe(
+        built, made, functools.partial(build, made, method, *args, options=options, **fixed)
+    )
     return built
 
 
@@ -96,24 +95,3 @@ def check_options(
         raise InputError(
             f"{label(made)}{signature} cannot be called with {skip} argument(s){keywords}: {error}"
         ) from None
-
-
-def _load_file(file: Path) -> types.ModuleType:
-    try:
-        source = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from None
-    file = file.resolve()
-    name = f"_cosim_{file.stem}_{hashlib.sha256(bytes(file) + source).hexdigest()[:12]}"
-    if name not in sys.modules:
-        if str(file.parent) not in sys.path:
-            sys.path.append(str(file.parent))  # so that it can import its neighbours
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(file)
-        try:
-            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
-        except Exception as cause:
-            del sys.modules[name]
-            raise blame(InputError, f"loading {file.name}", cause) from cause
-        cloudpickle.register_pickle_by_value(module)
-    return sys.modules[name]

@@ -20,6 +20,7 @@ from typing import Any, NoReturn, TypeVar
 import cloudpickle
 
 from cosim.errors import CosimError, RunError
+from cosim.user_files import Parcel
 
 T = TypeVar("T")
 _POLL = 0.05
@@ -87,7 +88,7 @@ if sys.platform == "linux":
 
 def _spawn(function: Callable[[], Any], scratch: Path, watch: Callable[[], None]) -> int:
     try:
-        (scratch / _JOB).write_bytes(cloudpickle.dumps(function))
+        (scratch / _JOB).write_bytes(cloudpickle.dumps(Parcel(function)))
     except Exception as error:
         raise RunError(
             f"the scenario cannot be sent to a process of its own ({error}); pass classes rather "

@@ -14,6 +14,7 @@ import joblib
 
 from cosim.errors import CosimError, InputError
 from cosim.files.folder import replace_file, writing
+from cosim.user_files import Parcel
 
 T = TypeVar("T")
 #: Called with the name of a stage and the share of it that is done.
@@ -61,10 +62,10 @@ class Workers:
         return results
 
     def _results(self, jobs: Sequence[Callable[[], T]]) -> Iterator[T | CosimError]:
-        here = Path.cwd()
-        calls = (joblib.delayed(_caught)(job, here) for job in jobs)
+        here, parcels = Path.cwd(), [Parcel(job) for job in jobs]
+        calls = (joblib.delayed(_caught)(job, here) for job in parcels)
         if self.dask is not None:
-            futures = [self.dask.submit(_caught, job, here, pure=False) for job in jobs]
+            futures = [self.dask.submit(_caught, job, here, pure=False) for job in parcels]
             yield from (future.result() for future in futures)
         else:
             with joblib.parallel_config("loky", inner_max_num_threads=1):
