@@ -10,6 +10,8 @@ import cosim
 
 #: Seeds below 100 were used while the supervisors were developed.
 FIRST_SEED = 100
+#: The benchmarks bring their own baselines.
+ALONE = {"run.baseline": False}
 
 
 def arguments(purpose: str | None, parts: Sequence[str]) -> argparse.Namespace:
@@ -20,6 +22,7 @@ def arguments(purpose: str | None, parts: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--supervisors", nargs="+", help="where several are compared, only these")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     parsed = parser.parse_args()
     parsed.seeds = range(parsed.first_seed, parsed.first_seed + parsed.seeds)
@@ -28,9 +31,9 @@ def arguments(purpose: str | None, parts: Sequence[str]) -> argparse.Namespace:
 
 
 def builtin_scenarios(weather: Path | None) -> dict[str, cosim.Scenario]:
-    scenarios = {"recurring": cosim.load_scenario("recurring")}
+    scenarios = {"recurring": cosim.load_scenario("recurring", overrides=ALONE)}
     if weather:
-        scenarios["zurich"] = cosim.load_scenario("zurich", weather=weather)
+        scenarios["zurich"] = cosim.load_scenario("zurich", weather=weather, overrides=ALONE)
     return scenarios
 
 

@@ -6,14 +6,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import common
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import cosim
-from cosim.space import Space
 from controllers.vacbo import Vacbo
 from cosim.engine.assembly import assemble
+from cosim.space import Space
 
 OBSERVATIONS, GRID = 500, 8000
 
@@ -45,7 +46,7 @@ def plain_scikit_learn(problem: cosim.Problem, seen: list[cosim.Observation], re
 
 
 def measure() -> dict[str, float]:
-    scenario = cosim.load_scenario(overrides={"run.windows": OBSERVATIONS + 160})
+    scenario = cosim.load_scenario(overrides={"run.windows": OBSERVATIONS + 160} | common.ALONE)
     seen = [record.observation for record in cosim.run(scenario).records]
     problem = assemble(scenario).problem
     optuna = runpy.run_path(str(Path(__file__).parents[1] / "scenarios/optuna_supervisor.py"))

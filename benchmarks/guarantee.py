@@ -39,9 +39,9 @@ def budgets_hold(supervisor: str, delta: float, seed: int, steps: int = STEPS) -
     return sum(costs) <= limit.budget and max(costs) <= limit.step_budget
 
 
-def rows(draws: int = 200) -> list[list[str]]:
+def rows(supervisors: list[str], draws: int = 200) -> list[list[str]]:
     table = [["Supervisor", "δ", f"Budgets held, of {draws} draws"]]
-    for supervisor in ("vacbo", "vacbo-paper"):
+    for supervisor in supervisors:
         for delta in (0.05, 0.2):
             jobs = (joblib.delayed(budgets_hold)(supervisor, delta, 100 + i) for i in range(draws))
             table.append(

@@ -45,16 +45,31 @@ def summary(scenario: cosim.Scenario) -> dict[str, Any]:
 
 def yardsticks(job: str, scenario: cosim.Scenario, seed: int, out: Path) -> dict[str, Any]:
     """Return the best constant, its energy and that of the safe point."""
-    scenario, kept = scenario.with_seed(seed), out / f"constant-{job}.json"
+    scenario, file = scenario.with_seed(seed), out / f"constant-{job}.json"
     fingerprint = joblib.hash([to_json(scenario.setpoints), to_json(scenario.constraints), seed])
-    if not kept.exists() or json.loads(kept.read_text())["fingerprint"] != fingerprint:
+    if not file.exists() or json.loads(file.read_text())["fingerprint"] != fingerprint:
         parts = assemble(scenario.with_supervisor("fixed"))
         (point,) = find_constants(parts, [scenario.constraints], Workers()).setpoints
         safe, best = (summary(held(scenario, p)) for p in (parts.problem.safe, point))
         found = {"point": point, "safe": safe["energy_kwh"], "best": best["energy_kwh"]}
         out.mkdir(parents=True, exist_ok=True)
-        kept.write_text(json.dumps(found | {"fingerprint": fingerprint}))
-    return json.loads(kept.read_text())
+        file.write_text(json.dumps(found | {"fingerprint": fingerprint}))
+    return json.loads(file.read_text())
+
+
+def told_the_worst(office: cosim.Scenario) -> cosim.Scenario:
+    """Tell the worst shortfall, with 10 K² in all and 4 in a day. Kelvin-hours are still judged."""
+    limit = office.constraints["T_zone"].replace(reading="worst", cost="quadratic", step_budget=4)
+    return office.replace(constraints={"T_zone": limit})
+
+
+def kept(run: dict[str, Any]) -> bool:
+    return all(
+        limit["within_budget"]
+        if signal["reading"] != "worst"
+        else limit["integrated_violation"] / 3600 <= limit["budget"]
+        for signal, limit in zip(run["signals"][1:], run["constraints"].values(), strict=True)
+    )
 
 
 def row(label: str, scenario: cosim.Scenario, seeds: range, known: dict[str, Any]) -> list[str]:
@@ -65,7 +80,6 @@ def row(label: str, scenario: cosim.Scenario, seeds: range, known: dict[str, Any
     energies = np.array([run["energy_kwh"] for run in runs])
     savings = 1 - energies[: len(seeds)] / (energies[len(seeds) :].tolist() or known["safe"])
     possible = 1 - known["best"] / known["safe"]
-    kept = [all(c["within_budget"] for c in run["constraints"].values()) for run in runs]
     return [
         label,
         number(known["safe"]),
@@ -73,7 +87,7 @@ def row(label: str, scenario: cosim.Scenario, seeds: range, known: dict[str, Any
         percent(possible, 1),
         percent(savings.mean(), 1),
         f"{percent(savings.mean() / possible)}, {percent(savings.min() / possible)}",
-        f"{sum(kept[: len(seeds)])} of {len(seeds)}",
+        f"{sum(map(kept, runs[: len(seeds)]))} of {len(seeds)}",
     ]
 
 
@@ -87,6 +101,9 @@ if __name__ == "__main__":
     chosen = range(given.first_seed, given.first_seed + given.seeds)
     common.markdown(f"Jobs, over {given.seeds} seeds", [HEADER])
     for name in given.only:  # a row as soon as it is known, since each takes minutes
-        job = cosim.load_scenario(JOBS[name])
-        cells = row(name, job, chosen, yardsticks(name, job, common.FIRST_SEED, given.out))
-        print("| " + " | ".join(cells) + " |", flush=True)
+        job = cosim.load_scenario(JOBS[name], overrides=common.ALONE)
+        known = yardsticks(name, job, common.FIRST_SEED, given.out)
+        print("| " + " | ".join(row(name, job, chosen, known)) + " |", flush=True)
+        if name == "office":
+            cells = row("office, told the worst", told_the_worst(job), chosen, known)
+            print("| " + " | ".join(cells) + " |", flush=True)

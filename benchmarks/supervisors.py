@@ -59,20 +59,24 @@ def crossings(study: Study) -> list[list[str]]:
 
 
 if __name__ == "__main__":
-    given = common.arguments(__doc__, ["plant", "others", "guarantee", "optuna"])
+    given = common.arguments(__doc__, ["plant", "worst", "others", "guarantee", "optuna"])
     compare = functools.partial(
         cosim.compare, budgets=[10], seeds=given.seeds, constant=False, overwrite=True
     )
     builtin = common.builtin_scenarios(given.weather)
+    worst = cosim.load_scenario(overrides={"constraints.T_dis.reading": "worst"})
     cases = [
         ("plant", builtin, FIELD),
+        ("worst", {"recurring, read at its worst": worst}, ["vacbo"]),
         ("others", PROBLEMS, ["vacbo", "safe-bo", "cbo"]),
         ("optuna", builtin | PROBLEMS, [OPTUNA]),
     ]
     for part, scenarios, field in cases:
         for name, scenario in scenarios.items() if part in given.only else ():
             study = compare(
-                scenario, given.out / f"{part}-{name.replace(' ', '-')}", supervisors=field
+                scenario,
+                given.out / f"{part}-{name.replace(' ', '-')}",
+                supervisors=given.supervisors or field,
             )
             title = f"{name}: the oracle saves {percent(study.summary['oracle_saving'], 1)}"
             common.markdown(title, rows(study))
@@ -80,4 +84,6 @@ if __name__ == "__main__":
                 common.markdown("across the ridge", crossings(study))
             print(*study.summary["failures"], sep="\n")
     if "guarantee" in given.only:
-        common.markdown("the guarantee", guarantee.rows())
+        common.markdown(
+            "the guarantee", guarantee.rows(given.supervisors or ["vacbo", "vacbo-paper"])
+        )

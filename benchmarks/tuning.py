@@ -26,15 +26,18 @@ PARTS = {
         {"hyperparameters.PRIORS": {"bend, of a limit": NONE, "bend, of the objective": NONE}},
         [d.steep],
     ),
-    "Floor": ({"model.TrendModel._floored": lambda self, y: y != y}, [d.clipped]),
+    "Floor": (
+        {"model.TrendModel._floored": lambda self, data: (data, data.y != data.y)},
+        [d.clipped],
+    ),
     "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
     "Carry-over": (
-        {"hyperparameters.PRIORS": {"carried": NONE, "carried, over whole windows": NONE}},
+        {"hyperparameters.PRIORS": {"carried": NONE}},
         [d.carry_over],
     ),
-    "Lean": ({"supervisor.LEAN": 0.0}, [HOUSE]),
+    "Lean": ({"supervisor.LAGGING_LEAN": 0.0}, [HOUSE]),
     "Hope": ({"supervisor.HOPE": 0.0}, [d.noisy]),
-    "Early doubt": ({"record.EARLY_DOUBT": 0.0}, [d.unstable]),
+    "Early doubt": ({"record.EARLY_DOUBT": 0.0}, [d.steep]),
     "Widening": ({"record.RECENCY": 0.0}, [d.unstable]),
     "Shorter reach near a limit": ({"pace.LEAST": 1.0}, [d.unstable]),
     "Doubting wild readings": (

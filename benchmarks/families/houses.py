@@ -63,7 +63,7 @@ def kelvin_hours(g: Array) -> Array:
 
 
 def play(seed: int, supervisor: Any, reading: str = "exceedance", **options: Any) -> dict[str, Any]:
-    """With `worst`, the budget is 10 K² and 1 K² a day; it is judged in kelvin-hours all the same."""
+    """With `worst`, the budget is 10 K² and 1 K² a day; it is still judged in kelvin-hours."""
     house, exceedance = House(np.random.default_rng(seed)), reading == "exceedance"
     budgets = {"cost": "linear", "step_budget": STEP_BUDGET} if exceedance else {"step_budget": 1}
     problem = cosim.Problem(

@@ -21,6 +21,8 @@ from cosim.supervision.ledger import window_cap
 BURN_SHARE = 0.1
 #: A limit shows itself coming if it has this many readings near it for each hit after the first.
 RAMP = 3
+#: A limit is predicted for a move of at most this, or a long retreat would look doubtful itself.
+MOVE = 0.1
 _MOST_EXEMPT = 100
 
 
@@ -130,6 +132,9 @@ class Experience:
         """Bring the models up to date, for predictions under `context`."""
         for record in self.records:
             record.update(self.ground.spans(context))
+        for limit, record in zip(self.limits, self.records[1:], strict=True):
+            if any(reading.y == limit.first for reading in record.doubted):
+                limit.first = record.believed[0].y
 
     def view(self, context: Array) -> View:
         jumps = [r.x for r in self.records[0].doubted if r.error > 0 and not r.refuted]
@@ -144,44 +149,38 @@ class Experience:
         borrows from the next window.
         """
         size, width = self._space.size, self._space.size + len(context)
-        contexts = [
-            context,
-            *map(self._applying, self.limits, self.records[1:], [context] * len(self.limits)),
-        ]
+        stand_ins = [None, *(self._stand_in(i, context) for i in range(len(self.limits)))]
         last = None if steady else self._last
 
         def predict(points: Array) -> Belief:
-            x, out = (
-                np.zeros((len(points), 2 * width + 2)),
-                np.empty((2, len(points), len(contexts))),
-            )
-            x[:, width : width + size], x[:, TIME] = points, self._time
-            if last is not None:
-                x[:, size:width] = last[size:] - context
-            for i, record in enumerate(self.records):
-                if i == 1 and last is not None:
-                    x[:, :size] = last[:size] - points
-                x[:, width + size : TIME] = contexts[i]
+            out = np.empty((2, len(points), len(self.records)))
+            for i, (record, stand_in) in enumerate(zip(self.records, stand_ins, strict=True)):
+                x = np.zeros((len(points), 2 * width + 2))
+                x[:, width : width + size], x[:, TIME] = points, self._time
+                x[:, width + size : TIME] = context if stand_in is None else stand_in
+                if last is not None and stand_in is None:
+                    x[:, size:width] = last[size:] - context
+                    x[:, :size] = (last[:size] - points).clip(-MOVE, MOVE) if i else 0
                 out[:, :, i] = record.predict(x)
+                out[0, :, i] += record.shift if stand_in is None else 0
             return Belief(points, out[0, :, 0], out[1, :, 0], out[0, :, 1:], out[1, :, 1:])
 
         return predict
 
-    def _applying(self, limit: Limit, record: Record, context: Array) -> Array:
-        """Where a limit is not expected to apply, go by the nearest context under which it did.
+    def _stand_in(self, i: int, context: Array) -> Array | None:
+        """Where a limit is not expected to apply, return the last context under which it did.
 
-        That stays careful, since what is done on a Sunday can hurt on the Monday.
+        Going by that stays careful, since what is done on a Sunday can hurt on the Monday.
         """
-        if not limit.exempt or not len(context):
-            return context
+        if not self.limits[i].exempt or not len(context):
+            return None
         spans = np.where((spans := self.ground.spans(context)) > 0, spans, 1.0)
-        applied = np.array([reading.x[self._space.size :] for reading in record.believed])
-        near = [
-            np.linalg.norm((c - context) / spans, axis=1).min() for c in (limit.exempt, applied)
-        ]
-        return (
-            context.clip(applied.min(axis=0), applied.max(axis=0)) if near[0] < near[1] else context
+        applied = np.array([r.x[self._space.size :] for r in self.records[1 + i].believed])
+        exempt, applying = (
+            np.linalg.norm((met - context) / spans, axis=1).min()
+            for met in (np.array(self.limits[i].exempt), applied)
         )
+        return applied[-1] if exempt < applying else None
 
     def _note(
         self, limit: Limit, observation: Observation, reading: Reading, record: Record
@@ -215,7 +214,7 @@ class Experience:
         if verdict == "changed" or not (odd or (severe and not expected)):
             return False
         ground.burn(reading.x, i)
-        limit.hits += severe
+        limit.hits += severe and not observation.prior
         return True
 
 

@@ -18,7 +18,8 @@ SAME, CLOSE = 0.03, 0.5
 #: The share of the way to a burn that may be tried at once. One that is borne out is approached
 #: no nearer than KEEP_OFF, or SAME if it is a failure.
 ADVANCE, KEEP_OFF = 1 / 3, 0.06
-#: Before a wall, set-points stay this share of the way back towards the safe point.
+#: Before a wall, set-points stay this share of the way back towards the safe point, and further
+#: if they were tried under another context.
 WALL_MARGIN = 0.05
 #: Beside a limit's number, what a burn may be due to.
 FAILURE, OBJECTIVE = -1, -2
@@ -102,7 +103,9 @@ class Ground:
         own = (here * weights)[self.space.size :]
         known, size = self._known(context) * weights, self.space.size
         if walled:
-            known[:, :size] += WALL_MARGIN * (self.space.safe[0] - known[:, :size])
+            other = np.linalg.norm(known[:, size:] - own, axis=1, keepdims=True)
+            back = np.minimum(WALL_MARGIN + 2 * other, 1)
+            known[:, :size] += back * (self.space.safe[0] - known[:, :size])
             known[:, size:] = own
         return View(self, own, known, np.array(walls), pits, walled)
 

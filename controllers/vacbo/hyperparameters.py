@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from controllers.vacbo.floor import inverse_of
-from controllers.vacbo.kernel import WANDER, TrendKernel
+from controllers.vacbo.kernel import CARRIED, WANDER, TrendKernel
 from controllers.vacbo.warp import Warp
 from cosim.interfaces import Array
 
@@ -27,7 +27,6 @@ PRIORS = {
     "wander": (0.02, 1.5),
     "changed": (0.1, 1.0),
     "carried": (0.1, 1.5),
-    "carried, over whole windows": (0.4, 1.5),
     "set-point": (1.0, 0.5),
     "context, of the objective": (1.0, 1.2),
     "context, of a limit": (0.35, 1.2),
@@ -38,6 +37,12 @@ PRIORS = {
     # A limit is taken to steepen until the readings show that it does not.
     "bend, of a limit": (10.0, 2.0),
 }
+#: Where whole windows are read, and not steady values, more carries over. The set-points are then
+#: also a small part of what moves the objective, which a few noisy days must not hide.
+LAGGING_LIMIT = {"carried": (0.4, 1.5)}
+LAGGING_OBJECTIVE = {"carried": (0.6, 1.0), "set-point": (0.17, 0.6)}
+#: That weight doubles with this many readings.
+LAGGING_READINGS = 70
 MOST_BEND = 200.0
 #: After n readings, the context's whole range is taken to be 1 + this / n times that met so far.
 UNMET_CONTEXT = 8
@@ -45,14 +50,17 @@ UNMET_CONTEXT = 8
 
 def prior(setpoints: int, spans: Array, readings: int, is_limit: bool, lagging: bool) -> Array:
     """Return (2, hyperparameters): the centres and the widths of the logarithms."""
+    priors = PRIORS | ((LAGGING_LIMIT if is_limit else LAGGING_OBJECTIVE) if lagging else {})
     whose = "a limit" if is_limit else "the objective"
-    (weight, weight_width), (context, width) = PRIORS["set-point"], PRIORS[f"context, of {whose}"]
+    (weight, weight_width), (context, width) = priors["set-point"], priors[f"context, of {whose}"]
+    if lagging and not is_limit:
+        weight *= 1 + readings / LAGGING_READINGS
     rows = [
-        *(PRIORS[name] for name in ("linear", "quadratic", "rough", "wander", "changed")),
-        PRIORS["carried, over whole windows" if lagging else "carried"],
+        *(priors[name] for name in ("linear", "quadratic", "rough", "wander", "changed")),
+        priors["carried"],
         *[(weight / math.sqrt(max(setpoints / 3, 1)), weight_width)] * setpoints,
         *((context / span / (1 + UNMET_CONTEXT / readings), width) for span in spans),
-        *(PRIORS[name] for name in ("time", "noise", "scatter", f"bend, of {whose}")),
+        *(priors[name] for name in ("time", "noise", "scatter", f"bend, of {whose}")),
     ]
     medians, widths = np.array(rows).T
     return np.array([np.log(medians), widths])
@@ -119,6 +127,7 @@ def most_probable(evidence: Evidence, prior: Array, starts: list[Array]) -> Arra
     low[[NOISE, SCATTER]] = -2.0, -1.3  # some noise must stay, or every wrinkle is taken as exact
     if evidence.floored.any():  # readings at a floor fit ever better as the amplitudes grow
         high[:], high[[WANDER, TIME_WEIGHT]] = 1.0, 0.0
+    high[CARRIED] = min(high[CARRIED], -centre[CARRIED] / widths[CARRIED])  # no more than its input
     high[BEND] = max((math.log(MOST_BEND) - centre[BEND]) / widths[BEND], low[BEND])
     results = [
         minimize(

@@ -19,6 +19,8 @@ from cosim.interfaces import Array
 TAIL = 2.33
 #: A limit's lowest value is a floor if it is 0, or was read this often.
 FLOOR_COUNT = 3
+#: So is a band of this share of its range, if it holds most readings: a thermostat in control.
+FLOOR_BAND = 0.02
 #: Above a floor only a sliver of the signal has been seen, so its size counts this many times.
 FLOORED_SIZE = 3
 #: Up to this many readings, every third search for hyperparameters also starts from the prior.
@@ -54,7 +56,8 @@ class TrendModel:
 
     def tune(self, data: Data, spans: Array) -> None:
         """Find the hyperparameters. `spans` has the range of each context signal."""
-        y, floored, is_limit = data.y, self._floored(data.y), self.least is not None
+        data, floored = self._floored(data)
+        y, is_limit = data.y, self.least is not None
         size = float(np.ptp(y))
         if self.least is not None:
             size = max(size, float(np.abs(y).max()), self.least)
@@ -76,7 +79,8 @@ class TrendModel:
         return self._adopt(most_probable(evidence, priors, starts))
 
     def fit(self, data: Data) -> None:
-        floored, targets = self._floored(data.y), self.warp.forward(data.y)
+        data, floored = self._floored(data)
+        targets = self.warp.forward(data.y)
         self._offset, variance = float(targets.mean()), self._variance(data)
         targets -= self._offset + self._tilt(data.x)
         if floored.any():
@@ -115,8 +119,9 @@ class TrendModel:
     def surprise(self, x: Array, y: float, extra: float, doubt: float) -> tuple[float, float]:
         """Return how far a reading lies above its prediction: in σ, and in its own unit."""
         mean, variance = self.latent(x[None])
+        y = y if self.floor is None else max(y, self.floor)
         miss = float(self.warp.forward(np.array(y)) - mean[0])
-        if self.floor is not None and y <= self.floor and miss >= 0:
+        if y == self.floor and miss >= 0:
             return 0.0, 0.0
         spread = math.sqrt(doubt**2 * variance[0] + self._noise(np.array(y), extra))
         return miss / spread, y - float(self.warp.back(mean)[0])
@@ -124,7 +129,8 @@ class TrendModel:
     def left_out(self, data: Data) -> tuple[Array, Array]:
         """Return the same for each fitted reading, as all the others predict it (R&W, eq. 5.12)."""
         precision = lapack.dpotri(self.regressor.L_, lower=True)[0].diagonal()
-        miss = self.regressor.alpha_ / precision * ~self._floored(data.y)
+        data, floored = self._floored(data)
+        miss = self.regressor.alpha_ / precision * ~floored
         return miss * np.sqrt(precision), data.y - self.warp.back(self.warp.forward(data.y) - miss)
 
     def weighted(self, x: Array) -> Array:
@@ -148,12 +154,25 @@ class TrendModel:
     def _variance(self, data: Data) -> Array:
         return np.asarray(self._noise(data.y, data.extra) + JITTER * self.kernel.diag(data.x))
 
-    def _floored(self, y: Array) -> Any:
-        """Return which readings are at a floor; none while the signal has never left it."""
-        lowest = y == y.min()
-        is_floor = self.least is not None and (y.min() == 0 or lowest.sum() >= FLOOR_COUNT)
-        self.floor = float(y.min()) if is_floor else None
-        return lowest & (is_floor and not lowest.all())
+    def _floored(self, data: Data) -> tuple[Data, Any]:
+        """Return the data, raised to the floor if there is one, and which readings are at it.
+
+        None count as that while the signal has never left its floor.
+        """
+        y, self.floor = data.y, None
+        if self.least is None:
+            return data, np.zeros(len(y), dtype=bool)
+        band = float(y.min() + FLOOR_BAND * np.ptp(y))
+        if y.min() == 0 or (y == y.min()).sum() >= FLOOR_COUNT:
+            self.floor = float(y.min())
+        if (
+            self.floor != 0
+            and y.max() > y.min() / 2
+            and (y <= band).sum() > max(len(y) / 2, FLOOR_COUNT)
+        ):
+            self.floor, y = band, np.maximum(y, band)
+        floored = y == self.floor
+        return Data(data.x, y, data.extra), floored & ~floored.all()
 
     def _propagate(self, data: Data, floored: Any, sweeps: int) -> Array:
         if not floored.any():

@@ -16,7 +16,7 @@ CHECKING, LEAST = 0.06, 0.05
 #: A limit that has given no sign of its slope may climb this many caps over a range.
 MUTE_SLOPE = 5.0
 #: The weight of the extra slope of a limit that steepens.
-STEEP_SLOPE = 1.0
+STEEP_SLOPE = 2.5
 
 
 def reach(experience: Experience, tolerated: Array) -> float:

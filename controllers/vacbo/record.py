@@ -30,7 +30,7 @@ EARLY_DOUBT = 1.0
 RECENCY = 0.15
 _MOST_DOUBTED = 16
 
-#: A change that is belied within this many readings was not one of the whole plant.
+#: Readings this few apart belong together.
 _SOON = 5
 
 #: "moved" is a change in some places only.
@@ -139,7 +139,7 @@ class Record:
     def predict(self, x: Array) -> tuple[Array, Array]:
         x[:, EPOCH] = self.epoch
         mean, std = self.model.predict(x, self._early_doubt())
-        return (mean + self.shift, self.widening * std) if self._is_limit else (mean, std)
+        return mean, std * (self.widening if self._is_limit else 1.0)
 
     def _early_doubt(self) -> float:
         if not self._is_limit or self.seen < 3:
@@ -170,10 +170,10 @@ class Record:
             for old in self.doubted
             if 0.2 < reading.error / old.error < 5
             and ground.distance(old.x, reading.x) < ALIKE
-            and not (old.refuted and self.seen - old.number > 5)
+            and (self.seen - old.number <= _SOON or (old.error > 0 and not old.refuted))
         ]
         inside = bool(alike) and ground.surrounds(reading.x)
-        if inside and self._is_limit and ground.surrounds(alike[0].x):
+        if inside and self._is_limit and reading.error > 0 and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
         # A jump in the objective would spoil the fit on its near side, so it is only kept off.
@@ -225,7 +225,7 @@ class Record:
             return False
         z, errors = self.model.left_out(data)
         bar = max(BELIED * 1.48 * float(np.median(np.abs(z))), BELIED / 1.75)
-        open_to_doubt = np.array([not r.confirmed for r in self.believed[:-1]] + [False])
+        open_to_doubt = np.array([*map(self._open_to_doubt, self.believed[:-1]), False])
         z = np.abs(z) * open_to_doubt * (np.abs(errors) > MATERIAL * self.model.size)
         if z.max() < bar:
             return False
@@ -233,6 +233,10 @@ class Record:
         reading.error, reading.number, reading.belied = float(errors[worst]), self.seen, True
         self.doubted.insert(0, reading)
         return True
+
+    def _open_to_doubt(self, reading: Reading) -> bool:
+        """A violation that came twice is never explained away, nor is anything doubted twice."""
+        return not (reading.confirmed and (reading.belied or (self._is_limit and reading.y > 0)))
 
     def _forget(self) -> None:
         """Drop the readings that lie nearest to a later one, as the model measures distance."""

@@ -26,7 +26,7 @@ from controllers.vacbo.model import TrendModel
 from controllers.vacbo.stuck import why_stuck
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Array
-from cosim.problem import VIOLATION_READINGS, Observation, Problem, Values
+from cosim.problem import STEADY_READINGS, Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
 
@@ -35,10 +35,11 @@ OPEN_SHARE = 0.5
 #: The set-points aimed at lie this many σ inside every limit.
 INSIDE = 0.5
 #: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows.
-HOPE, FADING = 1.25, 60
+HOPE, FADING = 1.0, 60
 #: Before the data say otherwise, the objective falls by this share of its size per range, going
-#: away from the bound beside which the safe point was put.
-LEAN = 0.6
+#: away from the bound beside which the safe point was put. Over whole windows the size is mostly
+#: the context's doing, so the share is smaller.
+LEAN, LAGGING_LEAN = 0.7, 0.25
 #: Scouting past a limit needs new ground and a promise of this share of the gain so far, and stops
 #: once this share of a budget is spent.
 NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
@@ -259,8 +260,12 @@ class Vacbo:
         self, of_objective: Any, of_limits: Any, noise: float
     ) -> list[TrendModel | GivenModel]:
         space, limits = self.space, self.problem.constraints.values()
-        lagging = any(limit.reading in VIOLATION_READINGS for limit in limits)
-        lean = LEAN * (2 * space.safe[0] - 1) / math.sqrt(max(space.size / 3, 1))
+        lagging = any(limit.reading not in (None, "mean", *STEADY_READINGS) for limit in limits)
+        lean = (
+            (LAGGING_LEAN if lagging else LEAN)
+            * (2 * space.safe[0] - 1)
+            / math.sqrt(max(space.size / 3, 1))
+        )
         models: list[TrendModel | GivenModel] = [TrendModel(lean, None, lagging)]
         for cap in map(window_cap, limits):
             models.append(TrendModel(0 * lean, cap if cap < math.inf else 0.0, lagging))
