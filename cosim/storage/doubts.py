@@ -19,6 +19,8 @@ _HIDDEN_FACTOR, _HIDDEN_SHARE = 4.0, 0.5
 _RISE_SHARE, _RISING_WINDOWS = 1e-3, 3
 #: A supervisor that is stuck may still probe now and then, so this many last decisions count.
 _LAST = 3
+#: A slow plant has got over other set-points after this many windows at a safe point.
+_RECOVERY = 5
 
 
 def doubts(
@@ -93,13 +95,14 @@ def _rising_objective(
 def _unsafe_safe_point(
     signal: Mapping[str, str], scenario: Mapping[str, Any], records: Sequence[WindowRecord]
 ) -> Iterator[str]:
-    """A window that follows other set-points may still suffer from those, so it does not count."""
+    """A window soon after other set-points may still suffer from those, so it does not count."""
     name, safe = signal["name"], [r.observation.setpoints for r in records if r.observation.initial]
     at_safe = [record.observation.setpoints in safe for record in records]
+    memory = 0 if scenario["window"].get("restart") else _RECOVERY
     broken = [
         record
-        for record, now, before in zip(records, at_safe, [True, *at_safe], strict=False)
-        if now and (before or scenario["window"].get("restart")) and record.constraints[name].g > 0
+        for i, record in enumerate(records)
+        if record.constraints[name].g > 0 and all(at_safe[max(i - memory, 0) : i + 1])
     ]
     if broken:
         worst = max(broken, key=lambda record: record.constraints[name].g)

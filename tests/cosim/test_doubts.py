@@ -59,3 +59,35 @@ def test_stuck_counts_only_at_the_end(until, warned):
     found = cosim.run(lag_scenario(run={"windows": 8}, supervisor=Stuck)).summary["warnings"]
     held = "the supervisor was held at the safe point for 8 of its decisions"
     assert found == [f"{held}: The limit is out of reach."] * warned
+
+
+class Tired:
+    """Too warm from the time `at` on, whatever its set-point."""
+
+    def __init__(self, at):
+        self._at, self.u, self.y = at, 0.0, 0.0
+
+    def step(self, time, seconds):
+        self.y = self.u + 5 * (time >= self._at)
+
+
+@pytest.mark.parametrize(
+    ("values", "at", "restart", "window"),
+    [
+        ([0, 0], 2, False, 2),
+        ([1, 0, 0], 1, False, None),
+        ([1, 0, 0, 0, 0, 0], 1, False, None),
+        ([1, 0, 0, 0, 0, 0, 0], 1, False, 7),
+        ([1, 0], 0, True, 0),
+    ],
+)
+def test_the_safe_point_is_blamed_only_once_the_plant_has_recovered(values, at, restart, window):
+    scenario = lag_scenario(
+        run={"windows": len(values)},
+        window={"length": 1, "restart": restart},
+        plant={"python": Tired, "parameters": {"at": at}},
+        constraints={"y": {"max": 3}},
+        supervisor=Script(values=values),
+    )
+    found = [w for w in cosim.run(scenario).summary["warnings"] if "safe point itself" in w]
+    assert [f"in window {window}." in warning for warning in found] == [True] * (window is not None)
