@@ -1,6 +1,7 @@
 """A run, as read back from its folder."""
 
 import functools
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from cosim.engine.assembly import make_problem, make_supervisor
 from cosim.errors import InputError
+from cosim.files.views import read_view
 from cosim.loading import from_json
 from cosim.problem import Values
 from cosim.scenario import Scenario
@@ -102,11 +104,10 @@ class Run:
     @functools.cached_property
     def policy(self) -> pd.DataFrame | None:
         """The recommended set-points over the contexts seen, if the supervisor gives any."""
-        path = self.folder / run_folder.POLICY
-        if not path.exists():
+        if not (content := read_view(self.folder / run_folder.POLICY)):
             return None
         names = [*self.summary["context"], *self.summary["scenario"]["setpoints"]]
-        return pd.read_csv(path).set_axis(names, axis=1)
+        return pd.read_csv(io.BytesIO(content)).set_axis(names, axis=1)
 
     def recommend(self, context: Values | None = None) -> dict[str, float]:
         """Return the best set-points known for `context`.

@@ -15,8 +15,9 @@ from cosim.engine.baseline import baseline_parts, beside
 from cosim.engine.simulate import Job, Progress
 from cosim.engine.watchdog import scratch_folder
 from cosim.errors import InputError, RunError
-from cosim.files.folder import FORMAT_VERSION, clear, locked, read_json, replace_file, write_json
-from cosim.files.text import frame_bytes
+from cosim.files.folder import FORMAT_VERSION, locked, read_json, write_json
+from cosim.files.text import csv_bytes, frame_bytes
+from cosim.files.views import clear, publish, read_view, write_view
 from cosim.loading import agree, as_scenario, to_json
 from cosim.results import Run, stored_scenario
 from cosim.scenario import Scenario
@@ -231,9 +232,20 @@ def _sum_up(result: Run, ending: dict[str, Any], report: bool) -> Run:
     last = {key: result.summary.pop(key) for key in ("versions", "fingerprints", "scenario")}
     result.summary |= ending | last
     write_json(result.folder / run_folder.SUMMARY, result.summary)
-    replace_file(result.folder / run_folder.DECISIONS, frame_bytes(result.decisions))
+    _update(result.folder / run_folder.DECISIONS, frame_bytes(result.decisions))
+    for each in filter(None, (result, result.baseline)):
+        rows = [list(each.windows.columns), *(record.row() for record in each.records)]
+        _update(each.folder / run_folder.WINDOWS, csv_bytes(rows))
     if report:
         from cosim.report.run import write_run_report  # loads Matplotlib
 
         write_run_report(result)
+    publish(result.folder, run_folder.BASELINE)
     return result
+
+
+def _update(path: Path, content: bytes) -> None:
+    with contextlib.suppress(PermissionError):
+        if read_view(path) == content:
+            return
+    write_view(path, content)

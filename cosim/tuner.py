@@ -18,6 +18,7 @@ import pandas as pd
 from cosim import plugins
 from cosim.errors import InputError, RunError
 from cosim.files.folder import FORMAT_VERSION, Appender, locked, whole_lines, write_json
+from cosim.files.views import publish
 from cosim.loading import agree, to_json
 from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
@@ -103,6 +104,8 @@ class Tuner:
         try:
             if not (self._closed or is_current(self._folder, self._history)):
                 write_tuner_learned(self._folder, self._supervisor, self._history)
+            if not self._closed:
+                publish(self._folder, command="report")
         except RunError as error:
             log.warning("%s; every observation is on disk all the same", error)
         finally:

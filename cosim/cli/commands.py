@@ -14,6 +14,7 @@ from typing import Any
 from cosim import runner
 from cosim.cli.terminal import progress_bars, say, show
 from cosim.errors import InputError, RunError
+from cosim.files.views import publish
 from cosim.loading import load_scenario
 from cosim.report.figures import run_figures
 from cosim.report.verdict import run_verdict
@@ -94,6 +95,7 @@ def report(arguments: Namespace) -> None:
         result = load_run(arguments.folder)
         path = write_run_report(result)
         _say_all(run_verdict(result))
+    publish(arguments.folder, command="report")
     print(f"Report: {path}")
 
 

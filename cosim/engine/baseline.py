@@ -11,6 +11,7 @@ from cosim.engine.assembly import Parts, make_supervisor
 from cosim.engine.simulate import Job
 from cosim.errors import CosimError, InputError, PlantError
 from cosim.files.folder import write_json, writing
+from cosim.files.views import remove
 from cosim.storage import run_folder
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import WindowRecord
@@ -129,5 +130,5 @@ def _is_finished(folder: Path) -> bool:
         if own[: len(ends)] == ends[: len(own)]:
             return finished and len(own) >= len(ends)
     for name in run_folder.FILES:
-        (folder / name).unlink(missing_ok=True)
+        remove(folder / name)
     return False

@@ -1,10 +1,10 @@
-"""Output folders: one writer at a time, and nothing replaced unasked."""
+"""Output folders: one writer at a time, and no file left half written."""
 
+import errno
 import json
 import math
 import os
-import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,10 @@ from cosim.errors import InputError, RunError
 FORMAT_VERSION = 2
 LOCK = ".lock"
 _held: set[tuple[int, Path]] = set()
+
+
+class DeniedError(RunError):
+    """A file may not be written. On Windows, that is mostly because a program has it open."""
 
 
 @contextmanager
@@ -43,16 +47,12 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def clear(folder: Path, names: Sequence[str], overwrite: bool) -> None:
-    """Make room for `names`. Other files in the folder are left alone."""
-    present = [folder / name for name in names if (folder / name).exists()]
-    if present and not overwrite:
-        raise InputError(
-            f"{folder} already holds results ({present[0].name}); choose another folder, or "
-            "replace them with --overwrite (overwrite=True)"
-        )
-    for path in present:
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+def why_unwritable(error: OSError) -> str:
+    """Return the system's words, and the remedy if there is a usual one."""
+    if isinstance(error, PermissionError):
+        return f"{error.strerror}; close it if it is open in another program"
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return f"{error.strerror}{'; free some space on that disk' * full}"
 
 
 @contextmanager
@@ -60,7 +60,8 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from None
+        kind = DeniedError if isinstance(error, PermissionError) else RunError
+        raise kind(f"cannot write {path}: {why_unwritable(error)}") from None
 
 
 def replace_file(path: Path, content: bytes) -> None:

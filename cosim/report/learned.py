@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from cosim.errors import InputError
+from cosim.files.views import latest
 from cosim.report import drawing
 from cosim.report.drawing import BLUE, GREY, PALE, RED, picture
 from cosim.report.figures import shown_unit
@@ -77,7 +78,9 @@ def responses(learned: Mapping[str, Any], subject: Subject) -> list[Section]:
 
 def lookup(folder: Path, subject: Subject) -> list[Section]:
     try:
-        table = read_lookup(folder / run_folder.LOOKUP, list(subject.setpoints), subject.context)
+        table = read_lookup(
+            latest(folder / run_folder.LOOKUP), list(subject.setpoints), subject.context
+        )
     except InputError:  # there is none, or it has been edited for another use
         return []
     moving = [name for name, axis in table.axes.items() if len(axis) > 1]

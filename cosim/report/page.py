@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from cosim.files.folder import replace_file
+from cosim.files.views import write_view
 
 #: Rows of text, the header first.
 Rows = list[list[str]]
@@ -39,7 +39,7 @@ def write_page(
     page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
         title=title, lead=lead, sections=sections, details=details, alarm=alarm
     )
-    replace_file(path, page.encode())
+    write_view(path, page.encode())
     return path
 
 

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.files.folder import Appender, read_json, replace_file, whole_lines
+from cosim.files.folder import Appender, DeniedError, read_json, whole_lines
 from cosim.files.text import csv_bytes
+from cosim.files.views import write_view
 from cosim.interfaces import Array
 from cosim.storage import signal_units
 from cosim.storage.records import WindowRecord
@@ -59,6 +61,10 @@ def needs_baseline(summary: Mapping[str, Any]) -> bool:
 def upgrade(summary: dict[str, Any]) -> dict[str, Any]:
     """Fill in what follows from the rest of a summary, and what format version 1 lacks."""
     scenario = summary["scenario"]
+    models = [scenario["plant"], *scenario["plant"].get("models", {}).values()]
+    if summary["format_version"] == 1 and any(model.get("builtin") == "vcs" for model in models):
+        # It is that of a compiled file, which differs from one installation to the next.
+        summary["fingerprints"].pop("plant", None)
     sections = [scenario["objective"], *scenario["constraints"].values()]
     summary["signals"] = [
         signal_units.describe(
@@ -101,7 +107,8 @@ def read_trace(folder: Path, columns: int, mapped: bool = False) -> Array:
 class RunWriter:
     """Carries on after the windows in `past`, and drops whatever followed them.
 
-    The journal is written last: a window that it holds is whole in the trace too.
+    The journal is written last: a window that it holds is whole in the trace too. If another
+    program takes hold of windows.csv, that is left to be written from the journal at the end.
     """
 
     def __init__(
@@ -113,8 +120,10 @@ class RunWriter:
         self._trace = Appender(trace, 8 * columns * self._rows)
         self._journal = Appender(folder / JOURNAL, sum(map(len, whole_lines(folder / JOURNAL))))
         table = csv_bytes([header, *(record.row() for record in past)])
-        replace_file(folder / WINDOWS, table)
-        self._windows = Appender(folder / WINDOWS, len(table))
+        self._windows: Appender | None = None
+        if write_view(folder / WINDOWS, table):
+            with suppress(DeniedError):
+                self._windows = Appender(folder / WINDOWS, len(table))
         self._synced = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -122,7 +131,8 @@ class RunWriter:
 
     def __exit__(self, *_: object) -> None:
         for file in (self._trace, self._journal, self._windows):
-            file.close()
+            if file:
+                file.close()
 
     def write_trace(self, first: int, rows: Array) -> None:
         new = rows[max(self._rows - first, 0) :]
@@ -131,7 +141,12 @@ class RunWriter:
 
     def write_window(self, record: WindowRecord) -> None:
         self._journal.append(record.to_line())
-        self._windows.append(csv_bytes([record.row()]))
+        if self._windows:
+            try:
+                self._windows.append(csv_bytes([record.row()]))
+            except DeniedError:
+                self._windows.close()
+                self._windows = None
         if time.monotonic() > self._synced + _SYNC_SECONDS:
             self._trace.sync()
             self._journal.sync()

@@ -3,17 +3,19 @@
 from pathlib import Path
 
 from cosim.errors import InputError
+from cosim.files.views import publish
 from cosim.loading import from_json
 from cosim.results import stored_scenario
 from cosim.studies.comparison import compare
 from cosim.studies.parallel import StudyProgress
-from cosim.studies.study import Study
+from cosim.studies.study import RUNS, Study
 from cosim.studies.timing import settling
 
 
 def resume_study(folder: Path, progress: StudyProgress | None = None) -> Study:
     study = Study(folder)
     if study.summary["status"] == "finished":
+        publish(folder, f"{RUNS}/*")
         return study
     again = f"repeat the command or the call that started it, with {folder} as its output"
     if "arguments" not in study.summary:

@@ -1,6 +1,7 @@
 """A study's folder: study.json, some tables, and a folder per run."""
 
 import functools
+import io
 import os
 import re
 import shutil
@@ -15,8 +16,9 @@ from scipy.special import stdtrit
 
 from cosim.engine.assembly import Parts, warn_of_loose_inputs
 from cosim.errors import InputError
-from cosim.files.folder import clear, locked, read_json, replace_file, write_json
+from cosim.files.folder import locked, read_json, write_json
 from cosim.files.text import frame_bytes
+from cosim.files.views import clear, publish, read_view, write_view
 from cosim.loading import to_json
 from cosim.problem import TOTAL_READINGS, Constraint
 from cosim.runner import changes, describe
@@ -38,15 +40,15 @@ class Study:
 
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        paths = {name: self.folder / f"{name}.csv" for name in _TABLES}
+        contents = {name: read_view(self.folder / f"{name}.csv") for name in _TABLES}
         return {
-            name: pd.read_csv(path, keep_default_na=False, na_values=[""])
-            for name, path in paths.items()
-            if path.exists()
+            name: pd.read_csv(io.BytesIO(content), keep_default_na=False, na_values=[""])
+            for name, content in contents.items()
+            if content
         }
 
     def write_table(self, name: str, frame: pd.DataFrame) -> None:
-        replace_file(self.folder / f"{name}.csv", frame_bytes(frame))
+        write_view(self.folder / f"{name}.csv", frame_bytes(frame))
 
     def finish(self, failures: list[str], **figures: Any) -> None:
         status = "failed" if failures else "finished"
@@ -82,6 +84,7 @@ def new_study(
         warn_of_loose_inputs(parts)
         write_json(folder / SUMMARY, {"kind": kind, "arguments": arguments} | describe(parts))
         yield (study := Study(folder))
+        publish(folder, f"{RUNS}/*")
         if study.summary["status"] == "finished":
             shutil.rmtree(study.notes, ignore_errors=True)
 

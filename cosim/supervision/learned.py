@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import CosimError, InputError, SupervisorError
-from cosim.files.folder import FORMAT_VERSION, replace_file, write_json
+from cosim.files.folder import FORMAT_VERSION, write_json
 from cosim.files.text import csv_bytes
+from cosim.files.views import remove, write_view
 from cosim.interfaces import Array
 from cosim.problem import Observation, Values
 from cosim.space import Space
@@ -35,7 +36,7 @@ def write_policy(
         for centre in representatives(seen, _POLICY_ROWS)[0].tolist()
     ]
     header = [*names, *supervisor.problem.setpoints]
-    replace_file(folder / run_folder.POLICY, csv_bytes([header, *rows]))
+    write_view(folder / run_folder.POLICY, csv_bytes([header, *rows]))
 
 
 def write_learned(
@@ -65,9 +66,9 @@ def write_learned(
         except CosimError as error:
             learned["errors"].append(f"there is no {run_folder.LOOKUP}, since {error}")
     if content:
-        replace_file(folder / run_folder.LOOKUP, content)
+        write_view(folder / run_folder.LOOKUP, content)
     elif table and supervisor.recommends:  # an earlier one would no longer be true
-        (folder / run_folder.LOOKUP).unlink(missing_ok=True)
+        remove(folder / run_folder.LOOKUP)
     write_json(folder / run_folder.LEARNED, learned)
 
 

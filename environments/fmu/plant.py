@@ -10,12 +10,6 @@ from environments.fmu.cosimulation import CoSimulationPlant
 from environments.fmu.description import FmuDescription
 from environments.fmu.instance import FmuPlant
 
-#: The built-in plant's equations by their digest, with the fingerprint that runs have stored.
-_STORED_AS = {
-    "174f75116c0b6ee7dd9a1cf0bb978bc17205e676b63e20415632c8a4f497a596": (
-        "9f8c4242662162f01f5382a0f65aa43ca961d7147ff9a62e726a2619ab22740e"
-    )
-}
 _EQUATIONS = ("r32.h", "r32_fits.h", "variables.def", "vcs.c", "vcs.h")
 
 
@@ -38,8 +32,7 @@ def open_fmu(spec: ModelSpec) -> FmuPlant:
 def _builtin_fingerprint(description: FmuDescription) -> str:
     """It follows the equations, so that a run outlives a new compiler or a mended interface."""
     sources = b"".join(description.member(f"sources/{name}") for name in _EQUATIONS)
-    digest = hashlib.sha256(sources.replace(b"\r\n", b"\n")).hexdigest()
-    return _STORED_AS.get(digest, digest)
+    return hashlib.sha256(sources.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _warn_of_limits(description: FmuDescription, spec: ModelSpec) -> None:

@@ -175,11 +175,15 @@ def test_the_stored_sample_of_format_1_opens_and_resumes(tmp_path):
     pd.testing.assert_frame_equal(run.windows, pd.read_csv(out / "windows.csv"))
     assert run.trace["power"][run.windows["end"]].tolist() == run.windows["objective"].tolist()
     assert cli("report", out) == 0
-    # The sample's plant was compiled elsewhere, so its fingerprint cannot match.
-    summary = out / "summary.json"
-    summary.write_text(
-        summary.read_text().replace('"plant": "' + run.summary["fingerprints"]["plant"], '"was": "')
-    )
+
+    def interrupt(share):
+        raise KeyboardInterrupt
+
+    # Its plant was compiled elsewhere, which must matter neither now nor the second time.
+    with pytest.raises(KeyboardInterrupt):
+        cosim.resume(out, progress=interrupt)
+    stored = cosim.load_run(out).summary
+    assert (stored["status"], stored["format_version"]) == ("interrupted", 2)
     pd.testing.assert_frame_equal(cosim.resume(out, report=False).windows[:3], run.windows)
 
 
