@@ -1,11 +1,17 @@
 """The errors users meet, and the wording they share."""
 
 import difflib
+import errno
 import os
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+LESS_MEMORY = (
+    "close other programs, or need less: lengthen run.step, record fewer variables, use fewer or "
+    "shorter windows, or give a study fewer jobs"
+)
 
 
 class CosimError(Exception):
@@ -56,6 +62,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def blame(kind: type[CosimError], who: str, cause: BaseException) -> CosimError:
     """Wrap an exception from the user's code, keeping the frames that are theirs."""
+    if isinstance(cause, MemoryError):
+        return kind(f"{who} ran out of memory; {LESS_MEMORY}")
     error = kind(f"{who} raised {type(cause).__name__}: {cause}")
     ours = [f"{Path(__file__).parents[1] / room}{os.sep}" for room in ("cosim", "environments")]
     frames = cause.__traceback__
@@ -74,6 +82,17 @@ def blaming(kind: type[CosimError], who: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as cause:
         raise blame(kind, who, cause) from cause
+
+
+@contextmanager
+def short_of_memory() -> Iterator[None]:
+    """Turn a lack of memory inside the block into a RunError."""
+    try:
+        yield
+    except (MemoryError, OSError) as error:
+        if isinstance(error, OSError) and error.errno != errno.ENOMEM:
+            raise
+        raise RunError(f"there is not enough memory; {LESS_MEMORY}") from None
 
 
 @contextmanager

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from cosim import costs
+from cosim import costs, limits
 from cosim.errors import InputError, suggest
-from cosim.spec import Finite, Positive, Spec
+from cosim.spec import Finite, Positive, Spec, few_enough, moderate
 
 Values = Mapping[str, float]
 
@@ -28,8 +28,8 @@ def _check_formula(value: Any) -> Any:
     if isinstance(value, str) or callable(value):
         return value
     weights = value.values() if isinstance(value, Mapping) else []
-    if weights and all(isinstance(w, int | float) and math.isfinite(w) for w in weights):
-        return dict(value)
+    if weights and all(isinstance(w, int | float) and abs(w) < math.inf for w in weights):
+        return {name: moderate(weight) for name, weight in value.items()}
     raise ValueError(
         f"expected a variable's name or a table of weights such as {{ a = 1, b = 0.5 }}, "
         f"got {value!r}; put quotes around names that contain a dot"
@@ -47,15 +47,22 @@ def _check_cost(value: Any) -> Any:
 def _check_limit(value: Any) -> Any:
     try:
         number = float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
         if isinstance(value, str) and value.strip():
             return value
     if not math.isfinite(number):
         raise ValueError(f"expected a finite number or a plant variable's name, got {value!r}")
-    return number
+    return moderate(number)
 
 
+def _check_budget(budget: float) -> float:
+    if limits.NUMBER < budget < math.inf:
+        raise ValueError(f"a budget is at most {limits.NUMBER:g}; give inf for no bound")
+    return budget
+
+
+_Budget = Annotated[float, Field(ge=0), AfterValidator(_check_budget)]
 Limit = Annotated[float | str, PlainValidator(_check_limit)]
 
 #: A plant variable, a weighted sum of variables, or a function of the recorded variables.
@@ -88,6 +95,11 @@ class SetPoint(Spec):
             raise ValueError(f'scale = "log" needs bounds above 0, got [{low:g}, {high:g}]')
         if self.step and self.step > (high - low) * (1 + _OFF_STEP):
             raise ValueError(f"step = {self.step:g} is wider than the bounds [{low:g}, {high:g}]")
+        if (grid := self.step or self.integer) and max(-low, high) > limits.COUNTABLE * grid:
+            raise ValueError(
+                f"steps of {grid:g} are lost in rounding between {low:g} and {high:g}; narrow the "
+                "bounds, or lengthen the step"
+            )
         if fault := self.fault(self.safe):
             raise ValueError(f"safe {fault}")
         return self
@@ -128,8 +140,8 @@ class Constraint(Spec):
     #: By default the window's.
     reading: Literal[Reading, ViolationReading] | None = None
     cost: Annotated[str | costs.Cost, PlainValidator(_check_cost)] = "quadratic"
-    budget: Annotated[float, Field(ge=0)] = 0.0
-    step_budget: Annotated[float, Field(ge=0)] = math.inf
+    budget: _Budget = 0.0
+    step_budget: _Budget = math.inf
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -203,7 +215,7 @@ class Problem(Spec):
     setpoints: Annotated[dict[str, SetPoint], Field(min_length=1)]
     constraints: dict[str, Constraint] = Field(default_factory=dict)
     context: tuple[str, ...] = ()
-    windows: Annotated[int, Field(ge=0)] = 150
+    windows: Annotated[int, Field(ge=0), few_enough] = 150
     also_safe: list[dict[str, Finite]] = Field(default_factory=list)
 
     @model_validator(mode="after")

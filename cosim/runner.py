@@ -13,8 +13,9 @@ from typing import Any
 from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
 from cosim.engine.baseline import baseline_parts, beside
 from cosim.engine.simulate import Job, Progress
+from cosim.engine.size import check_disk
 from cosim.engine.watchdog import scratch_folder
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, short_of_memory
 from cosim.files.folder import FORMAT_VERSION, locked, read_json, write_json
 from cosim.files.text import csv_bytes, frame_bytes
 from cosim.files.views import clear, publish, read_view, write_view
@@ -38,6 +39,7 @@ class _Options:
     crowded: bool = False
 
 
+@short_of_memory()
 def run(
     scenario: Scenario | PathLike = "recurring",
     out: PathLike | None = None,
@@ -82,6 +84,7 @@ def run_quietly(scenario: Scenario, folder: Path) -> Run:
         log.setLevel(level)
 
 
+@short_of_memory()
 def resume(
     folder: PathLike,
     scenario: Scenario | None = None,
@@ -143,7 +146,7 @@ def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Ru
     if parts.table and parts.table.resolve() == (folder / run_folder.LOOKUP).resolve():
         raise InputError(f"the run would replace its own table in {folder}; choose another folder")
     with locked(folder):
-        _check_room_for_baseline(folder, summary)
+        _check_room(folder, summary, parts)
         own = [run_folder.BASELINE] * run_folder.is_baseline(folder / run_folder.BASELINE)
         clear(folder, [*run_folder.FILES, *own], overwrite)
         return _complete(parts, folder, summary, options)
@@ -166,7 +169,7 @@ def _carry_on(
                 return _sum_up(result, {}, options.report)
         parts = assemble(scenario or stored_scenario(summary))
         _check_unchanged(folder, summary, parts, scenario is not None)
-        _check_room_for_baseline(folder, summary)
+        _check_room(folder, summary, parts)
         return _complete(parts, folder, summary, options)
 
 
@@ -178,7 +181,8 @@ def _check_unchanged(folder: Path, summary: dict[str, Any], parts: Parts, given:
         )
 
 
-def _check_room_for_baseline(folder: Path, summary: dict[str, Any]) -> None:
+def _check_room(folder: Path, summary: dict[str, Any], parts: Parts) -> None:
+    check_disk(folder, [parts.scenario] * (1 + run_folder.needs_baseline(summary)))
     place = folder / run_folder.BASELINE
     taken = place.exists() and (not place.is_dir() or any(place.glob("[!.]*")))
     if run_folder.needs_baseline(summary) and taken and not run_folder.is_baseline(place):
@@ -202,6 +206,7 @@ def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Opt
         if options.report and share > 0.5:  # Matplotlib loads while this process has time to spare
             importlib.import_module("cosim.report.run")
 
+    @short_of_memory()
     def simulate() -> None:
         if not ending:
             job.apart(waiting) if apart else job.here()

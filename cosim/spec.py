@@ -4,19 +4,59 @@ import typing
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
+from cosim import limits
 from cosim.errors import InputError, suggest
 from cosim.times import to_seconds
 
-Finite = Annotated[float, Field(allow_inf_nan=False)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+def moderate(number: float) -> float:
+    if abs(number) > limits.NUMBER:
+        raise ValueError(
+            f"a number must lie within ±{limits.NUMBER:g}, so that it can be squared; give one "
+            "of the size that the plant works with"
+        )
+    return number
+
+
+def _check_time(seconds: float) -> float:
+    if abs(seconds) > limits.LONGEST_TIME:
+        raise ValueError(
+            f"{seconds:g} s is beyond the limit of {limits.LONGEST_TIME:g} s for a time; give a "
+            "shorter one"
+        )
+    return seconds
+
+
+def _check_period(seconds: float) -> float:
+    if seconds < limits.SHORTEST_TIME:
+        raise ValueError(
+            f"{seconds:g} s is below the limit of {limits.SHORTEST_TIME:g} s for a period; give a "
+            "longer one"
+        )
+    return seconds
+
+
+def _check_windows(count: int) -> int:
+    if count > limits.WINDOWS:
+        raise ValueError(f"the limit is {limits.WINDOWS:,} windows; use fewer and longer ones")
+    return count
+
+
+_Finite = Annotated[float, Field(allow_inf_nan=False)]
+_Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+_NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Finite = Annotated[_Finite, AfterValidator(moderate)]
+Positive = Annotated[_Positive, AfterValidator(moderate)]
+NonNegative = Annotated[_NonNegative, AfterValidator(moderate)]
 #: Times, in seconds or as text such as "10 min".
-Instant = Annotated[Finite, BeforeValidator(to_seconds)]
-Period = Annotated[Positive, BeforeValidator(to_seconds)]
-Pause = Annotated[NonNegative, BeforeValidator(to_seconds)]
+_read_time, _in_range = BeforeValidator(to_seconds), AfterValidator(_check_time)
+Instant = Annotated[_Finite, _read_time, _in_range]
+Period = Annotated[_Positive, _read_time, _in_range, AfterValidator(_check_period)]
+Pause = Annotated[_NonNegative, _read_time, _in_range]
+few_enough = AfterValidator(_check_windows)
 
 
 def _flatten(table: Any, prefix: str = "") -> Any:
@@ -30,7 +70,8 @@ def _flatten(table: Any, prefix: str = "") -> Any:
     return flat
 
 
-dotted = BeforeValidator(_flatten)
+# Pydantic 2.7 would pass its own information as the second argument.
+dotted = BeforeValidator(lambda table: _flatten(table))
 listed = BeforeValidator(lambda value: [value] if isinstance(value, Mapping | str) else value)
 
 

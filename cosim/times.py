@@ -21,6 +21,7 @@ _SECONDS = {
 }
 #: The signals that a calendar gives, with their units.
 CALENDAR_SIGNALS = {"hour": "h", "workday": "", "weekday": ""}
+_OFF_CALENDAR = "the run would leave the years 1 to 9999; change context.start, or shorten the run"
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
 _TERM = re.compile(rf"({_NUMBER})\s*([a-z]+)\s*")
 
@@ -84,15 +85,21 @@ class Calendar:
             ) from None
         if zone:
             clock = parse_zone(zone)
-            time = time.astimezone(clock) if time.tzinfo else time.replace(tzinfo=clock)
+            try:
+                time = time.astimezone(clock) if time.tzinfo else time.replace(tzinfo=clock)
+            except OverflowError:
+                raise InputError(_OFF_CALENDAR) from None
         return cls(time, True)
 
     def at(self, seconds: float) -> datetime:
         """Return what the wall clock shows `seconds` after the start."""
-        elapsed = timedelta(seconds=seconds)
-        if self.start.tzinfo is None:
-            return self.start + elapsed
-        return (self.start.astimezone(UTC) + elapsed).astimezone(self.start.tzinfo)
+        try:
+            elapsed = timedelta(seconds=seconds)
+            if self.start.tzinfo is None:
+                return self.start + elapsed
+            return (self.start.astimezone(UTC) + elapsed).astimezone(self.start.tzinfo)
+        except OverflowError:
+            raise InputError(_OFF_CALENDAR) from None
 
     def signal(self, name: str, seconds: float) -> float:
         """Return `hour` (0 to 24), `weekday` (Monday is 0) or `workday` (1 up to Friday)."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from types import FrameType
 
 from cosim.cli.arguments import parse
-from cosim.errors import CosimError, InputError
+from cosim.errors import CosimError, InputError, short_of_memory
 
 FAILED, BAD_INPUT = 1, 2
 _MODULES = {"inspect": "inspection", "init": "inspection", "weather": "weather"}
@@ -26,8 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     previous = signal.signal(signal.SIGTERM, stop)
     try:
-        module = importlib.import_module(f"cosim.cli.{_MODULES.get(arguments.command, 'commands')}")
-        return int(getattr(module, arguments.command)(arguments) or 0)
+        with short_of_memory():
+            name = _MODULES.get(arguments.command, "commands")
+            module = importlib.import_module(f"cosim.cli.{name}")
+            return int(getattr(module, arguments.command)(arguments) or 0)
     except CosimError as error:
         notes = getattr(error, "__notes__", [])
         print(f"{error.user_traceback}error: {error}", *notes, sep="\n", file=sys.stderr)

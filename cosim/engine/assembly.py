@@ -13,6 +13,7 @@ from typing import Any
 from cosim import plugins
 from cosim.engine.clock import Clock
 from cosim.engine.context import Context
+from cosim.engine.size import longest_duration, size_faults
 from cosim.errors import InputError, collecting, suggest
 from cosim.files.text import decode
 from cosim.interfaces import Plant, Timeline
@@ -99,6 +100,8 @@ def assemble(scenario: Scenario) -> Parts:
     """Raise one InputError with every fault that can be found without running."""
     scenario = _with_table_located(scenario)
     faults = list(_timing_faults(scenario))
+    if too_large := size_faults(scenario):  # the parts may not even be built in reasonable time
+        raise InputError(*faults, *too_large)
     made: dict[str, Any] = {}
     run, window, context = scenario.run, scenario.window, scenario.context
     with collecting(faults, "plant"):
@@ -162,11 +165,6 @@ def make_supervisor(scenario: Scenario, problem: Problem) -> CheckedSupervisor:
     options = scenario.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
     prior = load_measurements(spec.warm_start, problem, scenario) if spec.warm_start else []
     return CheckedSupervisor(spec.name, problem, scenario.run.seed, options, prior)
-
-
-def longest_duration(scenario: Scenario) -> float:
-    windows = (scenario.run.windows or DEFAULT_WINDOWS) + 1 + len(scenario.also_safe)
-    return scenario.run.duration or windows * scenario.window.longest
 
 
 def warn_of_loose_inputs(parts: Parts) -> None:

@@ -81,6 +81,9 @@ class Context:
         """Raise InputError unless the context lasts that long, and fit the calendar to it."""
         self._source.check(duration)
         self._duration, self.calendar = duration, self._calendar(duration)
+        # Both ends must have a date: the warm-up's start, and the last window that is summarised.
+        self.calendar.at(-self._scenario.warmup_steps * self._scenario.run.step)
+        self.calendar.at(duration + self._scenario.window.length)
 
     def observe(self, signals: Values, time: float, window: int) -> dict[str, float]:
         """Return what the supervisor sees of the window that opens at `time`.

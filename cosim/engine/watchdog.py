@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from cosim.engine.assembly import Parts
 from cosim.engine.running_plant import make_status
-from cosim.errors import PlantError
+from cosim.errors import LESS_MEMORY, PlantError
 from cosim.files.folder import writing
 from cosim.isolation.child import DiedError, isolated
 from cosim.isolation.status import PROGRESS, RESTART, STEP, PlantStatus
@@ -59,7 +59,9 @@ def watched(
             return isolated(lambda: function(status), scratch, watch)
         except DiedError as error:
             if not status.in_plant:
-                raise DiedError(f"{error} outside the plant; was memory short?") from None
+                raise DiedError(
+                    f"{error} outside the plant; if memory was short, {LESS_MEMORY}"
+                ) from None
             lost = PlantLostError(status.describe(str(error)))
             if status.numbers[RESTART]:
                 lost.step = -int(status.numbers[RESTART])

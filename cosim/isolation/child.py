@@ -19,7 +19,7 @@ from typing import Any, NoReturn, TypeVar
 
 import cloudpickle
 
-from cosim.errors import CosimError, RunError
+from cosim.errors import CosimError, RunError, short_of_memory
 from cosim.user_files import Parcel
 
 T = TypeVar("T")
@@ -149,7 +149,8 @@ def _serve(load: Callable[[], Callable[[], Any]], scratch: Path, lifeline: int) 
         threading.Thread(target=die_with_parent, daemon=True).start()
         tempfile.tempdir = os.environ["TMPDIR"] = str(scratch)
         try:
-            content = cloudpickle.dumps((load()(), None))
+            with short_of_memory():
+                content = cloudpickle.dumps((load()(), None))
         except CosimError as error:
             content = cloudpickle.dumps((None, error))
         except BaseException as error:

@@ -1,5 +1,6 @@
 """The report of a comparison."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -277,4 +278,5 @@ def _times(axes: Any, run: Run, seconds: Any) -> Any:
     locator: Any = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-    return pd.Timestamp(run.summary["start"]).tz_localize(None) + pd.to_timedelta(seconds, "s")
+    start = datetime.fromisoformat(run.summary["start"]).replace(tzinfo=None)
+    return np.datetime64(start, "ms") + (1000 * np.asarray(seconds)).astype("m8[ms]")

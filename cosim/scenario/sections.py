@@ -10,14 +10,14 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from cosim.problem import VIOLATION_READINGS, Constraint, Objective, Reading, SetPoint
 from cosim.scenario.context import ContextSpec
 from cosim.scenario.plant import PlantSpec
-from cosim.spec import Finite, NonNegative, Pause, Period, Positive, Spec, dotted
+from cosim.spec import Finite, NonNegative, Pause, Period, Positive, Spec, dotted, few_enough
 
 DEFAULT_WINDOWS = 150
 
 
 class RunSpec(Spec):
-    step: Annotated[Period, Field(ge=1e-9)] = 1.0
-    windows: Annotated[int, Field(ge=1)] | None = None
+    step: Period = 1.0
+    windows: Annotated[int, Field(ge=1), few_enough] | None = None
     duration: Period | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     #: Simulated seconds per second of wall clock; as fast as possible when left out.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim import plugins, runner
+from cosim import limits, plugins, runner
 from cosim.engine.assembly import Parts, assemble
 from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
@@ -65,6 +65,8 @@ def compare(
         raise InputError(f"budgets must be one or more numbers, each at least 0, got {budgets}")
     cases, runs, chosen = [], {}, seed_list(seeds, scenario.run.seed)
     variants = _variants(scenario, supervisors)
+    count = len(variants) * len(budgets) * len(chosen)
+    limits.check(count, limits.JOBS, "the study has {} cases", "use fewer seeds or budgets")
     arguments = {
         "supervisors": [[label, variant.supervisor] for label, (variant, _) in variants.items()],
         "budgets": budgets,
@@ -86,7 +88,7 @@ def compare(
 
     with (
         open_workers(jobs, dask, progress) as workers,
-        new_study(Path(out), "compare", parts, overwrite, arguments) as study,
+        new_study(Path(out), "compare", parts, overwrite, arguments, runs.values()) as study,
     ):
         workers = dataclasses.replace(workers, notes=study.notes)
         failures: list[str] = []
@@ -134,8 +136,8 @@ def _constants(
     Return a row per run, and the set-points per budget.
     """
     scenario = parts.scenario
-    limits = [scenario.with_budget(budget).constraints for budget in budgets]
-    found = find_constants(assemble(scenario.with_seed(seeds[0])), limits, workers)
+    allowed = [scenario.with_budget(budget).constraints for budget in budgets]
+    found = find_constants(assemble(scenario.with_seed(seeds[0])), allowed, workers)
     study.write_table("trials", found.trials)
     cases, runs, best = [], {}, []
     for budget, point in zip(budgets, found.setpoints, strict=True):

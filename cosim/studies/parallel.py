@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,8 @@ from typing import Any, TypeVar, cast
 
 import joblib
 
-from cosim.errors import CosimError, InputError
+from cosim import limits
+from cosim.errors import LESS_MEMORY, CosimError, InputError, RunError, short_of_memory
 from cosim.files.folder import replace_file, writing
 from cosim.user_files import Parcel
 
@@ -65,10 +67,16 @@ class Workers:
         here, parcels = Path.cwd(), [Parcel(job) for job in jobs]
         calls = (joblib.delayed(_caught)(job, here) for job in parcels)
         if self.dask is not None:
+            from distributed import KilledWorker
+
             futures = [self.dask.submit(_caught, job, here, pure=False) for job in parcels]
-            yield from (future.result() for future in futures)
+            with _reporting_death(KilledWorker):
+                yield from (future.result() for future in futures)
         else:
-            with joblib.parallel_config("loky", inner_max_num_threads=1):
+            with (
+                joblib.parallel_config("loky", inner_max_num_threads=1),
+                _reporting_death(BrokenExecutor),
+            ):
                 yield from joblib.Parallel(self.jobs or -1, return_as="generator", batch_size=1)(
                     calls
                 )
@@ -78,6 +86,7 @@ class Workers:
 def open_workers(jobs: int | None, dask: Any, progress: StudyProgress | None) -> Iterator[Workers]:
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"jobs must be at least 1, got {jobs}")
+    limits.check(jobs or 1, limits.PROCESSES, "jobs: {} processes are asked for", "leave it out")
     if not isinstance(dask, str):
         yield Workers(jobs, dask, progress)
         return
@@ -86,7 +95,7 @@ def open_workers(jobs: int | None, dask: Any, progress: StudyProgress | None) ->
     except ImportError:
         raise InputError('Dask is not installed; in a clone, run pip install ".[dask]"') from None
     local = {
-        "n_workers": jobs,
+        "n_workers": None if jobs == -1 else jobs,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -97,6 +106,17 @@ def open_workers(jobs: int | None, dask: Any, progress: StudyProgress | None) ->
         raise InputError(f"cannot reach the Dask scheduler '{dask}': {error}") from None
     with client:
         yield Workers(jobs, client, progress)
+
+
+@contextmanager
+def _reporting_death(sign: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except sign as error:
+        raise RunError(
+            f"a process of the study was lost ({type(error).__name__}), and `cosim resume` carries "
+            f"on. If memory was short, {LESS_MEMORY}"
+        ) from error
 
 
 def _noted(job: Callable[[], T], note: Path) -> T:
@@ -113,6 +133,7 @@ def _caught(job: Callable[[], T], directory: Path) -> T | CosimError:
     with suppress(OSError):  # a worker may have started elsewhere, and paths may be relative
         os.chdir(directory)
     try:
-        return job()
+        with short_of_memory():
+            return job()
     except CosimError as error:
         return error

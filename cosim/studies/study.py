@@ -2,10 +2,11 @@
 
 import functools
 import io
+import itertools
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,14 +15,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from cosim import limits
 from cosim.engine.assembly import Parts, warn_of_loose_inputs
-from cosim.errors import InputError
+from cosim.engine.size import check_disk
+from cosim.errors import InputError, short_of_memory
 from cosim.files.folder import locked, read_json, write_json
 from cosim.files.text import frame_bytes
 from cosim.files.views import clear, publish, read_view, write_view
 from cosim.loading import to_json
 from cosim.problem import TOTAL_READINGS, Constraint
 from cosim.runner import changes, describe
+from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.signal_units import kwh
 
@@ -62,20 +66,27 @@ class Study:
 
 @contextmanager
 def new_study(
-    folder: Path, kind: str, parts: Parts, overwrite: bool, arguments: Mapping[str, Any]
+    folder: Path,
+    kind: str,
+    parts: Parts,
+    overwrite: bool,
+    arguments: Mapping[str, Any],
+    runs: Iterable[Scenario],
 ) -> Iterator[Study]:
     """Start a study, or carry on the same one if `folder` holds it unfinished.
 
-    `arguments` are those of its function that decide the results.
+    `arguments` are those of its function that decide the results, and `runs` those that
+    will leave a folder.
     """
     arguments = to_json(arguments)
-    with locked(folder):
+    with locked(folder), short_of_memory():
         if (folder / RUNS).exists() and not (folder / SUMMARY).exists():
             raise InputError(
                 f"{folder} has a '{RUNS}' folder that is no study's; choose another folder"
             )
         if (folder / run_folder.SUMMARY).exists():
             raise InputError(f"{folder} holds a single run; choose another folder")
+        check_disk(folder, runs)
         results = [run_folder.REPORT, *(f"{name}.csv" for name in _TABLES)]
         if not overwrite and _is_unfinished(folder, kind, parts, arguments):
             clear(folder, results, True)
@@ -114,9 +125,11 @@ def run_path(*words: object) -> str:
 
 def seed_list(seeds: int | Any, first: int) -> list[int]:
     """A count starts from the scenario's seed."""
-    chosen = (
-        list(range(first, first + seeds)) if isinstance(seeds, int) else list(dict.fromkeys(seeds))
-    )
+    given = range(first, first + seeds) if isinstance(seeds, int) else seeds
+    listed = list(itertools.islice(given, limits.SEEDS + 1))
+    if len(listed) > limits.SEEDS:
+        raise InputError(f"seeds: the limit is {limits.SEEDS:,} in one study; use fewer")
+    chosen = list(dict.fromkeys(listed))
     if not chosen:
         raise InputError("a study needs at least one seed")
     return chosen
@@ -137,12 +150,12 @@ def run_row(summary: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def keeps(row: Mapping[str, Any], limits: Mapping[str, Constraint]) -> bool:
+def keeps(row: Mapping[str, Any], constraints: Mapping[str, Constraint]) -> bool:
     """Whether the run of a `run_row` kept these budgets, whichever it was run under."""
     return all(
         row[f"{name}_violation_cost"] <= limit.budget
         and row[f"{name}_max_step_cost"] <= limit.step_budget
-        for name, limit in limits.items()
+        for name, limit in constraints.items()
     )
 
 

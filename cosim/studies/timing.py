@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim import limits
 from cosim.engine.assembly import assemble
 from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
@@ -69,9 +70,15 @@ def settling(
         "longest": 1 if longest is None else longest,
         "lengths": min(lengths, default=0),
     }
-    faults = [
-        f"{name} must be positive, got {n:g}" for name, n in numbers.items() if not 0 < n < math.inf
-    ]
+    faults = [f"{name} must be positive, got {n}" for name, n in numbers.items() if not n > 0]
+    with collecting(faults):
+        what = "moves: with the contexts, there are {} to survey"
+        limits.check(moves * contexts, limits.JOBS, what, "use fewer moves or contexts")
+    with collecting(faults):
+        what = "longest: a move would be watched for {} steps"
+        limits.check((longest or 0) / step, limits.WINDOW_STEPS, what, "shorten it")
+    if not max(lengths, default=0) <= limits.LONGEST_TIME:
+        faults.append(f"lengths: the limit is {limits.LONGEST_TIME:g} s; give shorter ones")
     cases = sweeping.variants(parts, lengths, adaptive) if sweep and not faults else {}
     for label, case in cases.items():
         with collecting(faults, f"windows of {label}"):
@@ -79,6 +86,9 @@ def settling(
     if faults:
         raise InputError(*faults)
     chosen = seed_list(seeds, parts.scenario.run.seed)
+    count = len(cases) * len(chosen)
+    limits.check(count, limits.JOBS, "the sweep has {} runs", "use fewer seeds or lengths")
+    planned = [*cases.values()] * len(chosen)
     arguments: dict[str, Any] = {
         "moves": moves,
         "contexts": contexts,
@@ -89,7 +99,7 @@ def settling(
 
     with (
         open_workers(jobs, dask, progress) as workers,
-        new_study(Path(out), "settling", parts, overwrite, arguments) as study,
+        new_study(Path(out), "settling", parts, overwrite, arguments, planned) as study,
     ):
         workers = dataclasses.replace(workers, notes=study.notes)
         steps, responses, failures = survey(

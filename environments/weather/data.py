@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from cosim.interfaces import Array
+from cosim.times import Calendar
 from environments.weather.track import Track
 
 #: By default a gap is short if it lasts no longer than this, or than three of the usual intervals.
@@ -151,6 +152,10 @@ class Weather:
             parts.append(f"{signal} {extent}" + f" from {origin}" * bool(origin))
         return "; ".join(parts)
 
+    def date(self, seconds: float) -> datetime:
+        """Unlike a time in pandas, it may lie centuries from the rows."""
+        return Calendar(self.times[0].to_pydatetime(warn=False)).at(float(seconds))
+
     def clock(self, seconds: float) -> str:
-        time = self.times[0] + pd.Timedelta(seconds=seconds)
-        return (time if self.zone_known else time.tz_localize(None)).isoformat(" ", "minutes")
+        time = self.date(seconds)
+        return (time if self.zone_known else time.replace(tzinfo=None)).isoformat(" ", "minutes")

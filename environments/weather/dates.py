@@ -1,7 +1,7 @@
 """The calendar of a run on weather data, and the year that a typical year is given."""
 
 from calendar import isleap
-from datetime import UTC, datetime, timedelta
+from datetime import MAXYEAR, UTC, datetime, timedelta
 
 import pandas as pd
 
@@ -11,11 +11,8 @@ from environments.weather.data import Weather
 
 def run_calendar(weather: Weather, offset: float, start: object, duration: float) -> Calendar:
     """`offset` is the run's start in seconds from the first row, and `start` as it was written."""
-    first = weather.times[0]
-    begin = first + pd.Timedelta(seconds=offset)
-    if weather.local_zone:
-        begin = begin.tz_convert(weather.local_zone)
-    time = begin.to_pydatetime(warn=False)
+    first, begin = weather.times[0], weather.date(offset)
+    time = begin = begin.astimezone(weather.local_zone) if weather.local_zone else begin
     if not weather.zone_known and first.tzinfo is UTC:
         time = time.replace(tzinfo=None)
     if not weather.typical:
@@ -30,7 +27,8 @@ def run_calendar(weather: Weather, offset: float, start: object, duration: float
         weekday = (weather.first_weekday + (time.date() - first.date()).days) % 7
     leap = bool(((weather.times.month == 2) & (weather.times.day == 29)).sum() > 1)
     # The weekdays repeat within 40 years, also around a century that is no leap year.
-    years = sorted(range(max(year - 40, 1), year + 41), key=lambda y: (abs(y - year), y))
+    near = range(max(year - 40, 1), min(year + 40, MAXYEAR) + 1)
+    years = sorted(near, key=lambda y: (abs(y - year), y))
     possible = [y for y in years if isleap(y) or (time.month, time.day) != (2, 29)]
     starts = [t for y in possible if (t := time.replace(year=y)).weekday() == weekday]
     return Calendar(max(starts, key=lambda t: _agreement(t, duration, leap)), True)
@@ -38,7 +36,7 @@ def run_calendar(weather: Weather, offset: float, start: object, duration: float
 
 def _agreement(start: datetime, duration: float, leap: bool) -> float:
     """Return the seconds of the run before its dates part from the data's, at a 29 February."""
-    for year in range(start.year, start.year + 9):
+    for year in range(start.year, min(start.year + 9, MAXYEAR)):
         last_shared = start.replace(year, 2, 28, 0, 0, 0, 0) + timedelta(days=1)
         if isleap(year) != leap and last_shared > start:
             return min((last_shared - start).total_seconds(), duration)

@@ -50,7 +50,7 @@ class WeatherSource:
         self.origin_line = f"{self._name}: {weather.summary(self.units)}"
         #: Where the rows have no dates, a `start` in another year is the date of the first.
         self._named_date: Calendar | None = None
-        year = (weather.times[0] + pd.Timedelta(seconds=self._start)).year
+        year = weather.date(self._start).year
         if spec.start and not (weather.dated or weather.typical or year in weather.times.year):
             self._named_date = Calendar.parse(str(spec.start), spec.timezone)
             self._start = self._locate(None)
