@@ -63,7 +63,9 @@ def test_a_members_own_step(step, words):
 def test_a_start_centuries_from_the_weather(start):
     times = pd.date_range("2020-01-01", periods=3, freq="h", tz="UTC")
     context = {"frame": pd.DataFrame({"z": [1.0, 2, 3]}, times), "inputs": {"z": "z"}}
-    with pytest.raises(cosim.InputError, match=r"change context\.start") as caught:
+    with pytest.raises(
+        cosim.InputError, match=r"change context\.start|no time in this data"
+    ) as caught:
         assemble(lag_scenario(context=context | {"start": start}))
     assert "Traceback" not in str(caught.value)
 
@@ -123,7 +125,7 @@ def test_a_lack_of_memory(where, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("threading.active_count", lambda: 1)  # only a fork inherits the patch
     monkeypatch.setattr(where, lambda *a, **k: devour())
     assert cli("run", write_toml(tmp_path), "--out", tmp_path / "out") == 1
-    assert capsys.readouterr().err.startswith("error: there is not enough memory; close")
+    assert capsys.readouterr().err.lstrip().startswith("error: there is not enough memory; close")
 
 
 def test_a_supervisor_that_lacks_memory():

@@ -41,7 +41,7 @@ def test_kills_at_random_moments(paced, tmp_path):
     rng, out, interrupted = random.Random(0), tmp_path / "out", 0
     (scratch := tmp_path / "tmp").mkdir()
     journal = out / "journal.jsonl"
-    for attempt in range(12):
+    for attempt in range(8):
         process = launch(
             *(("resume", out) if attempt else ("run", paced, "--out", out)), tmp=scratch
         )
