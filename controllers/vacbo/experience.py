@@ -140,7 +140,14 @@ class Experience:
         jumps = [r.x for r in self.records[0].doubted if r.error > 0 and not r.refuted]
         for x in jumps:
             self.ground.withdraw(x)
-        return self.ground.view(context, [(x, OBJECTIVE) for x in jumps], self.walled())
+        false = {
+            (tuple(r.x), i - 1)
+            for i, own in enumerate(self.records)
+            for r in own.doubted
+            if i and r.refuted
+        }
+        burns = [(x, cause) for x, cause in self.ground.burns if (tuple(x), cause) not in false]
+        return self.ground.view(context, burns + [(x, OBJECTIVE) for x in jumps], self.walled())
 
     def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
         """Return predictions for the next window or, if `steady`, for one like its forerunner.

@@ -75,10 +75,12 @@ class Ground:
     def distance(self, a: Array, b: Array) -> float:
         return float(np.linalg.norm((a - b) * self._weights(a))) / self.unit
 
-    def surrounds(self, x: Array) -> bool:
-        return bool(np.linalg.norm(self._beyond(x, self._weights(x))) < SAME / 2)
+    def surrounds(self, x: Array, under_any_context: bool = False) -> bool:
+        weights = self._weights(x)
+        weights[self.space.size :] *= not under_any_context
+        return bool(np.linalg.norm(self._beyond(x, weights)) < SAME / 2)
 
-    def view(self, context: Array, more: Sequence[Burn], walled: bool) -> "View":
+    def view(self, context: Array, burns: Sequence[Burn], walled: bool) -> "View":
         """Return the ground under one context.
 
         A burn outside the convex hull of the tried ground gives a wall: a plane across the
@@ -86,22 +88,22 @@ class Ground:
         context go further as soon as the hull shows that it is kinder. If `walled`, only set-points
         a little short of those tried are open.
         """
-        here, burns = np.r_[self.space.safe[0], context], [*self.burns, *more]
+        here, size = np.r_[self.space.safe[0], context], self.space.size
         weights, walls, pits = self._weights(here), [], []
+        own, known = (here * weights)[size:], self._known(context) * weights
         placed = np.array([x for x, _ in burns]).reshape(-1, len(here)) * weights
         causes = np.array([cause for _, cause in burns])
         close = (cdist(placed, placed) < CLOSE * self.unit) & (causes[:, None] == causes)
-        for (x, cause), lone in zip(burns, close.sum(axis=1) == 1, strict=True):
+        for (x, cause), at, lone in zip(burns, placed, close.sum(axis=1) == 1, strict=True):
             way = self._beyond(x, weights)
             gap = float(np.linalg.norm(way))
             if gap >= (SAME if lone else 1e-3):
-                open_way = lone or gap > (SAME if cause == FAILURE else KEEP_OFF)
-                edge = x * weights - way
-                walls.append([*(way / gap), way @ edge / gap + ADVANCE * gap * open_way])
+                normal, open_way = way / gap, lone or gap > (SAME if cause == FAILURE else KEEP_OFF)
+                # A context beyond the burn's counts as the burn's, or no set-points would be left.
+                harsh = min(normal[size:] @ own, normal[size:] @ at[size:])
+                walls.append([*normal[:size], normal @ at - gap * (1 - ADVANCE * open_way) - harsh])
             elif cause == FAILURE and not lone:
-                pits.append(x * weights)
-        own = (here * weights)[self.space.size :]
-        known, size = self._known(context) * weights, self.space.size
+                pits.append(at)
         if walled:
             other = np.linalg.norm(known[:, size:] - own, axis=1, keepdims=True)
             back = np.minimum(WALL_MARGIN + 2 * other, 1)
@@ -159,10 +161,9 @@ class View:
     def clearances(self, points: Array) -> Array:
         """Return (points, walls and pits): negative too far towards a burn."""
         margins = [np.empty((len(points), 0))]
-        if len(self.walls) or self.pits:
+        if len(self.walls):
+            margins.append(self.walls[:, -1] + 1e-9 - points @ self.walls[:, :-1].T)
+        if self.pits:
             x = np.hstack([points, np.tile(self.context, (len(points), 1))])
-            if len(self.walls):
-                margins.append(self.walls[:, -1] + 1e-9 - x @ self.walls[:, :-1].T)
-            if self.pits:
-                margins.append(cdist(x, self.pits) - 2 * cdist(x, self.known).min(axis=1)[:, None])
+            margins.append(cdist(x, self.pits) - 2 * cdist(x, self.known).min(axis=1)[:, None])
         return np.hstack(margins)

@@ -104,7 +104,7 @@ class Record:
         if self._is_wild(z, reading.error):
             return self._doubt(reading, ground)
         for old in self.doubted if not checked else ():
-            if not old.refuted and ground.distance(old.x, reading.x) < 2 * SAME:
+            if not old.refuted and self._refutes(reading, old, ground):
                 old.refuted, self.refund = True, self.refund + old.cost
         square = min(z * z, 25.0) if z > 0 else min(z * z, 1.0) / 2
         self._squares += RECENCY * (square - self._squares)
@@ -172,6 +172,9 @@ class Record:
             and ground.distance(old.x, reading.x) < ALIKE
             and (self.seen - old.number <= _SOON or (old.error > 0 and not old.refuted))
         ]
+        if alike and ground.surrounds(reading.x, under_any_context=True):
+            # Only at the edge may a wall lie between a reading and what seemed to refute it.
+            alike = [old for old in alike if not old.refuted]
         inside = bool(alike) and ground.surrounds(reading.x)
         if inside and self._is_limit and reading.error > 0 and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
@@ -182,6 +185,14 @@ class Record:
             return "believed"
         self.doubted, self.checking = [*self.doubted[1 - _MOST_DOUBTED :], reading], not alike
         return "wild"
+
+    def _refutes(self, reading: Reading, old: Reading, ground: Ground) -> bool:
+        """An ordinary reading refutes a doubted one at the same place. Amid tried ground it is
+        enough that the set-points are the same, or that the trouble has stayed away."""
+        if ground.distance(old.x, reading.x) < 2 * SAME:
+            return True
+        apart = np.linalg.norm((old.x - reading.x)[: ground.space.size]) / ground.unit
+        return bool(apart < 2 * SAME or self.seen - old.number > _SOON) and ground.surrounds(old.x)
 
     def _contradict(self, readings: list[Reading], ground: Ground) -> bool:
         """Whether each reading comes from a place that has read otherwise before."""
