@@ -276,7 +276,7 @@ def test_tmy3_against_pvlib():
     from pvlib.iotools import read_tmy3
 
     path = Path(str(files("pvlib") / "data" / "723170TYA.CSV"))
-    theirs, ours = read_tmy3(path, coerce_year=2001)[0], read(path)
+    theirs, ours = read_tmy3(path, coerce_year=2001, map_variables=True)[0], read(path)
     np.testing.assert_allclose(ours["temperature"] - 273.15, theirs["temp_air"], atol=1e-6)
     assert ours["time"].tolist() == [time.isoformat() for time in theirs.index]
 
