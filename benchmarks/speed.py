@@ -33,9 +33,11 @@ def one_run(
     weather: Path | None, out: Path, duration: float, report: bool, **more: int
 ) -> list[str]:
     source = {"scenario": "zurich", "weather": str(weather)} if weather else {}
-    overrides = {"run.duration": duration} | {
-        f"supervisor.{key}": value for key, value in more.items()
-    }
+    overrides = (
+        common.ALONE
+        | {"run.duration": duration}
+        | {f"supervisor.{key}": value for key, value in more.items()}
+    )
     command = [
         sys.executable,
         "-c",

@@ -137,6 +137,10 @@ class Experience:
                 limit.first = record.believed[0].y
 
     def view(self, context: Array) -> View:
+        """Return the ground. Where no limit is expected to apply, it is that of their stand-in."""
+        stand_ins = [self._stand_in(i, context) for i in range(len(self.limits))]
+        if stand_ins and all(stand_in is not None for stand_in in stand_ins):
+            context = np.asarray(stand_ins[0])
         jumps = [r.x for r in self.records[0].doubted if r.error > 0 and not r.refuted]
         for x in jumps:
             self.ground.withdraw(x)

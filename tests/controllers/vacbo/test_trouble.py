@@ -123,3 +123,19 @@ def test_memory_is_bounded_and_advice_leaves_no_trace():
     (mean,), _ = supervisor.predict([{"a": 0.6, "b": 0.5}], {"z": 0.5})["g"]
     assert mean == pytest.approx(-1.4, abs=0.1)
     assert supervisor.ask({"z": 0.3}) == twin.ask({"z": 0.3})
+
+
+def test_a_day_without_the_limit_goes_as_far_as_the_last_day_with_it():
+    problem = cosim.Problem(
+        setpoints={"a": BOX["a"]},
+        constraints={"g": {"max": 0, "when": "open", "budget": 10, "step_budget": 4}},
+        context=("open",),
+        windows=14,
+    )
+    supervisor, tried = Vacbo(problem, seed=0), []
+    for day in range(14):
+        context = {"open": float(day % 7 < 5)}
+        tried.append(a := supervisor.ask(context)["a"] if day else 0.1)
+        g = max(12 * (a - 0.7), 0.0) if context["open"] else math.nan
+        supervisor.tell(cosim.Observation({"a": a}, context, 2 - a, {"g": g}, initial=not day))
+    assert tried[5] >= tried[4] - 0.1 and 0.6 < tried[12] < 0.8
