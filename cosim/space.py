@@ -19,7 +19,8 @@ class Space:
         self.step = np.array([s.step or float(s.integer) for s in setpoints])
         self.stepped = self.step > 0
         self._origin = self._stretched(self.low)
-        self._length = self._stretched(self.high) - self._origin
+        #: Each range: its width, or the logarithm of the ratio of its bounds.
+        self.length = self._stretched(self.high) - self._origin
         #: The longest that one step is along each axis.
         self.notch = self.to_cube(self.low + self.step)
         self._safe_values = np.array([[p[n] for n in self.names] for p in problem.safe_points])
@@ -42,10 +43,10 @@ class Space:
 
     def to_cube(self, values: Array) -> Array:
         """Map set-points of shape (..., set-points) to the cube; `to_values` maps them back."""
-        return np.asarray((self._stretched(values) - self._origin) / self._length)
+        return np.asarray((self._stretched(values) - self._origin) / self.length)
 
     def to_values(self, points: Array) -> Array:
-        values = np.asarray(self._origin + points * self._length)
+        values = np.asarray(self._origin + points * self.length)
         return np.exp(values, out=values, where=self.log) if self.log.any() else values
 
     def snap(self, points: Array) -> Array:

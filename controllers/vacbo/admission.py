@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 from controllers.surrogate import Belief
 from controllers.vacbo.climb import Climb
 from controllers.vacbo.experience import Experience
-from controllers.vacbo.ground import SAME, View
+from controllers.vacbo.ground import View
 from cosim.interfaces import Array
 
 
@@ -18,8 +18,6 @@ class Admission:
     ) -> None:
         self._records, self._view, self._radii = experience.records[1:], view, radii
         self._safe_broken = experience.safe_broken
-        if view.walled:
-            self._radii = np.minimum(radii, SAME / 3)
         self.sizes = np.array([record.model.size for record in self._records])
         self._tolerated, self._sigmas = np.minimum(tolerated, 1e6 * self.sizes), sigmas
 

@@ -1,6 +1,7 @@
 """The search of `vacbo`: candidates near tried ground, then a climb from the best of them."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -43,8 +44,13 @@ class Climb:
     def best(self, judge: Judge) -> Belief | None:
         if (start := self.pick(judge)) is None:
             return None
-        points = self._climb(start.points[0], judge)
-        if self._space.stepped.any():
+        stepped = self._space.stepped
+        points = self._climb(start.points[0], judge, ~stepped)
+        if stepped.any():
+            # Along a limit, a step pays only together with a move of the other set-points.
+            rounded = self._space.snap(self._climb(points[0], judge, np.ones_like(stepped))[:1])[0]
+            if (rounded != points[0])[stepped].any():
+                points = np.vstack([points, self._climb(rounded, judge, ~stepped)])
             points = np.vstack([points, self._scatter(points[[0] * 30], 0.01)])
         self.pool += self._assess(points)
         return self.pick(judge)
@@ -56,9 +62,9 @@ class Climb:
         reach = np.maximum(radius / np.sqrt(self._space.size), 0.6 * self._space.notch)
         return np.asarray(centres + reach * self._rng.standard_normal(centres.shape))
 
-    def _climb(self, start: Array, judge: Judge) -> Array:
-        """Run SLSQP on the set-points that have no steps. Return points on the way to its end."""
-        free, known = ~self._space.stepped, {}
+    def _climb(self, start: Array, judge: Judge, free: Any) -> Array:
+        """Run SLSQP on the `free` set-points. Return points on the way to its end."""
+        known: dict[bytes, tuple[Array, Array]] = {}
         nudges = np.vstack([0 * start, _NUDGE * np.eye(len(start))[free]])
 
         def whole(values: Array) -> Array:

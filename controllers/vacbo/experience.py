@@ -21,6 +21,8 @@ from cosim.supervision.ledger import window_cap
 BURN_SHARE = 0.1
 #: A limit shows itself coming if it has this many readings near it for each hit after the first.
 RAMP = 3
+#: A limit is abrupt if, at the rate of the first STRETCH from the safe point, it would be FAR away.
+STRETCH, FAR = 0.35, 1.5
 #: A limit is predicted for a move of at most this, or a long retreat would look doubtful itself.
 MOVE = 0.1
 _MOST_EXEMPT = 100
@@ -62,7 +64,7 @@ class Experience:
         models: Sequence[TrendModel | GivenModel],
         memory: int,
     ) -> None:
-        self._problem, self._space, self._signals = problem, space, signals
+        self.problem, self._space, self._signals = problem, space, signals
         #: The objective's, then each constraint's.
         self.records = [Record(model, memory, bool(i)) for i, model in enumerate(models)]
         self.limits = [Limit(name, window_cap(c)) for name, c in problem.constraints.items()]
@@ -71,7 +73,7 @@ class Experience:
         self.calm = 0
         #: Whether a safe point broke a limit when one was last tried.
         self.safe_broken = False
-        self._time = 0.0
+        self._time = self._covered = 0.0
         self._last: Array | None = None
 
     @property
@@ -79,14 +81,19 @@ class Experience:
         """Whether every model has data. A limit that has not applied yet has none."""
         return all(record.believed for record in self.records)
 
-    def walled(self) -> bool:
-        """Whether a limit has been hit twice that is never seen coming. No model can place it."""
+    def wall_hits(self) -> int:
+        """Return how often a limit that is never seen coming has been hit, counted up to 2.
+
+        No model can place such a limit.
+        """
+        most = 0
         for limit, record in zip(self.limits, self.records[1:], strict=True):
             if (hits := limit.hits - sum(r.refuted and r.cost > 0 for r in record.doubted)) >= 2:
                 near = min(limit.first / 2, 0), limit.depth(limit.cap)
                 if sum(near[0] < r.y <= near[1] for r in record.since_change()) < RAMP * (hits - 1):
-                    return True
-        return False
+                    return 2
+            most = max(most, int(hits == 1 and record.abrupt))
+        return most
 
     def at_floor(self) -> Any:
         """Return which limits have read nothing but their floor."""
@@ -121,11 +128,12 @@ class Experience:
             notices += _notices(name, reading, verdict, record.refund > refund)
         if np.abs(point - self._space.safe).max(axis=1).min() < SAME:
             self.safe_broken = any(g > 0 for g in observation.constraints.values())
-        if not burnt and not self.walled():
+        if not burnt and self.wall_hits() < 2:
             self.ground.add(x, np.array(list(values.values())[1:]))
+            self._judge_abruptness(point)
         moved = not observation.initial and bool((point != self._space.safe[0]).any())
         self.calm = 0 if burnt else self.calm + moved
-        self._time += 0 if observation.prior else 1 / max(self._problem.windows, 30)
+        self._time += 0 if observation.prior else 1 / max(self.problem.windows, 30)
         return notices
 
     def update(self, context: Array) -> None:
@@ -151,7 +159,7 @@ class Experience:
             if i and r.refuted
         }
         burns = [(x, cause) for x, cause in self.ground.burns if (tuple(x), cause) not in false]
-        return self.ground.view(context, burns + [(x, OBJECTIVE) for x in jumps], self.walled())
+        return self.ground.view(context, burns + [(x, OBJECTIVE) for x in jumps], self.wall_hits())
 
     def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
         """Return predictions for the next window or, if `steady`, for one like its forerunner.
@@ -177,6 +185,16 @@ class Experience:
             return Belief(points, out[0, :, 0], out[1, :, 0], out[0, :, 1:], out[1, :, 1:])
 
         return predict
+
+    def _judge_abruptness(self, point: Array) -> None:
+        """Nobody states a limit that is out of reach, so one that seems to be will steepen."""
+        if self._covered > STRETCH:
+            return
+        away = float(np.linalg.norm(point - self._space.safe[0])) / self.ground.unit
+        self._covered = max(self._covered, away)
+        for record, g in zip(self.records[1:], self.ground.g.T, strict=True):
+            if len(g := g[np.isfinite(g)]):
+                record.abrupt = bool(FAR * np.ptp(g) < -g.max() * self._covered)
 
     def _stand_in(self, i: int, context: Array) -> Array | None:
         """Where a limit is not expected to apply, return the last context under which it did.
@@ -206,7 +224,7 @@ class Experience:
             )
             if isinstance(record.model, TrendModel):  # the cap is in unit × hours, and g is not
                 record.model.least = 0.0
-        reading.cost = self._problem.constraints[limit.name].charge(observation.charged[limit.name])
+        reading.cost = self.problem.constraints[limit.name].charge(observation.charged[limit.name])
 
     def _burns(self, i: int, observation: Observation, reading: Reading, verdict: Verdict) -> bool:
         limit, ground = self.limits[i], self.ground

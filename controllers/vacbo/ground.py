@@ -18,9 +18,13 @@ SAME, CLOSE = 0.03, 0.5
 #: The share of the way to a burn that may be tried at once. One that is borne out is approached
 #: no nearer than KEEP_OFF, or SAME if it is a failure.
 ADVANCE, KEEP_OFF = 1 / 3, 0.06
-#: Before a wall, set-points stay this share of the way back towards the safe point, and further
-#: if they were tried under another context.
-WALL_MARGIN = 0.05
+#: On a logarithmic scale, a ratio of more than this is more than one range to cross.
+WIDEST_RATIO = 100
+#: Set-points that were tried under another context count as drawn back towards the safe point, by
+#: this many times the distance between the contexts: as a rule, and before a wall.
+PULL, WALL_PULL = 0.5, 1.5
+#: Before a wall that was hit twice, they are drawn back by this share of the way besides.
+WALL_MARGIN = 0.025
 #: Beside a limit's number, what a burn may be due to.
 FAILURE, OBJECTIVE = -1, -2
 MOST_BURNS, _MOST_TRIED = 16, 200
@@ -47,6 +51,8 @@ class Ground:
         self.tried, self.g = np.empty((0, space.size + signals)), np.empty((0, limits))
         self.burns: list[Burn] = []
         self.low, self.high = np.full(signals, np.inf), np.full(signals, -np.inf)
+        #: The ranges that each axis counts for, in a move on to new ground.
+        self.ranges = np.maximum(space.log * space.length / math.log(WIDEST_RATIO), 1)
         #: Distances grow with the number of axes as a diagonal does.
         self.unit = math.sqrt(max(space.size, 2) / 3)
 
@@ -75,18 +81,19 @@ class Ground:
     def distance(self, a: Array, b: Array) -> float:
         return float(np.linalg.norm((a - b) * self._weights(a))) / self.unit
 
-    def surrounds(self, x: Array, under_any_context: bool = False) -> bool:
+    def surrounds(
+        self, x: Array, under_any_context: bool = False, within: float = SAME / 2
+    ) -> bool:
         weights = self._weights(x)
         weights[self.space.size :] *= not under_any_context
-        return bool(np.linalg.norm(self._beyond(x, weights)) < SAME / 2)
+        return bool(np.linalg.norm(self._beyond(x, weights)) < within)
 
-    def view(self, context: Array, burns: Sequence[Burn], walled: bool) -> "View":
+    def view(self, context: Array, burns: Sequence[Burn], wall_hits: int) -> "View":
         """Return the ground under one context.
 
         A burn outside the convex hull of the tried ground gives a wall: a plane across the
         shortest way to it. That keeps off its neighbours along a limit too, and lets a kinder
-        context go further as soon as the hull shows that it is kinder. If `walled`, only set-points
-        a little short of those tried are open.
+        context go further as soon as the hull shows that it is kinder.
         """
         here, size = np.r_[self.space.safe[0], context], self.space.size
         weights, walls, pits = self._weights(here), [], []
@@ -104,12 +111,10 @@ class Ground:
                 walls.append([*normal[:size], normal @ at - gap * (1 - ADVANCE * open_way) - harsh])
             elif cause == FAILURE and not lone:
                 pits.append(at)
-        if walled:
-            other = np.linalg.norm(known[:, size:] - own, axis=1, keepdims=True)
-            back = np.minimum(WALL_MARGIN + 2 * other, 1)
-            known[:, :size] += back * (self.space.safe[0] - known[:, :size])
-            known[:, size:] = own
-        return View(self, own, known, np.array(walls), pits, walled)
+        other = np.linalg.norm(known[:, size:] - own, axis=1, keepdims=True)
+        back = (WALL_PULL if wall_hits else PULL) * other + WALL_MARGIN * (wall_hits > 1)
+        footholds = known[:, :size] + np.minimum(back, 1) * (self.space.safe[0] - known[:, :size])
+        return View(self, own, known, footholds, placed[:, :size], np.array(walls), pits, wall_hits)
 
     def _drop(self, rows: list[int]) -> None:
         self.tried, self.g = np.delete(self.tried, rows, axis=0), np.delete(self.g, rows, axis=0)
@@ -140,23 +145,24 @@ class View:
     context: Array
     #: The tried ground, then the safe points.
     known: Array
+    #: Their set-points, as far as they can be relied on under this context.
+    footholds: Array
+    #: The set-points of the burns.
+    burnt: Array
     #: A row per wall: its normal, and how far along that a point may lie.
     walls: Array
     #: Failures inside the tried ground.
     pits: list[Array]
-    walled: bool
+    #: How often a limit that is never seen coming has been hit, counted up to 2.
+    wall_hits: int
 
     def distances(self, points: Array) -> Array:
-        """Return (points, known): how far apart they lie. One step is no distance."""
-        space = self.ground.space
-        known, other = self.known[:, : space.size], self.known[:, space.size :] - self.context
-        if space.stepped.any():
-            squares = (np.maximum(np.abs(points[:, None] - known) - space.notch, 0) ** 2).sum(
-                axis=2
-            )
-        else:
-            squares = cdist(points, known, "sqeuclidean")
-        return np.asarray(np.sqrt(squares + (other * other).sum(axis=1)) / self.ground.unit)
+        """Return (points, footholds): how far apart they lie. One step is no distance."""
+        space, scale = self.ground.space, self.ground.ranges / self.ground.unit
+        if not space.stepped.any():
+            return np.asarray(cdist(points * scale, self.footholds * scale))
+        apart = np.maximum(np.abs(points[:, None] - self.footholds) - space.notch, 0)
+        return np.asarray(np.sqrt(apart**2 @ scale**2))
 
     def clearances(self, points: Array) -> Array:
         """Return (points, walls and pits): negative too far towards a burn."""

@@ -41,7 +41,7 @@ class TrendModel:
     limit's g; the objective has None. `lagging` says that windows are likely to carry over."""
 
     def __init__(self, lean: Array, least: float | None, lagging: bool) -> None:
-        self._lean, self.least, self._lagging = lean, least, lagging
+        self._lean, self.least, self.lagging = lean, least, lagging
         self._logs: Array | None = None
         self._sites: dict[tuple[float, ...], list[float]] = {}
         self.floor: float | None = None
@@ -49,10 +49,6 @@ class TrendModel:
     @property
     def size(self) -> float:
         return self.warp.size
-
-    @property
-    def steepening(self) -> float:
-        return self.warp.steepening
 
     def tune(self, data: Data, spans: Array) -> None:
         """Find the hyperparameters. `spans` has the range of each context signal."""
@@ -64,7 +60,7 @@ class TrendModel:
             size *= FLOORED_SIZE if floored.any() else 1
         self.warp = Warp(float(y.min()), size if size > 1e-9 * abs(y[0]) else abs(y[0]) or 1.0, 1.0)
         self._centre = data.x[:, len(self._lean) + len(spans) : EPOCH].mean(axis=0)
-        priors = prior(len(self._lean), spans, len(y), is_limit, self._lagging)
+        priors = prior(len(self._lean), spans, len(y), is_limit, self.lagging)
         if len(y) < 3 or not (is_limit or np.ptp(y)):
             return self._adopt(priors[0])
         starts = [priors[0] if self._logs is None else self._logs]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers.vacbo.experience import Experience
+from controllers.vacbo.ground import View
 from cosim.interfaces import Array
 
 #: The reach as a share of a range: at first and at most, with no allowance and with plenty.
@@ -11,12 +12,16 @@ CAREFUL, BOLD = (0.04, 0.13), (0.2, 0.25)
 GROWTH = 1.4
 #: An allowance is plenty if the violation that it buys is this share of the safe point's margin.
 PLENTY = 1 / 8
-#: The reach while a wild reading is checked, and the least that a limit's slope may leave of it.
-CHECKING, LEAST = 0.06, 0.05
-#: A limit that has given no sign of its slope may climb this many caps over a range.
-MUTE_SLOPE = 5.0
-#: The weight of the extra slope of a limit that steepens.
-STEEP_SLOPE = 2.5
+#: The reach while a wild reading is checked.
+CHECKING = 0.06
+#: It creeps over the last stretch before a wall that was hit once, and stands after a second hit.
+CREEPING, LAST_STRETCH, STANDING = 0.02, 0.2, 0.01
+#: A limit at its floor may climb this many caps over a range, which leaves at least this reach.
+HIDDEN_SLOPE, LEAST = 5.0, 0.05
+#: An abrupt limit may grow e-fold this often over a range, which leaves a reach between these.
+ABRUPT_FOLDS, ABRUPT_REACH = 28.0, (0.02, 0.12)
+#: That reach doubles with this many readings near the limit, and is longer in a shorter run.
+FAMILIAR, UNHURRIED_WINDOWS = 8, 150
 
 
 def reach(experience: Experience, tolerated: Array) -> float:
@@ -30,22 +35,29 @@ def reach(experience: Experience, tolerated: Array) -> float:
     return min(first * GROWTH ** min(experience.calm, 9), most)
 
 
-def radii(experience: Experience, tolerated: Array, most: float) -> Array:
+def radii(experience: Experience, view: View, tolerated: Array, most: float) -> Array:
     """Return the reach from each known point, which is shorter near a limit of doubtful slope.
 
-    The model's σ covers what the readings have shown. This covers what they have not: a signal
-    that has hardly moved, or that steepens faster than it did.
+    The model's σ covers what the readings have shown. This covers what they have not.
     """
-    slopes = np.zeros(len(tolerated))
-    for i, (limit, record) in enumerate(
-        zip(experience.limits, experience.records[1:], strict=True)
-    ):
-        y = np.array([reading.y for reading in record.believed])
-        mute = record.model.floor is not None or np.ptp(y) < (tolerated[i] - y.max()) / 2
-        cap = limit.depth(limit.cap) if limit.cap < np.inf else 0.0
-        slopes[i] = MUTE_SLOPE * cap if mute else STEEP_SLOPE * record.model.steepening
     ground, firsts = experience.ground, [limit.first for limit in experience.limits]
     g = np.vstack([ground.g, np.tile(firsts, (len(ground.space.safe), 1))])
     g = np.where(np.isnan(g), np.nanmax(g, axis=0), g)
-    room = np.divide(tolerated - g, slopes, out=np.full(g.shape, np.inf), where=slopes > 0)
-    return np.asarray(np.maximum(room, LEAST).min(axis=1, initial=most))
+    radius, haste = (
+        np.full(len(g), most),
+        max(UNHURRIED_WINDOWS / max(experience.problem.windows, 1), 1),
+    )
+    for limit, record, own, top in zip(
+        experience.limits, experience.records[1:], g.T, tolerated, strict=True
+    ):
+        cap = limit.depth(limit.cap)
+        if record.model.floor is not None and 0 < cap < np.inf:
+            radius = np.minimum(radius, np.maximum((top - own) / (HIDDEN_SLOPE * cap), LEAST))
+        if record.abrupt and top > own.min():
+            risen = ((own - own.min()) / (top - own.min())).clip(1e-9, 1)
+            room = (-np.log(risen) / ABRUPT_FOLDS).clip(*ABRUPT_REACH)
+            radius = np.minimum(radius, haste * (1 + (risen > 0.5).sum() / FAMILIAR) * room)
+    if view.wall_hits == 1 and len(view.burnt):
+        ahead = view.distances(view.burnt).min(axis=0)
+        return np.asarray(np.minimum(radius, np.maximum(ahead - LAST_STRETCH, CREEPING)))
+    return np.minimum(radius, STANDING) if view.wall_hits else radius

@@ -23,8 +23,8 @@ ALIKE = 0.3
 BELIED = 3.5
 #: Hyperparameters are found again once the readings have grown by this share or this number.
 RETUNE_GROWTH, RETUNE_AT_LEAST = 0.15, 150
-#: The σ of a limit that may be steepening counts 1 + this many times, until it has 3 readings
-#: per input; then the surplus fades.
+#: The σ of an abrupt limit counts 1 + this many times, until it has 3 readings per input; then
+#: the surplus fades.
 EARLY_DOUBT = 1.0
 #: The weight of the latest reading in the running measure of overconfidence.
 RECENCY = 0.15
@@ -32,6 +32,8 @@ _MOST_DOUBTED = 16
 
 #: Readings this few apart belong together.
 _SOON = 5
+#: An abrupt limit may lie just beyond the tried ground, so only this near counts as amid it.
+_AMID = 0.002
 
 #: "moved" is a change in some places only.
 Verdict = Literal["believed", "wild", "changed", "moved"]
@@ -72,6 +74,8 @@ class Record:
         self.doubted: list[Reading] = []
         #: Whether the last reading was wild. The next one shows whether the plant has changed.
         self.checking = False
+        #: Whether it is a limit that hardly moved at first, and so may come all at once.
+        self.abrupt = False
         #: The cost of the readings that were shown to be false.
         self.refund = 0.0
         self.epoch = self.seen = self._due = 0
@@ -142,10 +146,10 @@ class Record:
         return mean, std * (self.widening if self._is_limit else 1.0)
 
     def _early_doubt(self) -> float:
-        if not self._is_limit or self.seen < 3:
+        """Over whole windows, a limit that hardly moves is mostly one that a thermostat holds."""
+        if not self.abrupt or self.model.lagging:
             return 1.0
-        steepening = min(self.model.steepening / self.model.size, 1.0)
-        return 1 + EARLY_DOUBT * steepening * min(3 * self._inputs() / self.seen, 1.0) ** 2
+        return 1 + EARLY_DOUBT * min(3 * self._inputs() / self.seen, 1.0) ** 2
 
     def _inputs(self) -> int:
         return len(self.believed[0].x) + 1
@@ -175,7 +179,9 @@ class Record:
         if alike and ground.surrounds(reading.x, under_any_context=True):
             # Only at the edge may a wall lie between a reading and what seemed to refute it.
             alike = [old for old in alike if not old.refuted]
-        inside = bool(alike) and ground.surrounds(reading.x)
+        inside = bool(alike) and ground.surrounds(
+            reading.x, within=_AMID if self.abrupt else SAME / 2
+        )
         if inside and self._is_limit and reading.error > 0 and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
@@ -189,6 +195,8 @@ class Record:
     def _refutes(self, reading: Reading, old: Reading, ground: Ground) -> bool:
         """An ordinary reading refutes a doubted one at the same place. Amid tried ground it is
         enough that the set-points are the same, or that the trouble has stayed away."""
+        if self.abrupt:
+            return ground.surrounds(old.x, within=_AMID)
         if ground.distance(old.x, reading.x) < 2 * SAME:
             return True
         apart = np.linalg.norm((old.x - reading.x)[: ground.space.size]) / ground.unit

@@ -34,8 +34,9 @@ from cosim.supervision.ledger import window_cap
 OPEN_SHARE = 0.5
 #: The set-points aimed at lie this many σ inside every limit.
 INSIDE = 0.5
-#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows.
-HOPE, FADING = 1.0, 60
+#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows. Over
+#: whole windows, σ is mostly the context's doing, and trying other set-points does not lessen it.
+HOPE, LAGGING_HOPE, FADING = 1.0, 0.3, 60
 #: Before the data say otherwise, the objective falls by this share of its size per range, going
 #: away from the bound beside which the safe point was put. Over whole windows the size is mostly
 #: the context's doing, so the share is smaller.
@@ -79,6 +80,8 @@ class Vacbo:
         self.epsilon = step_risk(epsilon, delta, problem.windows)
         self.budget = Budget(problem, schedule)
         self.signals = problem.context if self.contextual else ()
+        readings = {limit.reading for limit in problem.constraints.values()}
+        self._lagging = bool(readings - {None, "mean", *STEADY_READINGS})
         models = self._models(objective_kernel, constraint_kernel, noise)
         self.experience = Experience(problem, self.space, self.signals, models, memory)
         self.decision: dict[str, Any] = {}
@@ -132,7 +135,7 @@ class Vacbo:
         rng = np.random.default_rng(self._seed)
         search = self._search(experience, signals, view, True, whole, pace.CHECKING, rng)
         tolerated, sigmas = np.zeros(len(experience.limits)), self._sigmas(1 - RECOMMEND_CONFIDENCE)
-        radii = pace.radii(experience, tolerated, pace.CAREFUL[1])
+        radii = pace.radii(experience, view, tolerated, pace.CAREFUL[1])
         # A limit that has only ever read 0 is known to hold where it was tried, and nowhere else.
         if (
             unseen := experience.at_floor() & np.equal([c.first for c in experience.limits], 0)
@@ -162,7 +165,7 @@ class Vacbo:
             ]
         )
         reach = self.decision["reach"] = pace.reach(experience, tolerated)
-        radii = pace.radii(experience, tolerated, reach)
+        radii = pace.radii(experience, view, tolerated, reach)
         admit = Admission(experience, view, radii, tolerated, self._sigmas(self.epsilon))
         box = (
             (self._current - self._max_move).clip(0, 1),
@@ -195,7 +198,8 @@ class Vacbo:
     def _score(self, proxy: float, checking: bool) -> Any:
         if callable(acquisition := self.acquisition):
             return lambda belief: acquisition(belief, proxy)
-        hope = 0.0 if checking else HOPE * math.sqrt(min(self.budget.windows_left / FADING, 1))
+        hope = 0.0 if checking else LAGGING_HOPE if self._lagging else HOPE
+        hope *= math.sqrt(min(self.budget.windows_left / FADING, 1))
         return lambda belief: hope * belief.std - belief.mean
 
     def _scouting(self, search: Climb, view: View, admit: Admission, proxy: float) -> Judge:
@@ -237,8 +241,8 @@ class Vacbo:
             tried if steady else tried[rng.choice(len(tried), min(len(tried), 20), replace=False)]
         )
         anchors = np.vstack([self.space.safe, *self._recent, some])
-        if view.walled:
-            anchors = np.vstack([self.space.safe, view.known[:, : self.space.size]])
+        if view.wall_hits:
+            anchors = np.vstack([self.space.safe, view.footholds])
         radius = reach * experience.ground.unit
         return Climb(self.space, experience.predictor(context, steady), anchors, box, radius, rng)
 
@@ -259,8 +263,7 @@ class Vacbo:
     def _models(
         self, of_objective: Any, of_limits: Any, noise: float
     ) -> list[TrendModel | GivenModel]:
-        space, limits = self.space, self.problem.constraints.values()
-        lagging = any(limit.reading not in (None, "mean", *STEADY_READINGS) for limit in limits)
+        space, limits, lagging = self.space, self.problem.constraints.values(), self._lagging
         lean = (
             (LAGGING_LEAN if lagging else LEAN)
             * (2 * space.safe[0] - 1)

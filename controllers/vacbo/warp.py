@@ -21,11 +21,6 @@ class Warp:
     def bent(self, bend: float) -> "Warp":
         return Warp(self.lowest, self.size, bend)
 
-    @property
-    def steepening(self) -> float:
-        """By how much the signal's slope at w = 1 exceeds its mean slope up to there."""
-        return self.size * (self._rate * (1 + self.bend) / self.bend - 1)
-
     def forward(self, y: Array) -> Array:
         v = self.bend / self.size * (y - self.lowest)
         return np.asarray((np.log1p(np.maximum(v, 0)) + np.minimum(v, 0)) / self._rate)

@@ -56,6 +56,34 @@ def test_a_limit_that_steepens():
     assert kept(rows) and rows["g"].tail(10).min() > -1
 
 
+def test_a_pole_on_a_gain_of_many_decades():
+    gain = {"a": {"bounds": (0.001, 10), "safe": 0.002, "scale": "log"}, "b": BOX["b"]}
+    rows, _ = play(
+        lambda a, z, _: 1.5 / max(1 - a * (0.9 + 0.2 * z) / 0.3, 0.04) - 7,
+        windows=100,
+        objective=lambda a, b, z: math.log1p(0.3 / a) + (b - 0.5) ** 2,
+        setpoints=gain,
+    )
+    best = (1 - 1.5 / 7) * 0.3 / (0.9 + 0.2 * rows["z"])
+    assert kept(rows) and (rows["a"] / best).tail(20).min() > 0.9
+
+
+def test_a_step_is_taken_along_a_limit():
+    """On a + b = 1, the objective is lowest at b = 0.2."""
+    problem = cosim.Problem(
+        setpoints={"a": BOX["a"], "b": {"bounds": (0, 1), "safe": 0.6, "step": 0.1}},
+        constraints={"g": {"max": 0, "budget": 10}},
+        windows=30,
+    )
+    supervisor, point = Vacbo(problem, seed=0), problem.safe
+    for window in range(30):
+        a, b = point.values()
+        value, g = 3 - a - b + 0.3 * (b - 0.2) ** 2, {"g": 20 * (a + b - 1)}
+        supervisor.tell(cosim.Observation(point, {}, value, g, initial=not window))
+        point = supervisor.ask({})
+    assert supervisor.recommend({}) == pytest.approx({"a": 0.8, "b": 0.2}, abs=0.02)
+
+
 def test_a_signal_that_is_zero_wherever_the_limit_holds():
     rows, supervisor = play(straight, told=lambda g, _: max(g, 0))
     assert kept(rows) and rows["g"].tail(10).mean() > -0.5
@@ -138,4 +166,4 @@ def test_a_day_without_the_limit_goes_as_far_as_the_last_day_with_it():
         tried.append(a := supervisor.ask(context)["a"] if day else 0.1)
         g = max(12 * (a - 0.7), 0.0) if context["open"] else math.nan
         supervisor.tell(cosim.Observation({"a": a}, context, 2 - a, {"g": g}, initial=not day))
-    assert tried[5] >= tried[4] - 0.1 and 0.6 < tried[12] < 0.8
+    assert tried[11] - 0.05 < tried[12] < 0.8 and tried[11] > 0.6
