@@ -42,6 +42,10 @@ class TrendKernel(Kernel):  # type: ignore[misc]
         k = 2 + a[LINEAR] * p + a[QUADRATIC] / 2 * (p * p + (squares * squares).sum(axis=1))
         return np.asarray(k + a[ROUGH] + a[WANDER] * X[:, TIME] + a[CHANGED] * (p + 1))
 
+    def __sklearn_clone__(self) -> "TrendKernel":
+        """It is never changed, so every fit may share it."""
+        return self
+
     def is_stationary(self) -> bool:
         return False
 

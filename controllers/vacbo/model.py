@@ -36,6 +36,20 @@ class Data:
     extra: Array
 
 
+class Regressor(GaussianProcessRegressor):  # type: ignore[misc]
+    @classmethod
+    def of(cls, kernel: TrendKernel, x: Array, targets: Array, variance: Array) -> "Regressor":
+        regressor = cls(kernel, alpha=variance, optimizer=None, copy_X_train=False)
+        with config_context(assume_finite=True, skip_parameter_validation=True):
+            regressor.fit(x, targets)
+        return regressor
+
+    def log_marginal_likelihood(self, *arguments: Any, **options: Any) -> Any:
+        """`fit` asks for it before it has factorised, which would double its cost."""
+        fitted = hasattr(self, "L_")
+        return super().log_marginal_likelihood(*arguments, **options) if fitted else math.nan
+
+
 class TrendModel:
     """`lean` is the prior mean's slope along each set-point. `least` is a size to assume for a
     limit's g; the objective has None. `lagging` says that windows are likely to carry over."""
@@ -86,11 +100,7 @@ class TrendModel:
             stand_ins[floored], spread[floored] = self._propagate(data, floored, 3).T
             stand_ins[floored] -= self._offset
             targets[floored] = (k @ (inverse_of(k + np.diag(spread))[0] @ stand_ins))[floored]
-        self.regressor = GaussianProcessRegressor(
-            self.kernel, alpha=variance, optimizer=None, copy_X_train=False
-        )
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            self.regressor.fit(data.x, targets)
+        self.regressor = Regressor.of(self.kernel, data.x, targets, variance)
 
     def latent(self, x: Array) -> tuple[Array, Array]:
         """Return the mean and variance on the warped scale, without noise."""

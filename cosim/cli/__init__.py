@@ -1,5 +1,7 @@
 """The `cosim` command. Heavy imports wait until the arguments have been read."""
 
+import atexit
+import gc
 import importlib
 import logging
 import signal
@@ -11,6 +13,7 @@ from cosim.cli.arguments import parse
 from cosim.errors import CosimError, InputError, short_of_memory
 
 FAILED, BAD_INPUT = 1, 2
+_OBJECTS_PER_COLLECTION = 100_000
 _MODULES = {"inspect": "inspection", "init": "inspection", "weather": "weather"}
 
 
@@ -24,7 +27,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         stopped_by = signal.Signals(number)
         raise KeyboardInterrupt
 
-    previous = signal.signal(signal.SIGTERM, stop)
+    previous, thresholds = signal.signal(signal.SIGTERM, stop), gc.get_threshold()
+    # The libraries are a great many objects that never die. To search them for garbage, while they
+    # load and again at the exit, would take a fifth of a short command's time.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     try:
         with short_of_memory():
             name = _MODULES.get(arguments.command, "commands")
@@ -42,3 +49,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     finally:
         signal.signal(signal.SIGTERM, previous)
+        gc.set_threshold(*thresholds)

@@ -32,24 +32,58 @@ _STYLE: Any = {
     "legend.frameon": False,
 }
 _BUCKETS = 1200
+#: In inches: a picture's width, and the fixed room for an axis's numbers and label.
+_WIDTH, _LEFT = 10.3, 0.85
 
 
 def picture(
-    draw: Callable[[Any], None], rows: int = 1, columns: int = 1, height: float = 2.3, **shared: Any
+    draw: Callable[[Any], None],
+    rows: int = 1,
+    columns: int = 1,
+    height: float = 2.3,
+    fitted: bool = True,
+    **shared: Any,
 ) -> str:
-    """Call `draw` with a (rows, columns) array of axes, and return the figure as base64 SVG."""
+    """Call `draw` with a (rows, columns) array of axes, and return the figure as base64 SVG.
+
+    Margins are `fitted` to the labels, which doubles the time. The fixed ones suit numbers along
+    the axes and one line of legend, and put the time axes of a page under each other.
+    """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings its own fonts
-        layout = ConstrainedLayoutEngine()
-        figure = Figure((10.3, 0.4 + rows * height), dpi=72, layout=layout)
+        layout, tall = ConstrainedLayoutEngine(), (0.4 if fitted else 0.6) + rows * height
+        figure = Figure((_WIDTH, tall), dpi=72, layout=layout)
         FigureCanvasSVG(figure)
-        draw(figure.subplots(rows, columns, squeeze=False, **shared))
+        grid = figure.subplots(rows, columns, squeeze=False, **shared)
+        draw(grid)
         # Left to savefig, the layout would cost a second drawing of everything.
-        layout.execute(figure)
+        if fitted:
+            layout.execute(figure)
         figure.set_layout_engine(None)
+        if not fitted:
+            _fix_margins(figure, grid, tall, beside=0.25 if shared.get("sharey") else _LEFT)
         buffer = io.BytesIO()
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _fix_margins(figure: Figure, grid: Any, tall: float, beside: float) -> None:
+    rows, columns = grid.shape
+    top = 0.35 if figure.legends else 0.2
+    figure.subplots_adjust(
+        _LEFT / _WIDTH,
+        0.5 / tall,
+        1 - 0.25 / _WIDTH,
+        1 - top / tall,
+        wspace=beside / ((_WIDTH - _LEFT - 0.25 + beside) / columns - beside),
+        hspace=0.2 * rows / (tall - 0.5 - top),
+    )
+    # Where a label's place is given, no tick labels are measured for it.
+    for axes in grid.flat:
+        _, _, width, height = axes.get_position().bounds
+        axes.yaxis.set_label_coords(-(_LEFT - 0.22) / (width * _WIDTH), 0.5)
+        axes.xaxis.set_label_coords(0.5, -0.3 / (height * tall))
+        axes.set_title("", y=1)
 
 
 def legend_above(*panels: Any, columns: int = 6) -> None:

@@ -67,10 +67,9 @@ def responses(learned: Mapping[str, Any], subject: Subject) -> list[Section]:
                     safe = subject.setpoints[name]["safe"]
                     axes.axvline(safe, color=GREY, linewidth=1, linestyle="--", label="safe")
                 _setpoint_axis(panels[-1], "x", name, subject)
-            grid[0, 0].figure.align_ylabels()
             drawing.legend_above(*grid[:, 0])
 
-        plot = picture(draw, len(signals), len(part), 1.9, sharex="col", sharey="row")
+        plot = picture(draw, len(signals), len(part), 1.9, fitted=False, sharex="col", sharey="row")
         heading = "How the set-points act" + ", continued" * bool(first)
         sections.append(Section(heading, "" if first else text, plot))
     return sections
@@ -104,7 +103,13 @@ def lookup(folder: Path, subject: Subject) -> list[Section]:
         drawing.legend_above(grid[0, 0], columns=_MOST_LINES if len(moving) < 3 else 2)
 
     rows = -(-len(table.setpoints) // columns)
-    return [Section("The lookup table", text, picture(draw, rows, columns, 2.4))]
+    return [
+        Section(
+            "The lookup table",
+            text,
+            picture(draw, rows, columns, 2.4, fitted=rows > 1 or len(moving) > 2),
+        )
+    ]
 
 
 def _binding(learned: Mapping[str, Any], subject: Subject) -> str:

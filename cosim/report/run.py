@@ -108,10 +108,9 @@ class _Plots:
                 mark_notices(axes, self.run, self.axis)
             grid[-1, 0].set_xlim(self.edges[0], self.edges[-1])
             self.axis.label(grid[-1, 0])
-            grid[-1, 0].figure.align_ylabels()
             drawing.legend_above(*grid[:, 0])
 
-        return picture(draw, len(items), 1, height, sharex=True)
+        return picture(draw, len(items), 1, height, fitted=False, sharex=True)
 
     def _signal(self, axes: Any, signal: dict[str, str]) -> None:
         name, reading = signal["name"], signal["reading"]

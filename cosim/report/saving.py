@@ -32,7 +32,7 @@ def saving_section(run: Run) -> list[Section]:
         "The baseline held the safe set-points under the same context, so the weather is not in "
         "the difference. All exploration is counted."
     )
-    plot = drawing.picture(draw, 1, 2, 2.7, width_ratios=(2, 1))
+    plot = drawing.picture(draw, 1, 2, 2.7, fitted=False, width_ratios=(2, 1))
     return [Section("Saving", text, plot)]
 
 
