@@ -85,6 +85,9 @@ class Plant(Protocol):
 
     One that follows the calendar also has `place(timeline)`. That is called when the scenario is
     checked, where it may raise InputError, and again before every `start`.
+
+    One with a quick way to take a table of inputs has `setter(names, table, time, seconds)`. That
+    returns None, or a function that sets the next row. The first row is for the step at `time`.
     """
 
     name: str

@@ -5,8 +5,12 @@ import math
 from enum import IntEnum
 from fractions import Fraction
 
+import numpy as np
 import simpy
 from simpy.events import EventPriority
+
+from cosim.interfaces import Array
+from cosim.scenario import RunSpec
 
 
 class Clock:
@@ -25,6 +29,10 @@ class Clock:
     def seconds(self, ticks: int) -> float:
         return ticks * self._numerator / self._denominator
 
+    def all_seconds(self, first: int, count: int, period: int) -> Array:
+        ticks = np.arange(count, dtype=float) * period + first
+        return np.asarray(ticks * self._numerator / self._denominator)
+
 
 @functools.lru_cache(256)
 def _exact(seconds: float) -> Fraction:
@@ -32,10 +40,40 @@ def _exact(seconds: float) -> Fraction:
     return Fraction(seconds).limit_denominator(10**6 if seconds >= 1e-3 else 10**12)
 
 
+class SimulatedTime(simpy.Environment):
+    """SimPy's environment, whose `now` counts the ticks of `clock`."""
+
+    def __init__(self, clock: Clock, run: RunSpec) -> None:
+        super().__init__()
+        self.clock, self.step_ticks = clock, clock.ticks(run.step)
+        #: The tick at which the run ends, unless it ends after a number of windows.
+        self.end: int | None = None
+        if run.duration:
+            self.end = math.floor(run.duration / run.step + 1e-9) * self.step_ticks
+
+    @property
+    def tick(self) -> int:
+        return int(self.now)
+
+    @property
+    def seconds(self) -> float:
+        return self.clock.seconds(int(self.now))
+
+    def steps_before(self, tick: int) -> int:
+        """Return how many plant steps begin before `tick`."""
+        return -(-tick // self.step_ticks)
+
+    def steps_before_next_event(self) -> int:
+        return self.steps_before(int(self.peek()))
+
+    def seconds_at(self, step: int) -> float:
+        return self.clock.seconds(step * self.step_ticks)
+
+
 class Phase(IntEnum):
     """SimPy priorities, lowest first. The plant steps last, on an ordinary timeout."""
 
-    STOP = -4
+    PAUSE = -4
     CLOSE = -3
     CONTEXT = -2
     DECIDE = -1

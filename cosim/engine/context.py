@@ -11,7 +11,7 @@ import numpy as np
 from cosim import plugins, units
 from cosim.engine.summaries import forecast, summarise, summary_unit
 from cosim.errors import InputError, suggest
-from cosim.interfaces import ContextSource, Variable
+from cosim.interfaces import Array, ContextSource, Variable
 from cosim.problem import Values
 from cosim.scenario import ContextSpec, Scenario
 from cosim.times import CALENDAR_SIGNALS, Calendar
@@ -40,6 +40,9 @@ class Tabulated(Protocol):
     def edges(self, signal: str, begin: float, end: float) -> list[float]:
         """Return `begin`, the rows' times after it, and `end` or that of the signal's data."""
 
+    def table(self, times: Array) -> Array:
+        """Return (times, signals): exactly what `at` gives at each time."""
+
 
 class Context:
     """`variables` are the plant's; there are none if it could not be opened."""
@@ -59,6 +62,8 @@ class Context:
         self._dated = {n: unit for n, unit in CALENDAR_SIGNALS.items() if n not in source.units}
         self._fed = [name for name in self._dated if name in spec.inputs.values()]
         self.per_window, self.fingerprint = source.per_window and not self._fed, source.fingerprint
+        #: Whether `table` can be used.
+        self.tabulated = bool(self._rows) and not self._fed
         #: What was taken from a file or a frame, in a line; empty for other sources.
         self.origin_line: str = getattr(source, "origin_line", "")
         self.at: Callable[[float, int], dict[str, float]] = self._at if self._fed else source.at
@@ -84,6 +89,10 @@ class Context:
         # Both ends must have a date: the warm-up's start, and the last window that is summarised.
         self.calendar.at(-self._scenario.warmup_steps * self._scenario.run.step)
         self.calendar.at(duration + self._scenario.window.length)
+
+    def table(self, times: Array) -> Array:
+        assert self._rows
+        return self._rows.table(times)
 
     def observe(self, signals: Values, time: float, window: int) -> dict[str, float]:
         """Return what the supervisor sees of the window that opens at `time`.

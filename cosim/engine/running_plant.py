@@ -1,13 +1,16 @@
 """The plant as the framework drives it: started, warmed up, stepped and watched."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from cosim.engine.assembly import Parts, place
 from cosim.errors import CosimError, PlantError
-from cosim.interfaces import plant_log
+from cosim.interfaces import Array, plant_log
 from cosim.isolation.status import CALLS, RESTART, STEP, PlantStatus
 from cosim.problem import Values
 from cosim.scenario import wiring
@@ -15,8 +18,10 @@ from cosim.scenario.file_names import anchored_names
 
 
 def make_status(parts: Parts, file: Path | None = None) -> PlantStatus:
-    inputs = [*parts.scenario.setpoints, *parts.scenario.context.inputs]
-    return PlantStatus(parts.plant.name, inputs, parts.scenario.run.step, file)
+    fed = [feed.input for feed in parts.feeds]
+    return PlantStatus(
+        parts.plant.name, list(parts.scenario.setpoints), fed, parts.scenario.run.step, file
+    )
 
 
 class RunningPlant:
@@ -31,6 +36,8 @@ class RunningPlant:
         self._spec, self._feeds = parts.scenario.plant, parts.feeds
         self._recorded: Sequence[str] = parts.signals.recorded
         self._numbers, self._origin = self.status.numbers, self._spec.start_time
+        self._fed = tuple(feed.input for feed in parts.feeds)
+        self._ahead: tuple[int, Array, Any] = 0, np.empty((0, 0)), None
         self._steps = 0
         self._constants = wiring.start_values(self._spec)
         self._constants |= anchored_names(parts.scenario, self.plant.variables)
@@ -47,6 +54,19 @@ class RunningPlant:
     def feed(self, signals: Values) -> None:
         for name, signal, scale, offset in self._feeds:
             self.inputs[name] = scale * signals[signal] + offset
+
+    def inputs_for(self, signals: Sequence[str], table: Array) -> Array:
+        """Map (steps, signals) to (steps, the inputs that they feed)."""
+        inputs = np.empty((len(table), len(self._feeds)))
+        for column, (_, signal, scale, offset) in enumerate(self._feeds):
+            inputs[:, column] = scale * table[:, signals.index(signal)] + offset
+        return inputs
+
+    def feed_ahead(self, first: int, inputs: Array, moved: Any) -> None:
+        """Take the inputs for the steps from number `first` on, and which of them are new."""
+        if self._fed:
+            self._ahead = first, inputs, moved
+            self.status.expect(first, inputs)
 
     def apply(self, setpoints: Values) -> None:
         """Set what can be set while the plant runs. Fixed parameters came in at its start."""
@@ -90,15 +110,38 @@ class RunningPlant:
                 self._note_inputs()
                 plant.set(self.inputs)
                 self.inputs.clear()
-            for number in range(first, first + count):
-                numbers[STEP] = number
-                step(origin + (number + shift) * seconds, seconds)
-                rows += read()
+            for stretch, set_next in self._stretches(first, first + count):
+                for number in stretch:
+                    numbers[STEP] = number
+                    if set_next:
+                        set_next()
+                    step(origin + (number + shift) * seconds, seconds)
+                    rows += read()
         except CosimError as error:
             raise self._explained(error) from error.__cause__
         finally:
             numbers[CALLS] += 1
         self._steps += count
+
+    def _stretches(self, first: int, end: int) -> Iterator[tuple[range, Callable[[], Any] | None]]:
+        """Yield steps, with a function that sets each one's inputs if they were fed ahead."""
+        begin, inputs, moved = self._ahead
+        low = min(max(begin, first), end)
+        high = max(min(begin + len(inputs), end), low)
+        yield range(first, low), None
+        if low < high:
+            part, set_next = slice(low - begin, high - begin), None
+            if hasattr(self.plant, "setter") and moved[part].all():
+                time = self._origin + (self._steps + low - first) * self.seconds
+                set_next = self.plant.setter(self._fed, inputs[part], time, self.seconds)
+            yield range(low, high), set_next or self._setting(inputs[part], moved[part]).__next__
+        yield range(high, end), None
+
+    def _setting(self, inputs: Array, moved: Any) -> Iterator[None]:
+        for row, new in zip(inputs.tolist(), moved.tolist(), strict=True):
+            if new:
+                self.plant.set(dict(zip(self._fed, row, strict=True)))
+            yield
 
     def _note_inputs(self) -> None:
         numbers, slots = self._numbers, self.status.slots

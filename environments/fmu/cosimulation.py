@@ -8,6 +8,7 @@ from collections.abc import Callable
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import PlantError
+from cosim.interfaces import Array
 from cosim.problem import Values
 from environments.fmu.binding import DISCARD, bare_function, handle
 from environments.fmu.description import is_multiple
@@ -43,6 +44,15 @@ class CoSimulationPlant(FmuPlant):
         function = bare_function(self.fmu, self.version, "DoStep")
         self._do_step = functools.partial(function, *arguments)
         self.step = self._stepper()
+
+    def setter(
+        self, names: tuple[str, ...], table: Array, time: float, seconds: float
+    ) -> Callable[[], None] | None:
+        set_next = None if self._modules else self.access.setter(names, table, self.failure)
+        if set_next and self._rollback:
+            with self.calling():
+                self._rollback.note_table(names, table, time, seconds)
+        return set_next
 
     def stepping(self) -> tuple[float, float]:
         return self._time.value, self._time.value + self._seconds.value

@@ -6,6 +6,7 @@ from typing import Any
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import PlantError
+from cosim.interfaces import Array
 from cosim.problem import Values
 from environments.fmu.binding import DISCARD, FATAL
 
@@ -30,12 +31,15 @@ class Rollback:
         self._state: Any = None
         #: The inputs set since, each with the time of the step that they are for.
         self.notes: list[tuple[float, Values]] = []
+        #: Tables of inputs with a row per step, the first row's time, and the step's length.
+        self._tables: list[tuple[tuple[str, ...], Array, float, float]] = []
         self.possible = True
         self.save(time)
 
     def save(self, time: float) -> None:
         self._saved = time
         self.notes.clear()
+        del self._tables[:-1]  # the last may still be under way
         try:
             self.free()
             self._state = self._fmu.getFMUstate() if self.possible else None
@@ -46,10 +50,22 @@ class Rollback:
             pass
         self.possible = self._state is not None
 
+    def note_table(self, names: tuple[str, ...], table: Array, time: float, seconds: float) -> None:
+        if time - self._saved >= MOST_NOTES * seconds:
+            self.save(time)
+        self._tables.append((names, table, time, seconds))
+
     def return_to(self, time: float, seconds: float) -> None:
         """Bring the FMU to `time`, which lies whole steps of `seconds` after the saved state."""
         self._fmu.setFMUstate(self._state)
-        notes, count = self.notes[::-1], round((time - self._saved) / seconds)
+        rows = [
+            (first + i * length, dict(zip(names, row, strict=True)))
+            for names, table, first, length in self._tables
+            for i, row in enumerate(table.tolist())
+            if first + (i + 0.5) * length > self._saved
+        ]
+        notes = sorted([*rows, *self.notes], key=lambda note: note[0])[::-1]
+        count = round((time - self._saved) / seconds)
         seconds = (time - self._saved) / count if count else seconds
         for number in range(count + 1):
             now = self._saved + number * seconds

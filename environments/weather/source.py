@@ -2,6 +2,7 @@
 
 import logging
 import re
+from array import array
 from bisect import bisect_left, bisect_right
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from cosim.engine.assembly import digest
 from cosim.errors import InputError, suggest
+from cosim.interfaces import Array
 from cosim.scenario import ContextSpec
 from cosim.times import CALENDAR_SIGNALS, Calendar, lacks_year, parse_zone
 from cosim.units import SIGNAL_UNITS
@@ -80,7 +82,8 @@ class WeatherSource:
             track.stretches = weather.gaps(name)
         tracks = self._tracks.values()
         # One more row, so that the last values stay as they are.
-        self._seconds: list[float] = [*seconds.tolist(), float(seconds[-1]) + 1.0]
+        self._axis = np.append(seconds, seconds[-1] + 1.0)
+        self._seconds = array("d", self._axis.tobytes())  # plain floats, for one time at a time
         shape = len(tracks), len(self._seconds)
         self._arriving = np.reshape([np.append(t.arriving, t.leaving[-1]) for t in tracks], shape).T
         self._leaving = np.reshape([np.append(t.leaving, t.leaving[-1]) for t in tracks], shape).T
@@ -130,6 +133,14 @@ class WeatherSource:
             self._segment = begin - slack, end - slack, begin, lines
         time -= begin
         return {name: value + slope * time for name, value, slope in lines}
+
+    def table(self, times: Array) -> Array:
+        times = (times + self._start) % self._period if self._period else times + self._start
+        seconds, late = self._axis, times + self._slack
+        rows = np.searchsorted(seconds, late, "right").clip(1, len(seconds) - 1)
+        begin, values = seconds[rows - 1, None], self._leaving[rows - 1]
+        slopes = (self._arriving[rows] - values) / (seconds[rows, None] - begin)
+        return np.asarray(values + slopes * (times[:, None] - begin))
 
     def edges(self, signal: str, begin: float, end: float) -> list[float]:
         shift, seconds = self._start, self._seconds

@@ -1,6 +1,7 @@
 import math
 import time
 from fractions import Fraction
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -275,3 +276,33 @@ def test_a_slow_supervisor_shows_as_overruns(wall):
     run = cosim.run(lag_scenario(run={"windows": 4, "realtime": 10}, supervisor=Slow))
     assert run.summary["overruns"] == 3
     assert wall[0] == pytest.approx(190, abs=0.002)
+
+
+@given(
+    rows=st.lists(st.sampled_from([0, 0, 1, 2.5]), min_size=3, max_size=8),
+    length=st.sampled_from([3, 7.5, 20, 31]),
+    more=st.sampled_from([{}, {"delay": 1.5}, {"restart": True}]),
+    hold=st.booleans(),
+    compiled=st.booleans(),
+)
+def test_weather_that_is_fed_ahead_gives_the_same_run(lag, rows, length, more, hold, compiled):
+    frame = pd.DataFrame({"z": rows}, index=np.linspace(0, 140, len(rows)))
+    fed = "T_amb" if compiled else "z"
+    scenario = lag_scenario(
+        run={"duration": 100},
+        window={"length": length} | more,
+        plant={"fmu": lag, "record": ["sum"]} if compiled else {"python": Lag},
+        context={"frame": frame, "inputs": {fed: "z"}, "hold": ["z"] * hold},
+    )
+    ahead = cosim.run(scenario)
+    with patch("cosim.engine.feeding._FEWEST", math.inf):
+        stepwise = cosim.run(scenario)
+    pd.testing.assert_frame_equal(ahead.trace, stepwise.trace, check_exact=True)
+    assert [r.observation for r in ahead.records] == [r.observation for r in stepwise.records]
+
+
+def test_a_failure_names_the_weather_of_its_own_step(lag):
+    plant = {"fmu": lag, "parameters": {"fault": 1, "fail_at": 50}}
+    context = ramp(inputs={"T_amb": "z"})
+    with pytest.raises(cosim.PlantError, match=r"at t = 50 s(?s:.*)T_amb = 0\.5\n"):
+        cosim.run(lag_scenario(plant=plant, context=context), isolate=True)
