@@ -1,6 +1,9 @@
-"""Compiles the built-in plant while the package is built. Metadata is in setup.cfg."""
+"""Compiles the built-in plant, and the loop of FMU steps. Metadata is in setup.cfg."""
 
 import runpy
+import shutil
+import sys
+import tempfile
 from pathlib import Path
 
 from setuptools import Distribution, setup
@@ -12,7 +15,12 @@ class BuildWithFmu(build_py):
     def run(self) -> None:
         super().run()
         root = Path("." if self.editable_mode else self.build_lib)
-        runpy.run_path("environments/vcs/build.py")["build"](root / "environments/vcs/vcs.fmu")
+        tools = runpy.run_path("environments/vcs/build.py")
+        tools["build"](root / "environments/vcs/vcs.fmu")
+        with tempfile.TemporaryDirectory() as scratch:  # on Windows the linker leaves more files
+            library = Path(scratch, "burst.dll" if sys.platform == "win32" else "burst.so")
+            tools["compile_library"]([Path("environments/fmu/burst.c")], library)
+            shutil.copy(library, root / "environments/fmu/burst.bin")
 
 
 class NativeDistribution(Distribution):

@@ -5,6 +5,7 @@ follow an hourly table, interpolated at every step. The cost of a step is the sl
 and a long run, so start-up does not count.
 """
 
+import contextlib
 import ctypes
 import functools
 import logging
@@ -50,7 +51,9 @@ def with_fmpy(fmu: Path, steps: int, moving: bool = False) -> float:
     options = {"output_interval": 1, "start_values": {"u": 1, "tau": TAU}, "output": RECORDED}
     if moving:
         options["input"] = WEATHER.rename_axis("time").to_records()
-    return float(fmpy.simulate_fmu(str(fmu), validate=False, stop_time=steps, **options)["y"][-1])
+    with contextlib.redirect_stdout(None):  # it warns of the inputs that nobody uses
+        result = fmpy.simulate_fmu(str(fmu), validate=False, stop_time=steps, **options)
+    return float(result["y"][-1])
 
 
 def instance(fmu: Path) -> FMU2Slave:

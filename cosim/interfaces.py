@@ -1,10 +1,11 @@
 """What the framework asks of supervisors, plants and context sources."""
 
+import ctypes
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +79,23 @@ class Timeline:
     weather: Path | None = None
 
 
+class Steps(NamedTuple):
+    """Steps of `seconds` each. The first begins at `origin + first * seconds`."""
+
+    origin: float
+    first: int
+    length: int
+    seconds: float
+    #: The inputs that change, a row of them for each step, and whether that row is to be set.
+    names: tuple[str, ...]
+    inputs: Array
+    moved: NDArray[np.bool_]
+    #: What `Plant.read` would give after each step is added to this.
+    samples: bytearray
+    #: It counts up by one as each further step begins, for the message of a crash.
+    mark: ctypes.c_double
+
+
 class Plant(Protocol):
     """A driver, built as `Class(spec)` from a ModelSpec. It raises PlantError when it fails.
 
@@ -86,8 +104,8 @@ class Plant(Protocol):
     One that follows the calendar also has `place(timeline)`. That is called when the scenario is
     checked, where it may raise InputError, and again before every `start`.
 
-    One with a quick way to take a table of inputs has `setter(names, table, time, seconds)`. That
-    returns None, or a function that sets the next row. The first row is for the step at `time`.
+    One that can take many steps faster than one by one has `take(steps)`. That takes all the
+    `Steps` and returns True, or takes none and returns False.
     """
 
     name: str

@@ -18,7 +18,7 @@ from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.doubts import doubts
 from cosim.storage.key_figures import kpis
-from cosim.storage.records import window_columns
+from cosim.storage.records import window_table
 from cosim.storage.saving import matching, savings
 from cosim.supervision.checked import CheckedSupervisor, one_thread
 
@@ -76,11 +76,8 @@ class Run:
 
     @functools.cached_property
     def windows(self) -> pd.DataFrame:
-        scenario = self.summary["scenario"]
-        header = window_columns(
-            scenario["setpoints"], self.summary["context"], scenario["constraints"]
-        )
-        return pd.DataFrame([record.row() for record in self.records], columns=header)
+        header, *rows = window_table(self.summary, self.records)
+        return pd.DataFrame(rows, columns=header)
 
     @functools.cached_property
     def decisions(self) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from cosim.loading import agree, as_scenario, to_json
 from cosim.results import Run, stored_scenario
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
+from cosim.storage.records import window_table
 
 PathLike = str | os.PathLike[str]
 
@@ -239,7 +240,7 @@ def _sum_up(result: Run, ending: dict[str, Any], report: bool) -> Run:
     write_json(result.folder / run_folder.SUMMARY, result.summary)
     _update(result.folder / run_folder.DECISIONS, frame_bytes(result.decisions))
     for each in filter(None, (result, result.baseline)):
-        rows = [list(each.windows.columns), *(record.row() for record in each.records)]
+        rows = window_table(each.summary, each.records)
         _update(each.folder / run_folder.WINDOWS, csv_bytes(rows))
     if report:
         from cosim.report.run import write_run_report  # loads Matplotlib

@@ -45,7 +45,7 @@ class Simulation:
         self.stepper = Stepper(env, parts, running, self.windows, self.feeder, failures)
         #: A window has opened; it is the supervisor's turn; `questions` is to have control.
         self.opened, self.turn, self.pause = Cue(env), Cue(env), Cue(env)
-        self._ended = False
+        self._pausing, self._ended = True, False
         self._error: Exception | None = None
 
     def plant(self) -> Process:
@@ -97,8 +97,9 @@ class Simulation:
             if window.initial:
                 window.setpoints = self.parts.problem.safe_points[window.index]
             else:
-                self.pause.fire(Phase.PAUSE)
-                yield Cue(env).fire(Phase.DECIDE)
+                if self._pausing:
+                    self.pause.fire(Phase.PAUSE)
+                    yield Cue(env).fire(Phase.DECIDE)
                 answer = supervisor.ask(window.context)
                 window.setpoints = self.replay.setpoints(window.index, answer)
                 window.decision = supervisor.decision()
@@ -107,8 +108,8 @@ class Simulation:
             self.stepper.apply(window, delay)
 
     def run(self) -> None:
-        for _ in self.questions():
-            pass
+        self._pausing = False
+        next(self.questions(), None)
 
     def questions(self) -> Iterator[Values]:
         """Run a window at a time. Yield each context just before the supervisor is asked."""

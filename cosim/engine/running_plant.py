@@ -1,7 +1,8 @@
 """The plant as the framework drives it: started, warmed up, stepped and watched."""
 
+import ctypes
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,15 @@ import numpy as np
 
 from cosim.engine.assembly import Parts, place
 from cosim.errors import CosimError, PlantError
-from cosim.interfaces import Array, plant_log
+from cosim.interfaces import Array, Steps, plant_log
 from cosim.isolation.status import CALLS, RESTART, STEP, PlantStatus
 from cosim.problem import Values
 from cosim.scenario import wiring
 from cosim.scenario.file_names import anchored_names
+
+#: The inputs that were fed ahead, their values at each step, and whether those are new.
+_Fed = tuple[tuple[str, ...], Array, Any]
+_NOTHING_FED: _Fed = (), np.empty((0, 0)), np.empty(0, dtype=bool)
 
 
 def make_status(parts: Parts, file: Path | None = None) -> PlantStatus:
@@ -36,6 +41,7 @@ class RunningPlant:
         self._spec, self._feeds = parts.scenario.plant, parts.feeds
         self._recorded: Sequence[str] = parts.signals.recorded
         self._numbers, self._origin = self.status.numbers, self._spec.start_time
+        self._mark = ctypes.c_double.from_buffer(self._numbers, 8 * STEP)
         self._fed = tuple(feed.input for feed in parts.feeds)
         self._ahead: tuple[int, Array, Any] = 0, np.empty((0, 0)), None
         self._steps = 0
@@ -101,47 +107,42 @@ class RunningPlant:
 
     def advance(self, first: int, count: int, rows: bytearray) -> None:
         """Take `count` steps from the run's step number `first`, adding each sample to `rows`."""
-        numbers, plant, seconds = self._numbers, self.plant, self.seconds
-        step, read, shift, origin = plant.step, plant.read, self._steps - first, self._origin
-        numbers[STEP] = first
-        numbers[CALLS] += 1
+        end, (begin, inputs, moved) = first + count, self._ahead
+        low = min(max(begin, first), end)  # the steps from here to `high` were fed ahead
+        high = max(min(begin + len(inputs), end), low)
+        self._numbers[STEP] = first
+        self._numbers[CALLS] += 1
         try:
             if self.inputs:
                 self._note_inputs()
-                plant.set(self.inputs)
+                self.plant.set(self.inputs)
                 self.inputs.clear()
-            for stretch, set_next in self._stretches(first, first + count):
-                for number in stretch:
-                    numbers[STEP] = number
-                    if set_next:
-                        set_next()
-                    step(origin + (number + shift) * seconds, seconds)
-                    rows += read()
+            self._take(first, low, rows)
+            if low < high:
+                part = slice(low - begin, high - begin)
+                self._take(low, high, rows, (self._fed, inputs[part], moved[part]))
+            self._take(high, end, rows)
         except CosimError as error:
             raise self._explained(error) from error.__cause__
         finally:
-            numbers[CALLS] += 1
-        self._steps += count
+            self._numbers[CALLS] += 1
 
-    def _stretches(self, first: int, end: int) -> Iterator[tuple[range, Callable[[], Any] | None]]:
-        """Yield steps, with a function that sets each one's inputs if they were fed ahead."""
-        begin, inputs, moved = self._ahead
-        low = min(max(begin, first), end)
-        high = max(min(begin + len(inputs), end), low)
-        yield range(first, low), None
-        if low < high:
-            part, set_next = slice(low - begin, high - begin), None
-            if hasattr(self.plant, "setter") and moved[part].all():
-                time = self._origin + (self._steps + low - first) * self.seconds
-                set_next = self.plant.setter(self._fed, inputs[part], time, self.seconds)
-            yield range(low, high), set_next or self._setting(inputs[part], moved[part]).__next__
-        yield range(high, end), None
-
-    def _setting(self, inputs: Array, moved: Any) -> Iterator[None]:
-        for row, new in zip(inputs.tolist(), moved.tolist(), strict=True):
-            if new:
-                self.plant.set(dict(zip(self._fed, row, strict=True)))
-            yield
+    def _take(self, first: int, end: int, rows: bytearray, fed: _Fed = _NOTHING_FED) -> None:
+        plant, numbers, origin, seconds = self.plant, self._numbers, self._origin, self.seconds
+        shift, (names, inputs, moved) = self._steps - first, fed
+        self._steps += end - first
+        if end - first > 1 and hasattr(plant, "take"):
+            numbers[STEP] = first
+            if plant.take(
+                Steps(origin, first + shift, end - first, seconds, *fed, rows, self._mark)
+            ):
+                return
+        for number in range(first, end):
+            numbers[STEP] = number
+            if names and moved[number - first]:
+                plant.set(dict(zip(names, inputs[number - first].tolist(), strict=True)))
+            plant.step(origin + (number + shift) * seconds, seconds)
+            rows += plant.read()
 
     def _note_inputs(self) -> None:
         numbers, slots = self._numbers, self.status.slots

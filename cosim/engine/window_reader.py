@@ -41,7 +41,8 @@ class WindowReader:
         names, self._methods = self.signals.names, self.signals.readings
         self._settling = [i for i, name in enumerate(self._methods) if name in _OF_THE_RESPONSE]
         self._meters = [i for i, name in enumerate(self._methods) if name == "increase"]
-        self._floor = np.array([np.nan if f is None else f for f in self.signals.floors])
+        self._floor = np.array([floor or 0.0 for floor in self.signals.floors])
+        self._unstated = np.array([floor is None for floor in self.signals.floors])
         self._low, self._high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
         self._drift = np.zeros(len(names))
         self._setpoints = parts.problem.safe
@@ -53,14 +54,13 @@ class WindowReader:
 
     def samples(self, window: OpenWindow, now: float, true: bool = False) -> Samples:
         table, earlier = window.table(true), self._before[true]
-        values = np.vstack([earlier, table])[:, : len(self._methods)]
+        values = np.concatenate([earlier, table])[:, : len(self._methods)]
         if self._meters:
             meters = values[:, self._meters]
             values[:, self._meters] = np.diff(meters, axis=0, prepend=np.nan) / self.step
             values[:, self._meters] = np.nan_to_num(values[:, self._meters])
         part = self._response(window)
         before, values = values[len(earlier) + part.start - 1], values[len(earlier) :][part]
-        span = np.maximum(self._high - self._low, 0)
         return Samples(
             age=now - window.start,
             times=self.step * np.arange(1.0, len(values) + 1),
@@ -68,7 +68,7 @@ class WindowReader:
             before=np.where(np.isfinite(before), before, values[0]),
             moved=window.setpoints != self._setpoints,
             band=self.spec.band,
-            floor=np.where(np.isnan(self._floor), FLOOR_SHARE * span, self._floor),
+            floor=self._floor,
             drift=self._drift * window.weather_moved,
             limits=self._limits_at(table[part][-1:]),
             readings=self._methods,
@@ -115,7 +115,8 @@ class WindowReader:
         """Return what happened, what the supervisor is told, and the settling time."""
         seen = self.samples(window, now)
         actual = self.samples(window, now, true=True) if self._noisy else seen
-        true, told = self._read(window, True), self._read(window, False)
+        true = self._read(window, True)
+        told = self._read(window, False) if self._noisy else _Readings(*map(np.copy, true))
         uncertainty = self._look_ahead(window, seen, told)
         # A total is told per window of the nominal length, or short windows would look best.
         if self._methods[0] in TOTAL_READINGS:
@@ -239,9 +240,10 @@ class WindowReader:
         ends = seen.values[-1].copy()
         ends[self._settling] = told.values[self._settling]
         self._low, self._high = np.fmin(self._low, ends), np.fmax(self._high, ends)
+        self._floor = np.where(self._unstated, FLOOR_SHARE * (self._high - self._low), self._floor)
         self._drift = seen.steady_slopes() if window.weather_moved else 0 * self._drift
         self._setpoints = {} if window.tripped else window.setpoints
-        latest = np.r_[told.values[0], told.g]
+        latest = np.concatenate([told.values[:1], told.g])
         self._worst = latest if self._worst is None else np.fmax(self._worst, latest)
 
     def _response(self, window: OpenWindow) -> slice:

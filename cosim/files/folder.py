@@ -120,12 +120,12 @@ class Appender:
             self._handle.truncate(keep)
 
     def append(self, content: bytes) -> None:
-        with writing(self.path):
-            try:
-                rest = memoryview(content)
-                while rest:
-                    rest = rest[self._handle.write(rest) :]
-            except OSError:
+        try:
+            written = self._handle.write(content)
+            while written < len(content):
+                written += self._handle.write(content[written:])
+        except OSError:
+            with writing(self.path):
                 self._handle.truncate(self._size)
                 raise
         self._size += len(content)

@@ -54,7 +54,9 @@ def cell(value: Any) -> Any:
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [v if type(v) in (float, int, bool) and v == v else cell(v) for v in row] for row in rows
+    )
     return buffer.getvalue().encode()
 
 

@@ -76,7 +76,7 @@ class Signals:
 
     def conditions(self, table: Array) -> dict[str, Array]:
         """Return the columns of a table that say where the limits lie, and when they apply."""
-        return dict(zip(self._conditions, table[:, len(self.names) :].T, strict=True))
+        return {name: table[:, len(self.names) + i] for i, name in enumerate(self._conditions)}
 
     def g(self, rows: Array) -> Array:
         """Map rows to (samples, constraints): g, or -inf while the limit does not apply."""

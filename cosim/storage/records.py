@@ -1,11 +1,13 @@
 """What is kept of each window."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from cosim.problem import Observation
+
+_ENCODER = json.JSONEncoder(default=vars, check_circular=False)
 
 
 @dataclass
@@ -50,7 +52,7 @@ class WindowRecord:
     failed_step: int | None = None
 
     def to_line(self) -> bytes:
-        return json.dumps(self, default=vars).encode() + b"\n"
+        return _ENCODER.encode(self).encode() + b"\n"
 
     @classmethod
     def from_line(cls, line: bytes) -> "WindowRecord":
@@ -71,6 +73,13 @@ class WindowRecord:
             *(exposure.cost for exposure in exposures),
             *(self.settled, self.settling_time, told.initial, told.guarded, told.failed),
         ]
+
+
+def window_table(summary: Mapping[str, Any], records: Iterable[WindowRecord]) -> list[list[Any]]:
+    """Return windows.csv as rows, the header first."""
+    scenario = summary["scenario"]
+    header = window_columns(scenario["setpoints"], summary["context"], scenario["constraints"])
+    return [header, *(record.row() for record in records)]
 
 
 def window_columns(

@@ -3,7 +3,8 @@
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,64 +52,106 @@ class Forecast(NamedTuple):
 
 
 def forecast(values: Array, before: float, noise: float) -> Forecast:
-    """Extrapolate evenly spaced samples of a response that began at `before`.
+    """Extrapolate evenly spaced samples of a response that began at `before`."""
+    return forecasts(values[None], [before], noise)[0]
+
+
+def forecasts(values: Array, before: Sequence[float], noise: float) -> list[Forecast]:
+    """Extrapolate each row of `values`, which is quicker than one by one.
 
     This averages over a few hundred first- and second-order tails, each weighted by its
     marginal likelihood. Ringing tails are what tells the top of an overshoot from a plateau;
     slow ones keep the spread honest when noise could hide a creep.
     """
-    size = float(np.abs(values - before).max())
-    if len(values) < _FEWEST or size == 0:
+    rows, count = values.shape
+    ranges = zip(before, values.min(axis=1).tolist(), values.max(axis=1).tolist(), strict=True)
+    sizes = [max(high - start, start - low) for start, low, high in ranges]
+    if count < _FEWEST or not all(sizes):
+        if rows > 1:
+            return [forecast(row, start, noise) for row, start in zip(values, before, strict=True)]
         # A window of one step is taken at its word: that is how a static plant is run.
-        last_change = float(np.ptp(values[-2:]))
-        return Forecast(float(values[-1]), last_change, last_change)
+        last_change = float(np.ptp(values[0, -2:]))
+        return [Forecast(float(values[0, -1]), last_change, last_change)]
 
-    grid, positions = _sampling(len(values))
-    bins = np.interp(grid, positions, values).reshape(_BINS, -1).sum(axis=1) * (_BINS / len(grid))
-    level = bins.sum() / _BINS
-    y = (bins - level) / size
-
-    basis, strength, ahead, log_prior = (
-        _tails()
-    )  # (2 * tails, bins), (2, tails), (2 * tails, ahead)
-    seen = (basis @ y).reshape(2, -1)
+    levels, y = _binned(values)
+    y /= np.array(sizes)[:, None]
+    tails = _tails()
+    seen = y @ tails.basis  # (2, rows, tails)
     squares = seen * seen
-    unexplained = np.maximum(y @ y - squares[0] - squares[1], 0)
+    unexplained = np.maximum((y * y).sum(axis=1, keepdims=True) - squares[0] - squares[1], 0)
     # Misfit is smooth, not independent from bin to bin, so it counts for more than noise.
-    from_noise = (noise / size) ** 2 / max(len(values) * (1 - _SKIPPED) / _BINS, 1)
-    misfit = max(unexplained.min() / (_BINS - 3) - from_noise, 0)
-    variance = from_noise + 6 * misfit + 3e-4**2
+    from_noise = [(noise / size) ** 2 / max(count * (1 - _SKIPPED) / _BINS, 1) for size in sizes]
+    pairs = zip(from_noise, unexplained.min(axis=1).tolist(), strict=True)
+    variance = np.array(
+        [[own + 6 * max(least / (_BINS - 3) - own, 0) + 3e-4**2] for own, least in pairs]
+    )
 
     # Each mode's amplitude has a standard normal prior, in units of the response's size.
-    total = strength * strength + variance
-    misses = squares / total + np.log(total)
-    log_evidence = log_prior - 0.5 * (unexplained / variance + misses[0] + misses[1])
-    weights = np.exp(log_evidence - log_evidence.max())
-    weights /= weights.sum()
-    amplitudes, ends = seen * strength / total, ahead[:, -1].reshape(2, -1)
-    path = (weights * amplitudes).ravel() @ ahead
-    finals, within = amplitudes * ends, variance / total * ends * ends
-    between = (finals[0] + finals[1] - path[-1]) ** 2
-    spread = math.sqrt(weights @ (within[0] + within[1] + between) + from_noise / _BINS)
-    remaining = float(np.abs(path - path[0]).max())
-    return Forecast(float(level + size * path[-1]), size * spread, size * remaining)
+    precision = np.reciprocal(tails.power + variance)
+    squares *= precision
+    misses = unexplained / variance + squares[0] + squares[1] + tails.penalty
+    weights = np.exp(-0.5 * np.minimum(misses - misses.min(axis=1, keepdims=True), 200))
+    weights *= np.sqrt(precision[0] * precision[1])
+    weights /= weights.sum(axis=1, keepdims=True)
+    seen *= precision
+    paths = np.add(*((weights * seen) @ tails.ahead))
+    seen *= tails.ends
+    precision *= tails.squared_ends
+    between = seen[0] + seen[1] - paths[:, -1:]
+    doubts = (precision[0] + precision[1]) * variance + between * between
+    spreads = np.vecdot(weights, doubts).tolist()
+    return [
+        Forecast(
+            level + size * path[-1],
+            size * math.sqrt(spread + own / _BINS),
+            size * max(max(path) - path[0], path[0] - min(path)),
+        )
+        for level, size, path, spread, own in zip(
+            levels, sizes, paths.tolist(), spreads, from_noise, strict=True
+        )
+    ]
+
+
+def _binned(values: Array) -> tuple[list[float], Array]:
+    """Return the mean of each row's bins, and the bins less that mean."""
+    left, right, share, averaging = _sampling(values.shape[1])
+    points = values.take(left, axis=1)
+    points += (values.take(right, axis=1) - points) * share
+    bins = points.reshape(len(values), _BINS, -1) @ averaging
+    means = bins.sum(axis=1, keepdims=True) / _BINS
+    return means[:, 0].tolist(), bins - means
 
 
 @functools.lru_cache(256)
-def _sampling(count: int) -> tuple[Array, Array]:
+def _sampling(count: int) -> tuple[Any, Any, Array, Array]:
     """Return where to interpolate `count` samples, so that every bin averages equally many."""
     per_bin = math.ceil(count * (1 - _SKIPPED) / _BINS)
-    return _bin_centres(_BINS * per_bin) * count - 1, np.arange(count, dtype=float)
+    grid = _bin_centres(_BINS * per_bin) * count - 1
+    left = grid.astype(int)
+    return left, left + 1, grid - left, np.full(per_bin, 1 / per_bin)
 
 
 def _bin_centres(count: int) -> Array:
     return _SKIPPED + (1 - _SKIPPED) * (np.arange(count) + 0.5) / count
 
 
+class _Tails(NamedTuple):
+    """The singular value decomposition of each tail's two modes."""
+
+    #: (2, bins, tails), and the squared singular values (2, 1, tails).
+    basis: Array
+    power: Array
+    #: Each mode's future (2, tails, ahead) and its end (2, 1, tails), times its singular value.
+    ahead: Array
+    ends: Array
+    #: The squares of the ends as they are.
+    squared_ends: Array
+    #: −2 times each tail's log prior.
+    penalty: Array
+
+
 @functools.cache
-def _tails() -> tuple[Array, Array, Array, Array]:
-    """Return the singular value decomposition of each tail's two modes, their futures, and the
-    tail's log prior."""
+def _tails() -> _Tails:
     t = np.concatenate([_bin_centres(_BINS), _AHEAD])
     lags = np.geomspace(0.03, 8, 17)
     modes = [(np.exp(-t / lag), 0 * t) for lag in np.geomspace(0.02, 8, 80)]
@@ -129,5 +172,7 @@ def _tails() -> tuple[Array, Array, Array, Array]:
     stacked -= stacked[:, :, :_BINS].mean(axis=2, keepdims=True)
     rotation, strength, basis = np.linalg.svd(stacked[:, :, :_BINS], full_matrices=False)
     futures = rotation.transpose(0, 2, 1) @ stacked[:, :, _BINS:]
-    basis, futures = (np.concatenate([pair[:, 0], pair[:, 1]]) for pair in (basis, futures))
-    return basis, strength.T.copy(), futures, log_prior
+    strength, ends = strength.T[:, None], futures[:, :, -1].T[:, None]
+    ahead = futures.transpose(1, 0, 2) * strength.transpose(0, 2, 1)
+    parts = basis.transpose(1, 2, 0), strength**2, ahead, ends * strength, ends**2, -2 * log_prior
+    return _Tails(*map(np.ascontiguousarray, parts))

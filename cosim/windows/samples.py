@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from cosim.interfaces import Array
 from cosim.problem import Constraint
 from cosim.windows import response
@@ -59,18 +61,17 @@ class Samples:
     def _outlook(self, column: int) -> Outlook:
         values, before = self.values[:, column], float(self.before[column])
         noise = response.noise_level(values)
-        ahead = response.forecast(values, before, noise)
-        drifts = []
+        drifts, rows = [0.0], values[None]
         if earlier := float(self.drift[column]):
             # The drift as it was, or what is left of it: the weather may have turned.
-            drifts = [earlier, sorted([0.0, _slope(self.times, values, 0.75, 1), 1.5 * earlier])[1]]
-        start = before
-        for drift in drifts:
-            behind = self.times - self.times[-1]
-            shifted = before + drift * self.times[-1]
-            level = response.forecast(values - drift * behind, shifted, noise)
-            if level.remaining + level.spread < ahead.remaining + ahead.spread:
-                ahead, start = level, shifted
+            left = sorted([0.0, _slope(self.times, values, 0.75, 1), 1.5 * earlier])[1]
+            drifts += [earlier, left] if left else [earlier]
+            rows = values - np.array(drifts)[:, None] * (self.times - self.times[-1])
+        starts = [before + drift * float(self.times[-1]) for drift in drifts]
+        ahead, start = min(
+            zip(response.forecasts(rows, starts, noise), starts, strict=True),
+            key=lambda pair: pair[0].remaining + pair[0].spread,
+        )
         floor = max(self.floor[column], 2 * noise, 1e-5 * abs(before))
         return Outlook(*ahead, max(self.band * abs(ahead.final - start), floor), noise)
 
@@ -96,8 +97,15 @@ class Samples:
 
 
 def _slope(times: Array, values: Array, begin: float, end: float) -> float:
-    part = slice(int(begin * len(times)), int(end * len(times)))
-    if len(times[part]) < 2:
+    """Fit a line to a part of evenly spaced samples."""
+    first, last = int(begin * len(times)), int(end * len(times))
+    if last - first < 2:
         return 0.0
-    t = times[part] - times[part].mean()
-    return float(t @ (values[part] - values[part][0]) / (t @ t))
+    rise = float(_slope_weights(last - first) @ (values[first:last] - values[first]))
+    return rise / float(times[1] - times[0])
+
+
+@functools.lru_cache(256)
+def _slope_weights(count: int) -> Array:
+    centred = np.arange(count) - (count - 1) / 2
+    return np.asarray(centred / (centred @ centred))

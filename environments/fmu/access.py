@@ -5,18 +5,18 @@ import functools
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import PlantError
 from cosim.interfaces import Array
 from cosim.scenario import ranges
-from environments.fmu.binding import WARNING, bare_function, handle
-from environments.fmu.description import FmuDescription
-from environments.fmu.variables import Address
+
+from .binding import WARNING, bare_function, handle
+from .description import FmuDescription
+from .variables import Address
 
 _Writer = Callable[[Mapping[str, Any]], None]
 
@@ -35,7 +35,7 @@ class Access:
         self._double = "Float64" if self._version == 3 else "Real"
         self._arrays: dict[int, list[Any]] = {}
         self._writers: dict[tuple[str, ...], _Writer] = {}
-        self._pointing: dict[tuple[str, ...], tuple[Any, ...]] = {}
+        self._limited: dict[tuple[str, ...], list[tuple[str, float, float]]] = {}
         self._held: dict[str, Any] = {}
 
     def reader(
@@ -84,47 +84,24 @@ class Access:
             self._writers[names] = self._watching(names, self._writer(names))
         self._writers[names](values)
 
-    def setter(
-        self, names: tuple[str, ...], table: Array, failure: Callable[[Exception], Exception]
-    ) -> Callable[[], None] | None:
-        """Return a function that has the FMU take the next row straight from the table.
+    def references(self, names: Sequence[str]) -> list[int] | None:
+        """Return the value references, if all are of plain doubles."""
+        return [self._addresses[name].reference for name in names] if self._plain(names) else None
 
-        There is none unless all are plain doubles, and no value needs a warning.
-        """
-        if names not in self._pointing:
-            pointer, plain = ctypes.c_void_p(), self._plain(names)
-            call = self._prepare("Set", names, pointer)[0] if plain else None
-            self._pointing[names] = call, pointer, self._limits(names)
-        call, pointer, limits = self._pointing[names]
-        for name, low, high in limits:
-            column = table[:, names.index(name)]
-            if name not in self._warned and not low <= column.min() <= column.max() <= high:
-                return None
-        if call is None:
-            return None
+    def needs_warning(self, names: tuple[str, ...], table: Array) -> bool:
+        """Whether `write` would have to warn of a row of the table."""
+        return any(
+            not low <= (column := table[:, names.index(name)]).min() <= column.max() <= high
+            for name, low, high in self._limits(names)
+        )
 
-        def rows(table: Array) -> Iterator[None]:
-            """It holds on to the table, for as long as the pointer is used."""
-            first = table.ctypes.data
-            try:
-                for pointer.value in range(first, first + table.nbytes, 8 * len(names)):
-                    if (status := call()) > WARNING:
-                        raise FMICallException(f"setting {', '.join(names)}", status)
-                    yield
-            except (FMICallException, OSError) as error:
-                raise failure(error) from None
+    def _limits(self, names: tuple[str, ...]) -> list[tuple[str, float, float]]:
+        if names not in self._limited:
+            declared = [(name, *ranges.declared(self._variables[name])) for name in names]
+            self._limited[names] = [own for own in declared if own[1:] != (-math.inf, math.inf)]
+        return [own for own in self._limited[names] if own[0] not in self._warned]
 
-        return rows(np.ascontiguousarray(table, float)).__next__
-
-    def _limits(self, names: Sequence[str]) -> list[tuple[str, float, float]]:
-        return [
-            (name, *limit)
-            for name in names
-            if name not in self._warned
-            and (limit := ranges.declared(self._variables[name])) != (-math.inf, math.inf)
-        ]
-
-    def _watching(self, names: Sequence[str], write: _Writer) -> _Writer:
+    def _watching(self, names: tuple[str, ...], write: _Writer) -> _Writer:
         limits = self._limits(names)
 
         def write_watched(values: Mapping[str, Any]) -> None:
@@ -202,14 +179,11 @@ class Access:
         addresses = [self._addresses[name] for name in names]
         return all(at.kind == self._double and at.size == 1 and not at.negated for at in addresses)
 
-    def _prepare(
-        self, verb: str, names: Sequence[str], values: Any = None
-    ) -> tuple[Callable[[], int], Any]:
+    def _prepare(self, verb: str, names: Sequence[str]) -> tuple[Callable[[], int], Any]:
         count = ctypes.c_size_t.from_param(len(names))
         references = (ctypes.c_uint * len(names))(*(self._addresses[n].reference for n in names))
         buffer = (ctypes.c_double * len(names))()
-        arguments = [handle(self._fmu), ctypes.byref(references), count]
-        arguments.append(ctypes.byref(buffer) if values is None else values)
+        arguments = [handle(self._fmu), ctypes.byref(references), count, ctypes.byref(buffer)]
         arguments += [count] * (self._version == 3)
         function = bare_function(
             self._fmu, self._version, verb + self._double, hold_lock=self._hold_lock

@@ -9,8 +9,9 @@ import fmpy
 from fmpy import fmi1, fmi2, fmi3
 
 from cosim.errors import PlantError
-from environments.fmu.description import FmuDescription
-from environments.fmu.log import InstanceLog, take_any
+
+from .description import FmuDescription
+from .log import InstanceLog, take_any
 
 OK, WARNING, DISCARD, ERROR, FATAL = range(5)
 _CLASSES = {

@@ -3,17 +3,20 @@
 import ctypes
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import PlantError
-from cosim.interfaces import Array
+from cosim.interfaces import Steps
 from cosim.problem import Values
-from environments.fmu.binding import DISCARD, bare_function, handle
-from environments.fmu.description import is_multiple
-from environments.fmu.instance import ASKED_TO_STOP, FmuPlant
-from environments.fmu.rollback import MOST_NOTES, Rollback
+
+from .binding import DISCARD, bare_function, handle
+from .burst import Bursts, native_loop
+from .description import is_multiple
+from .instance import ASKED_TO_STOP, FmuPlant
+from .rollback import MOST_NOTES, Rollback
 
 #: Discards in one step before the run gives up.
 MAX_DISCARDS = 20
@@ -23,7 +26,6 @@ _UNTOLD = -1e300
 
 class CoSimulationPlant(FmuPlant):
     interface = "co-simulation"
-    step: Callable[[float, float], None]
 
     def begin(self, time: float) -> None:
         if self.version == 1:
@@ -43,16 +45,28 @@ class CoSimulationPlant(FmuPlant):
             arguments += [ctypes.byref(self._flags, 1), ctypes.byref(self._reached)]
         function = bare_function(self.fmu, self.version, "DoStep")
         self._do_step = functools.partial(function, *arguments)
-        self.step = self._stepper()
+        self._bursts: dict[tuple[str, ...], Bursts | None] = {}
+        # By how much the clock of an FMU of FMI 3 may be off; the first step finds that out.
+        self._slack = -1.0
 
-    def setter(
-        self, names: tuple[str, ...], table: Array, time: float, seconds: float
-    ) -> Callable[[], None] | None:
-        set_next = None if self._modules else self.access.setter(names, table, self.failure)
-        if set_next and self._rollback:
-            with self.calling():
-                self._rollback.note_table(names, table, time, seconds)
-        return set_next
+    def take(self, steps: Steps) -> bool:
+        if steps.names not in self._bursts:
+            self._bursts[steps.names] = self._prepare_bursts(steps.names)
+        bursts = self._bursts[steps.names]
+        if not bursts or self.access.needs_warning(steps.names, steps.inputs):
+            return False
+
+        def finish(status: int) -> Any:
+            self._attend(status, self._time.value, steps.seconds)
+            return self.read()
+
+        with self.calling():
+            if self._rollback and steps.names:
+                begin = steps.origin + steps.first * steps.seconds
+                self._rollback.note_table(steps.names, steps.inputs, begin, steps.seconds)
+            bursts.take(steps, lambda: self._slack, finish)
+            self.hush()
+        return True
 
     def stepping(self) -> tuple[float, float]:
         return self._time.value, self._time.value + self._seconds.value
@@ -60,6 +74,14 @@ class CoSimulationPlant(FmuPlant):
     def release(self) -> None:
         if self._rollback:
             self._rollback.free()
+
+    def _prepare_bursts(self, names: Sequence[str]) -> Bursts | None:
+        to_set, to_get = self.access.references(names), self.access.references(self.recorded)
+        if to_set is None or to_get is None or self._modules or self.version == 1:
+            return None
+        cells = self._time, self._seconds, self._reached, self._flags
+        stateless = self._rollback is None
+        return native_loop() and Bursts(self.fmu, self.version, stateless, (to_set, to_get), cells)
 
     def _noting_setter(self, rollback: Rollback) -> Callable[[Values], None]:
         notes, write, now, length = rollback.notes, self.access.write, self._time, self._seconds
@@ -76,47 +98,21 @@ class CoSimulationPlant(FmuPlant):
 
         return set_and_note
 
-    def _stepper(self) -> Callable[[float, float], None]:
-        """Return `step` as a closure, since it is the hot path."""
-        do_step, now, length = self._do_step, self._time, self._seconds
-        flags, reached = self._flags, self._reached
-        # A status from `notable` up leaves the hot path, as does a clock that is off by `slack`.
-        notable, slack = 0, 0.0
+    def step(self, time: float, seconds: float) -> None:
+        try:
+            status = self._take(time, seconds)
+        except OSError as error:
+            raise self.failure(error) from None
+        off = self.version == 3 and abs(self._reached.value - time - seconds) > self._slack
+        if status >= DISCARD or off or self._flags or self.log.chatty:
+            self._attend(status, time, seconds)
 
-        def interrupt() -> None:
-            nonlocal notable
-            notable = 0
-
-        def attend(status: int, time: float, seconds: float) -> None:
-            nonlocal notable, slack
-            with self.calling():
-                self._finish(status, time, time + seconds)
-                if self.version == 3:
-                    slack = self._check_clock(time + seconds, seconds)
-                self.hush()
-            notable = DISCARD
-
-        def step(time: float, seconds: float) -> None:
-            now.value = time
-            length.value = seconds
-            try:
-                if (status := do_step()) >= notable:
-                    attend(status, time, seconds)
-            except OSError as error:
-                raise self.failure(error) from None
-
-        def step_and_compare(time: float, seconds: float) -> None:
-            now.value = time
-            length.value = seconds
-            try:
-                status = do_step()
-            except OSError as error:
-                raise self.failure(error) from None
-            if status >= notable or flags or abs(reached.value - time - seconds) > slack:
-                attend(status, time, seconds)
-
-        self.log.on_chatter = interrupt
-        return step_and_compare if self.version == 3 else step
+    def _attend(self, status: int, time: float, seconds: float) -> None:
+        with self.calling():
+            self._finish(status, time, time + seconds)
+            if self.version == 3:
+                self._slack = self._check_clock(time + seconds, seconds)
+            self.hush()
 
     def _take(self, time: float, seconds: float) -> int:
         self._time.value, self._seconds.value = time, seconds

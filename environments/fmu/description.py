@@ -12,8 +12,9 @@ import fmpy
 from lxml import etree  # type: ignore[import-untyped]
 
 from cosim.errors import InputError
-from environments.fmu import archive, needs
-from environments.fmu.variables import VariableTable, number
+
+from . import archive, needs
+from .variables import VariableTable, number
 
 log = logging.getLogger("cosim")
 _INTERFACES = {"co-simulation": "coSimulation", "model-exchange": "modelExchange"}

@@ -15,11 +15,12 @@ from cosim.errors import CosimError, PlantError
 from cosim.interfaces import Setting
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, wiring
-from environments.fmu import archive, binding, needs, neighbours
-from environments.fmu.access import Access
-from environments.fmu.binding import ERROR, FATAL
-from environments.fmu.description import FmuDescription
-from environments.fmu.log import InstanceLog
+
+from . import archive, binding, needs, neighbours
+from .access import Access
+from .binding import ERROR, FATAL
+from .description import FmuDescription
+from .log import InstanceLog
 
 ASKED_TO_STOP = "the FMU asked to terminate the simulation"
 
@@ -51,7 +52,7 @@ class FmuPlant:
         self._cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
         self._instantiate(folder)
         self.access = Access(self.fmu, self.description, self.hold_lock, self._out_of_range)
-        self.read = self.access.reader(recorded, self.failure)
+        self.recorded, self.read = recorded, self.access.reader(recorded, self.failure)
         inputs = {k: v for k, v in values.items() if self.variables[k].causality == "input"}
         experiment = {"tolerance": self.tolerance, "startTime": time, "stopTime": self.stop_time}
         with self.calling():

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from cosim.interfaces import plant_log
@@ -21,8 +21,6 @@ class InstanceLog:
         names = [identifier, *(f"{identifier}_{n + 2}" for n in range(len(_open)))]
         self.name = next(name for name in names if name not in _open)
         self.mentions_stop_time = False
-        #: Called, from within the FMU, with each message of good news beyond the limit.
-        self.on_chatter: Callable[[], None] = lambda: None
         self.chatty = False
         self._references, self._chatter = references, 0
         _open[self.name] = self
@@ -38,9 +36,7 @@ class InstanceLog:
             self.mentions_stop_time |= bool(_STOP_TIME.search(text))
         else:
             self._chatter += 1
-            if self._chatter > MAX_CHATTER:
-                self.chatty = True
-                self.on_chatter()
+            self.chatty |= self._chatter > MAX_CHATTER
         _write(status, text)
 
     def _spell(self, match: re.Match[str]) -> str:

@@ -7,8 +7,9 @@ from fmpy.fmi1 import fmi1True
 
 from cosim.errors import PlantError
 from cosim.problem import Values
-from environments.fmu.instance import ASKED_TO_STOP, FmuPlant
-from environments.fmu.solver import Solver
+
+from .instance import ASKED_TO_STOP, FmuPlant
+from .solver import Solver
 
 #: Events in one step, or iterations in one event, beyond which the model is taken to chatter.
 MAX_EVENTS = 10_000

@@ -11,7 +11,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-from environments.fmu import elf
+from . import elf
 
 _C_RUNTIME = re.compile(r"lib(c|m|dl|rt|pthread)\.so|ld-linux")
 _THREADS = re.compile(rb"pthread_create|thrd_create|clone|timer_create|syscall|dlm?open|dlsym|\0Py")

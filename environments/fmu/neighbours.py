@@ -12,7 +12,8 @@ from types import ModuleType
 from typing import ClassVar
 
 from cosim.errors import PlantError
-from environments.fmu import elf
+
+from . import elf
 
 #: The libraries that FMUs have brought beside their own binaries, by name.
 _brought: dict[str, Path] = {}

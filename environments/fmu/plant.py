@@ -5,10 +5,11 @@ import logging
 
 from cosim.errors import InputError
 from cosim.scenario import ModelSpec
-from environments import vcs
-from environments.fmu.cosimulation import CoSimulationPlant
-from environments.fmu.description import FmuDescription
-from environments.fmu.instance import FmuPlant
+
+from .. import vcs
+from .cosimulation import CoSimulationPlant
+from .description import FmuDescription
+from .instance import FmuPlant
 
 _EQUATIONS = ("r32.h", "r32_fits.h", "variables.def", "vcs.c", "vcs.h")
 
@@ -24,7 +25,7 @@ def open_fmu(spec: ModelSpec) -> FmuPlant:
     _warn_of_limits(description, spec)
     if interface == "co-simulation":
         return CoSimulationPlant(description, spec)
-    from environments.fmu.model_exchange import ModelExchangePlant  # loads CVode
+    from .model_exchange import ModelExchangePlant  # loads CVode
 
     return ModelExchangePlant(description, spec)
 

@@ -8,7 +8,8 @@ from fmpy.fmi1 import FMICallException
 from cosim.errors import PlantError
 from cosim.interfaces import Array
 from cosim.problem import Values
-from environments.fmu.binding import DISCARD, FATAL
+
+from .binding import DISCARD, FATAL
 
 #: Changes of input after which the state is saved anew, so that the record stays short.
 MOST_NOTES = 5000

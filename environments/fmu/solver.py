@@ -14,7 +14,8 @@ from fmpy.sundials.libraries import sundials_cvode
 from fmpy.sundials.nvector_serial import NV_DATA_S
 
 from cosim.errors import PlantError
-from environments.fmu.binding import DISCARD, bare_function, handle
+
+from .binding import DISCARD, bare_function, handle
 
 _ONE_STEP = 2
 _RETRY, _GIVE_UP = 1, -1

@@ -3,13 +3,14 @@
 import math
 import sys
 
+import pandas as pd
 import pytest
 from helpers import Script
 from quirks import VARIABLE_STEP, final, pack, scenario, variable
 
 import cosim
 from cosim.engine.assembly import open_plant
-from environments.fmu import access, binding, cosimulation, log
+from environments.fmu import access, binding, burst, cosimulation, log
 
 RESTORES = f'{VARIABLE_STEP} canGetAndSetFMUstate="true"'
 every_version = pytest.mark.parametrize("version", [1, 2, 3])
@@ -54,6 +55,18 @@ def test_a_discarded_step_is_taken_once(fmu, monkeypatch, version, able, notes):
     changes = {"run": {"windows": 3}, "supervisor": Script(values=(2.0, 0.5, 0.25))}
     y = final(fmu(version, "discard", able=able), **changes)
     assert y == pytest.approx(10 * (1 + 2 + 0.5 + 0.25))
+
+
+@pytest.mark.parametrize("native", [True, False])
+@pytest.mark.parametrize(("version", "able"), [(2, RESTORES), (3, VARIABLE_STEP)])
+def test_a_discarded_step_keeps_its_weather(fmu, monkeypatch, version, able, native):
+    """y integrates u, which is the time at which each step begins."""
+    assert burst.native_loop(), "the package was not built"
+    if not native:
+        monkeypatch.setattr(cosimulation, "native_loop", lambda: None)
+    plant = fmu(version, "discard", variable(version, "v", 2, start=1), able=able)
+    weather = {"frame": pd.DataFrame({"z": [0, 99.0]}, index=[0, 99]), "inputs": {"u": "z"}}
+    assert final(plant, u="v", context=weather, run={"windows": 3}) == pytest.approx(39 * 40 / 2)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +138,7 @@ def test_a_failure_comes_with_its_log_in_names(fmu, version):
 @every_version
 def test_a_log_of_every_call_is_switched_off(fmu, version, monkeypatch):
     monkeypatch.setattr(log, "MAX_CHATTER", 5)
-    assert final(fmu(version, "chatter")) == 6
+    assert 6 <= final(fmu(version, "chatter"), length=40) <= 40  # of 80 steps
 
 
 def test_a_missing_function_is_named_once_it_is_needed(fmu):
@@ -134,7 +147,7 @@ def test_a_missing_function_is_named_once_it_is_needed(fmu):
         final(fmu(3, "gain", count), "n")
 
 
-@pytest.mark.parametrize("function", ["DoStep", "GetReal", "SetReal"])
+@pytest.mark.parametrize("function", ["DoStep", "GetReal", "SetReal", "burst"])
 def test_an_access_violation_on_windows_is_a_failure_of_the_plant(fmu, monkeypatch, function):
     script, raised = Script(values=(2.0, 1.0)), []
 
@@ -149,8 +162,17 @@ def test_an_access_violation_on_windows_is_a_failure_of_the_plant(fmu, monkeypat
 
         return call
 
+    def crashing(*arguments, loop=burst.native_loop()):  # noqa: B008
+        if script.asked and not raised:
+            raised.append(function)
+            arguments[0].done = 0
+            raise OSError("exception: access violation reading 0x8")
+        loop(*arguments)
+
     for module in (access, cosimulation):
         monkeypatch.setattr(module, "bare_function", faulty)
+    monkeypatch.setattr(burst, "native_loop", lambda: crashing)
+    monkeypatch.setattr(cosimulation, "native_loop", lambda: function == "burst")
     plant = {"fmu": fmu(2, "gain"), "on_failure": "restart"}
     setpoints = {"u": {"bounds": (0, 2), "safe": 0}}
     run = cosim.run(scenario(plant, run={"windows": 2}, setpoints=setpoints, supervisor=script))
