@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from controllers.surrogate import Belief
 from cosim.interfaces import Array
+
+from .surrogate import Belief
 
 #: Scores candidates, given the proxy for the best objective under this context. Higher is better.
 Acquisition = Callable[[Belief, float], Array]

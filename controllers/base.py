@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from controllers.acquisition import log_within
-from controllers.models import Model
-from controllers.options import check_memory, move_limits
-from controllers.search import Score, Search
-from controllers.surrogate import Belief, Prediction, Surrogate, scaling_models
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
+
+from .acquisition import log_within
+from .models import Model
+from .options import check_memory, move_limits
+from .search import Score, Search
+from .surrogate import Belief, Prediction, Surrogate, scaling_models
 
 DEFAULT_MEMORY = 160
 #: How far from tried set-points a cautious supervisor may go, in the unit cube: at first, the

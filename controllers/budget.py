@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from controllers.options import is_number, require
 from cosim.errors import InputError
 from cosim.problem import Observation, Problem, Values
 from cosim.supervision.ledger import Ledger
+
+from .options import is_number, require
 
 #: The share `a` released at once; a share per step; or a function of the share of the run done.
 Schedule = float | Sequence[float] | Callable[[float], float]

@@ -1,10 +1,11 @@
 """Contextual constrained Bayesian optimisation, with no budget."""
 
-from controllers.acquisition import log_cpei, log_within, sigmas_inside
-from controllers.base import BayesianSupervisor
-from controllers.search import Search
-from controllers.surrogate import Belief
 from cosim.interfaces import Array
+
+from .acquisition import log_cpei, log_within, sigmas_inside
+from .base import BayesianSupervisor
+from .search import Search
+from .surrogate import Belief
 
 
 class ConstrainedBo(BayesianSupervisor):

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel
 
-from controllers.options import is_number, require
+from .options import is_number, require
 
 
 def make_kernel(option: str, given: Any, inputs: Sequence[str]) -> Any:

@@ -10,8 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
-from controllers import matern
 from cosim.interfaces import Array
+
+from . import matern
 
 # Log-normal priors, as (median, σ of the logarithm).
 AMPLITUDE = (1.5, 1.2)  # times the size of the values seen

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from controllers.acquisition import log_cpei, log_within
-from controllers.base import BayesianSupervisor
-from controllers.budget import Budget, Schedule, step_risk
-from controllers.kernels import make_kernel
-from controllers.models import Model
-from controllers.options import is_number, require
-from controllers.search import Score, Search
-from controllers.surrogate import Belief, kernel_model
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem
+
+from .acquisition import log_cpei, log_within
+from .base import BayesianSupervisor
+from .budget import Budget, Schedule, step_risk
+from .kernels import make_kernel
+from .models import Model
+from .options import is_number, require
+from .search import Score, Search
+from .surrogate import Belief, kernel_model
 
 
 class PaperVacbo(BayesianSupervisor):

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from controllers.base import DEFAULT_MEMORY, BayesianSupervisor
-from controllers.options import is_number, require
-from controllers.search import Search
-from controllers.surrogate import Belief
 from cosim.interfaces import Array
 from cosim.problem import Problem, Values
+
+from .base import DEFAULT_MEMORY, BayesianSupervisor
+from .options import is_number, require
+from .search import Search
+from .surrogate import Belief
 
 
 class PrimalDualBo(BayesianSupervisor):

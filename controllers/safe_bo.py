@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from controllers.acquisition import sigmas_inside
-from controllers.base import DEFAULT_MEMORY, BayesianSupervisor
-from controllers.options import is_number, require
-from controllers.search import Search
-from controllers.surrogate import Belief
 from cosim.interfaces import Array
 from cosim.problem import Problem, Values
+
+from .acquisition import sigmas_inside
+from .base import DEFAULT_MEMORY, BayesianSupervisor
+from .options import is_number, require
+from .search import Search
+from .surrogate import Belief
 
 _BATCH = 64
 

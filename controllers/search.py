@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from controllers.surrogate import Belief
 from cosim.interfaces import Array
 from cosim.space import Space
+
+from .surrogate import Belief
 
 #: A value per candidate.
 Score = Callable[[Belief], Array]

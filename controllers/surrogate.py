@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from controllers.memory import Memory
-from controllers.models import KernelModel, Model, ScalingModel
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
+
+from .memory import Memory
+from .models import KernelModel, Model, ScalingModel
 
 #: Hyperparameters are estimated again when the observations have grown by this share,
 #: and at least once in so many observations.

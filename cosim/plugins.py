@@ -1,19 +1,37 @@
 """Find classes by entry point or as "file.py:Class", and build them from options."""
 
 import functools
+import importlib
 import inspect
+import sys
+from collections import defaultdict
 from collections.abc import Mapping
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, distributions
 from pathlib import Path
 from typing import Any
 
+from cosim import shadowing
 from cosim.errors import CosimError, InputError, blame, blaming, suggest
 from cosim.user_files import load_file, note_recipe
 
 
-@functools.cache
 def registered(group: str) -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group=f"cosim.{group}")}
+    return _installed(tuple(sys.path))[f"cosim.{group}"]
+
+
+@functools.lru_cache(1)
+def _installed(path: tuple[str, ...]) -> dict[str, dict[str, EntryPoint]]:
+    """Look through the packages on `path` once, for all groups."""
+    found: dict[str, dict[str, EntryPoint]] = defaultdict(dict)
+    for distribution in distributions(path=list(path)):
+        for point in distribution.entry_points:
+            found[point.group].setdefault(point.name, point)
+    return found
+
+
+@functools.cache
+def is_ours(point: EntryPoint) -> bool:
+    return point.dist is not None and point.dist.name == "vacbo-cosim"
 
 
 def split_reference(reference: Any) -> tuple[Path, str] | None:
@@ -40,8 +58,11 @@ def find(group: str, reference: Any) -> Any:
         raise InputError(f"name the class too, as '{reference}:Class'")
     if reference not in registered(group):
         raise InputError(f"unknown name '{reference}'; {suggest(reference, registered(group))}")
+    point = registered(group)[reference]
     with blaming(InputError, f"loading '{reference}'"):
-        return registered(group)[reference].load()
+        if point.module.partition(".")[0] in shadowing.NAMES and is_ours(point):
+            return getattr(importlib.import_module(shadowing.PREFIX + point.module), point.attr)
+        return point.load()
 
 
 def label(reference: Any) -> str:

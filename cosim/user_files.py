@@ -13,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from cosim.errors import InputError, blame
+from cosim.shadowing import prefer_neighbours
 
 #: By a module's name: its file, and the text that was run, since the file may be edited meanwhile.
 _origins: dict[str, tuple[Path, bytes]] = {}
@@ -93,6 +94,7 @@ def _load(file: Path, source: bytes) -> types.ModuleType:
     if name not in sys.modules:
         if str(file.parent) not in sys.path:
             sys.path.append(str(file.parent))  # so that it can import its neighbours
+        prefer_neighbours(file.parent)
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = str(file)
         try:

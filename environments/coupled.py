@@ -15,9 +15,10 @@ from cosim.errors import InputError, PlantError, collecting, suggest
 from cosim.interfaces import Plant, Setting, Timeline, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, PlantSpec, wiring
-from environments.blocks.base import Block
-from environments.blocks.units import infer_units
-from environments.start_order import sources_first
+
+from .blocks.base import Block
+from .blocks.units import infer_units
+from .start_order import sources_first
 
 #: (a model's own input, the source's full name, scale, offset)
 _Link = tuple[str, str, float, float]

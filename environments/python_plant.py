@@ -17,7 +17,8 @@ from cosim.errors import InputError, PlantError, blame, blaming
 from cosim.interfaces import Setting, Timeline, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec
-from environments.blocks.base import Block
+
+from .blocks.base import Block
 
 
 class PythonPlant:

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from controllers.surrogate import Belief
-from controllers.vacbo.climb import Climb
-from controllers.vacbo.experience import Experience
-from controllers.vacbo.ground import View
 from cosim.interfaces import Array
+
+from ..surrogate import Belief
+from .climb import Climb
+from .experience import Experience
+from .ground import View
 
 
 class Admission:

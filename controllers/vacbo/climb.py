@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from controllers.surrogate import Belief
 from cosim.interfaces import Array
 from cosim.space import Space
+
+from ..surrogate import Belief
 
 #: From m candidates to their scores (m,), and to margins (m, k) that must not be negative.
 Judge = Callable[[Belief], tuple[Array, Array]]

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from controllers.surrogate import Belief
-from controllers.vacbo.given_model import GivenModel
-from controllers.vacbo.ground import FAILURE, OBJECTIVE, SAME, Ground, View
-from controllers.vacbo.kernel import TIME
-from controllers.vacbo.model import TrendModel
-from controllers.vacbo.record import Reading, Record, Verdict
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
+
+from ..surrogate import Belief
+from .given_model import GivenModel
+from .ground import FAILURE, OBJECTIVE, SAME, Ground, View
+from .kernel import TIME
+from .model import TrendModel
+from .record import Reading, Record, Verdict
 
 #: A violation is a burn if it passes the cap of one window, and this share of the first margin.
 BURN_SHARE = 0.1

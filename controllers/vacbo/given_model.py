@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from controllers.models import Model
-from controllers.vacbo.kernel import TIME
-from controllers.vacbo.model import Data
 from cosim.interfaces import Array
+
+from ..models import Model
+from .kernel import TIME
+from .model import Data
 
 
 class GivenModel:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from controllers.vacbo.floor import inverse_of
-from controllers.vacbo.kernel import CARRIED, WANDER, TrendKernel
-from controllers.vacbo.warp import Warp
 from cosim.interfaces import Array
+
+from .floor import inverse_of
+from .kernel import CARRIED, WANDER, TrendKernel
+from .warp import Warp
 
 #: The logarithms are TrendKernel's, which end with the time's weight, and then these three: the
 #: sensor's noise, the noise on the warped scale, and the warp's bend.

@@ -9,11 +9,12 @@ from scipy.linalg import blas, lapack
 from sklearn import config_context
 from sklearn.gaussian_process import GaussianProcessRegressor
 
-from controllers.vacbo.floor import inverse_of, propagate
-from controllers.vacbo.hyperparameters import BEND, JITTER, NOISE, Evidence, most_probable, prior
-from controllers.vacbo.kernel import EPOCH, TrendKernel
-from controllers.vacbo.warp import Warp
 from cosim.interfaces import Array
+
+from .floor import inverse_of, propagate
+from .hyperparameters import BEND, JITTER, NOISE, Evidence, most_probable, prior
+from .kernel import EPOCH, TrendKernel
+from .warp import Warp
 
 #: A limit's σ is that of a normal distribution with the same quantile this far out.
 TAIL = 2.33

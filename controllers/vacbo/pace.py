@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from controllers.vacbo.experience import Experience
-from controllers.vacbo.ground import View
 from cosim.interfaces import Array
+
+from .experience import Experience
+from .ground import View
 
 #: The reach as a share of a range: at first and at most, with no allowance and with plenty.
 CAREFUL, BOLD = (0.04, 0.13), (0.2, 0.25)

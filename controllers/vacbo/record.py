@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from controllers.vacbo.given_model import GivenModel
-from controllers.vacbo.ground import SAME, Ground, redundant
-from controllers.vacbo.kernel import EPOCH
-from controllers.vacbo.model import Data, TrendModel
 from cosim.interfaces import Array
+
+from .given_model import GivenModel
+from .ground import SAME, Ground, redundant
+from .kernel import EPOCH
+from .model import Data, TrendModel
 
 #: A reading is wild if it misses its prediction by this many σ and by this share of the signal's
 #: size. Both count for more while there are few readings per input.

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controllers.surrogate import Belief
-from controllers.vacbo.experience import Experience
+from ..surrogate import Belief
+from .experience import Experience
 
 
 def why_stuck(

@@ -9,26 +9,27 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from controllers import acquisition as acquisitions
-from controllers.acquisition import Acquisition
-from controllers.base import DEFAULT_MEMORY, RECOMMEND_CONFIDENCE
-from controllers.budget import Budget, Schedule, step_risk
-from controllers.kernels import make_kernel
-from controllers.options import check_memory, is_number, move_limits, require
-from controllers.surrogate import Belief, Prediction, kernel_model
-from controllers.vacbo import pace
-from controllers.vacbo.admission import Admission
-from controllers.vacbo.climb import Climb, Judge
-from controllers.vacbo.experience import Experience
-from controllers.vacbo.given_model import GivenModel
-from controllers.vacbo.ground import View
-from controllers.vacbo.model import TrendModel
-from controllers.vacbo.stuck import why_stuck
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Array
 from cosim.problem import STEADY_READINGS, Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
+
+from .. import acquisition as acquisitions
+from ..acquisition import Acquisition
+from ..base import DEFAULT_MEMORY, RECOMMEND_CONFIDENCE
+from ..budget import Budget, Schedule, step_risk
+from ..kernels import make_kernel
+from ..options import check_memory, is_number, move_limits, require
+from ..surrogate import Belief, Prediction, kernel_model
+from . import pace
+from .admission import Admission
+from .climb import Climb, Judge
+from .experience import Experience
+from .given_model import GivenModel
+from .ground import View
+from .model import TrendModel
+from .stuck import why_stuck
 
 #: The share of each allowance that a decision may put at risk. The rest is for what no model sees.
 OPEN_SHARE = 0.5

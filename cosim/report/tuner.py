@@ -71,7 +71,7 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
 def _learn_again(folder: Path, settings: Mapping[str, Any], history: History) -> None:
     """Bring lookup.csv up to date, if that takes none of the user's code."""
     entry = plugins.registered("supervisors").get(settings["supervisor"])
-    if entry is None or not entry.module.startswith("controllers."):
+    if entry is None or not plugins.is_ours(entry):
         return
     try:
         problem, options = (from_json(settings[key]) for key in ("problem", "options"))

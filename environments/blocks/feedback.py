@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from cosim.errors import InputError, suggest
-from environments.blocks.base import Block, Port, limited
+
+from .base import Block, Port, limited
 
 #: Whether the output rises (1) or falls as the measurement drops below the set-point.
 _ACTIONS = {"heating": 1, "cooling": -1, "reverse": 1, "direct": -1}

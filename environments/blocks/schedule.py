@@ -6,7 +6,8 @@ from typing import Any
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Timeline
 from cosim.times import Calendar
-from environments.blocks.base import Block, Port
+
+from .base import Block, Port
 
 _DAY = 86400
 _NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

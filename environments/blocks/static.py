@@ -7,7 +7,8 @@ from itertools import pairwise
 from typing import Any
 
 from cosim.errors import InputError
-from environments.blocks.base import Block, Port, limited
+
+from .base import Block, Port, limited
 
 _MOST_INPUTS = 1000
 

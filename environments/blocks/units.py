@@ -7,7 +7,8 @@ from cosim import units
 from cosim.engine.context import OpenUnit
 from cosim.errors import InputError
 from cosim.interfaces import Variable
-from environments.blocks.base import Block
+
+from .base import Block
 
 
 @dataclass

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cosim.files.packages import package_folder
-from environments.energyplus.idf import Idf, field
-from environments.energyplus.names import SCHEDULE, find_names
-from environments.energyplus.period import read_epw
+
+from .idf import Idf, field
+from .names import SCHEDULE, find_names
+from .period import read_epw
 
 _PACKAGE = "pyenergyplus"
 

@@ -10,8 +10,9 @@ from typing import Any
 
 from cosim.errors import InputError, PlantError
 from cosim.interfaces import Variable
-from environments.energyplus.idf import Idf, field
-from environments.energyplus.process import EnergyPlusProcess
+
+from .idf import Idf, field
+from .process import EnergyPlusProcess
 
 #: (component type, control type, key)
 Actuator = tuple[str, str, str]

@@ -9,10 +9,11 @@ from cosim.errors import InputError, PlantError
 from cosim.interfaces import Setting, Timeline
 from cosim.problem import Values
 from cosim.scenario import ModelSpec
-from environments.energyplus.description import IdfDescription
-from environments.energyplus.names import Actuator
-from environments.energyplus.period import RunPeriod, plan
-from environments.energyplus.process import EnergyPlusProcess
+
+from .description import IdfDescription
+from .names import Actuator
+from .period import RunPeriod, plan
+from .process import EnergyPlusProcess
 
 
 class EnergyPlusPlant:

@@ -15,7 +15,8 @@ from cosim.errors import PlantError
 from cosim.files.folder import writing
 from cosim.files.packages import package_folder
 from cosim.isolation.child import describe_exit
-from environments.energyplus import worker
+
+from . import worker
 
 _CONSOLE = "console.txt"
 _MOST_LINES = 20

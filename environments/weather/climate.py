@@ -8,7 +8,8 @@ import pandas as pd
 from cosim import units
 from cosim.errors import InputError
 from cosim.interfaces import Array
-from environments.weather.asking import either, option
+
+from .asking import either, option
 
 _PLAUSIBLE_KELVIN = (178.0, 340.0)
 

@@ -9,10 +9,11 @@ from cosim.files.cells import Cells
 from cosim.files.numbers import digits, to_float
 from cosim.files.tables import Table
 from cosim.interfaces import Array
-from environments.weather.asking import label
-from environments.weather.columns import split_name
-from environments.weather.stamps import Stamps
-from environments.weather.times import TYPICAL_YEAR, UNITS
+
+from .asking import label
+from .columns import split_name
+from .stamps import Stamps
+from .times import TYPICAL_YEAR, UNITS
 
 _CLOCK_CELL = r"\d+:\d\d|\d\d? ?[ap]\.?m|\d\d?(h\d\d|[ .\d]* ?uhr)|\d\d?\.\d\d\.\d\d$"
 

@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterable
 from cosim import units
 from cosim.errors import InputError, suggest
 from cosim.files.tables import Table
-from environments.weather.asking import either, label, option, reference
+
+from .asking import either, label, option, reference
 
 _OUTSIDE = "(air|outdoor|outside|out|ambient|amb|external|exterior|ext|aussen|luft|oa)"
 _HEAT = "(temperature|temperatur|temperatura|temp|t)"

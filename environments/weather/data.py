@@ -10,7 +10,8 @@ import pandas as pd
 
 from cosim.interfaces import Array
 from cosim.times import Calendar
-from environments.weather.track import Track
+
+from .track import Track
 
 #: By default a gap is short if it lasts no longer than this, or than three of the usual intervals.
 SHORT_GAP = 3 * 3600.0

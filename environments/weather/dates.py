@@ -6,7 +6,8 @@ from datetime import MAXYEAR, UTC, datetime, timedelta
 import pandas as pd
 
 from cosim.times import Calendar, lacks_year
-from environments.weather.data import Weather
+
+from .data import Weather
 
 
 def run_calendar(weather: Weather, offset: float, start: object, duration: float) -> Calendar:

@@ -12,13 +12,14 @@ from cosim.files.cells import Cells, stacked
 from cosim.files.rows import Rows, as_columns
 from cosim.files.tables import Table, find_table, read_rows
 from cosim.scenario import WeatherOptions
-from environments.weather import times
-from environments.weather.series import choose_rows
-from environments.weather.services import open_table
-from environments.weather.sheet import Known, Sheet
-from environments.weather.times import Times
-from environments.weather.zone_names import Stated, in_cells
-from environments.weather.zones import one_year
+
+from . import times
+from .series import choose_rows
+from .services import open_table
+from .sheet import Known, Sheet
+from .times import Times
+from .zone_names import Stated, in_cells
+from .zones import one_year
 
 #: EPW's fields by position. Radiation is the sum over the interval that ends at the row's time.
 _EPW = {

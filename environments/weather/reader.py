@@ -12,16 +12,17 @@ from cosim.files.numbers import digits
 from cosim.files.tables import OpenQuestion
 from cosim.scenario import WeatherOptions
 from cosim.times import parse_zone
-from environments.weather import zones
-from environments.weather.asking import either, option
-from environments.weather.climate import Column
-from environments.weather.data import Weather
-from environments.weather.formats import open_sheet
-from environments.weather.repeats import merge_file
-from environments.weather.series import separate
-from environments.weather.sheet import Sheet
-from environments.weather.signals import read_signals
-from environments.weather.timeline import unreadable
+
+from . import zones
+from .asking import either, option
+from .climate import Column
+from .data import Weather
+from .formats import open_sheet
+from .repeats import merge_file
+from .series import separate
+from .sheet import Sheet
+from .signals import read_signals
+from .timeline import unreadable
 
 #: Kelvin per second, or 18 K an hour, which outdoor air does not keep up.
 _FASTEST = 0.005

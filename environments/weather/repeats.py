@@ -9,12 +9,13 @@ import pandas as pd
 from cosim.errors import InputError
 from cosim.files.numbers import digits
 from cosim.files.tables import Table
-from environments.weather.asking import either, label, option, reference
-from environments.weather.clocks import is_clock, is_dated
-from environments.weather.series import several_series
-from environments.weather.sheet import Sheet
-from environments.weather.steps import find_steps
-from environments.weather.zones import may_repeat
+
+from .asking import either, label, option, reference
+from .clocks import is_clock, is_dated
+from .series import several_series
+from .sheet import Sheet
+from .steps import find_steps
+from .zones import may_repeat
 
 
 class Merged(NamedTuple):

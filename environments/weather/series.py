@@ -12,9 +12,10 @@ from cosim.files.cells import Cells
 from cosim.files.numbers import digits
 from cosim.files.tables import Table
 from cosim.scenario import WeatherOptions
-from environments.weather.asking import either, label, reference
-from environments.weather.columns import named_column, split_name
-from environments.weather.sheet import Sheet
+
+from .asking import either, label, reference
+from .columns import named_column, split_name
+from .sheet import Sheet
 
 _PLACE = (
     "(station|stations|site|location|sensor|device|logger|meter)(id|name|abbr|code|no)?|stn|"

@@ -12,13 +12,14 @@ import pandas as pd
 from cosim.files.cells import Cells
 from cosim.files.tables import Table
 from cosim.scenario import WeatherOptions
-from environments.weather import times
-from environments.weather.columns import split_name
-from environments.weather.sheet import Known, Sheet
-from environments.weather.stamps import Stamps
-from environments.weather.timeline import find_times
-from environments.weather.zone_names import Stated, fixed, in_cells, in_header
-from environments.weather.zones import fold_years, is_stitched, one_year
+
+from . import times
+from .columns import split_name
+from .sheet import Known, Sheet
+from .stamps import Stamps
+from .timeline import find_times
+from .zone_names import Stated, fixed, in_cells, in_header
+from .zones import fold_years, is_stitched, one_year
 
 Columns = dict[str, int]
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.files.tables import Table
-from environments.weather.times import Times
-from environments.weather.zone_names import Stated
+
+from .times import Times
+from .zone_names import Stated
 
 
 class Known(NamedTuple):

@@ -12,10 +12,11 @@ from cosim.interfaces import Array
 from cosim.scenario import WeatherOptions
 from cosim.times import CALENDAR_SIGNALS
 from cosim.units import SIGNAL_UNITS
-from environments.weather import columns
-from environments.weather.asking import either, label, reference
-from environments.weather.climate import Column, read_climate
-from environments.weather.sheet import Known, Sheet
+
+from . import columns
+from .asking import either, label, reference
+from .climate import Column, read_climate
+from .sheet import Known, Sheet
 
 _NOT_A_SIGNAL = r"(station|stations|stn|site|row|record)?(id|no|abbr)?|index|unnamed\d*|qn\d*|eor"
 

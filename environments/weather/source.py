@@ -14,13 +14,14 @@ from cosim.interfaces import Array
 from cosim.scenario import ContextSpec
 from cosim.times import CALENDAR_SIGNALS, Calendar, lacks_year, parse_zone
 from cosim.units import SIGNAL_UNITS
-from environments.weather.data import Weather
-from environments.weather.dates import run_calendar
-from environments.weather.reader import read_weather
-from environments.weather.repeats import merge
-from environments.weather.times import TYPICAL_YEAR, Times
-from environments.weather.track import tracks_of
-from environments.weather.zones import place
+
+from .data import Weather
+from .dates import run_calendar
+from .reader import read_weather
+from .repeats import merge
+from .times import TYPICAL_YEAR, Times
+from .track import tracks_of
+from .zones import place
 
 _DAY = 86400.0
 #: Seconds by which rounding may leave a time short of the row at which a signal jumps.

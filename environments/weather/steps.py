@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cosim.interfaces import Array
-from environments.weather.zones import may_repeat
+
+from .zones import may_repeat
 
 
 def find_steps(rows: pd.DataFrame, labels: pd.DataFrame, local: bool) -> dict[str, pd.DataFrame]:

@@ -10,9 +10,10 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.files.tables import Table
 from cosim.scenario import WeatherOptions
-from environments.weather import times
-from environments.weather.asking import label, option, reference
-from environments.weather.clocks import (
+
+from . import times
+from .asking import label, option, reference
+from .clocks import (
     clock_numbers,
     is_clock,
     is_dated,
@@ -20,10 +21,10 @@ from environments.weather.clocks import (
     part_values,
     time_of_day,
 )
-from environments.weather.columns import named_columns, split_name
-from environments.weather.stamps import Stamps, month_of
-from environments.weather.times import TYPICAL_YEAR, Times
-from environments.weather.zone_names import offsets_of
+from .columns import named_columns, split_name
+from .stamps import Stamps, month_of
+from .times import TYPICAL_YEAR, Times
+from .zone_names import offsets_of
 
 _STAMP = (
     "(?!.*(zone|backup|change))(.*(date|datum|time|zeit|stamp|elapsed).*|t|ts|dt|valid|epoch|mtu|"

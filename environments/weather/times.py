@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from cosim.errors import InputError
 from cosim.files.cells import Strings
 from cosim.interfaces import Array
-from environments.weather.asking import either, option
-from environments.weather.stamps import Stamps
-from environments.weather.zone_names import offsets_of
+
+from .asking import either, option
+from .stamps import Stamps
+from .zone_names import offsets_of
 
 #: The year that a typical year, or a table of plain seconds, is placed in. It has 365 days.
 TYPICAL_YEAR = 2001

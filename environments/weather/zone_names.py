@@ -13,7 +13,8 @@ from cosim.errors import InputError
 from cosim.files.tables import Table
 from cosim.interfaces import Array
 from cosim.times import parse_zone
-from environments.weather.asking import option
+
+from .asking import option
 
 #: Per region, its zone, the hours that it is ahead of UTC in winter, and the names for its seasons.
 _REGIONS = [

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from environments.weather.asking import option
-from environments.weather.times import TYPICAL_YEAR, Times, after, from_parts
-from environments.weather.zone_names import Stated
+
+from .asking import option
+from .times import TYPICAL_YEAR, Times, after, from_parts
+from .zone_names import Stated
 
 #: One zone for each widespread rule of when the clocks change.
 _RULES = (

@@ -5,7 +5,6 @@ import pytest
 from helpers import Script, bowl_scenario, lag_scenario
 
 import cosim
-from cosim import plugins
 
 
 @pytest.mark.parametrize(
@@ -55,11 +54,7 @@ def test_entry_point_from_another_package(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: other\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text("[cosim.supervisors]\ntheirs = helpers:Script\n")
     monkeypatch.syspath_prepend(tmp_path)
-    plugins.registered.cache_clear()
-    try:
-        assert cosim.run(lag_scenario(supervisor="theirs")).windows["u"].tolist() == [0, 1, 1, 1, 1]
-    finally:
-        plugins.registered.cache_clear()
+    assert cosim.run(lag_scenario(supervisor="theirs")).windows["u"].tolist() == [0, 1, 1, 1, 1]
 
 
 def test_warm_start_from_a_run_or_a_table(tmp_path):
