@@ -33,10 +33,10 @@ class Budget:
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
         self._ledger, self._steps = Ledger(problem.constraints), max(problem.windows, 1)
-        self._share = _as_function(schedule)
+        self.share = _as_function(schedule)
         self._done = 0.0
         try:
-            shares = [float(self._share(t / self._steps)) for t in range(1, self._steps + 1)]
+            shares = [float(self.share(t / self._steps)) for t in range(1, self._steps + 1)]
         except (TypeError, ValueError, IndexError):
             shares = [np.nan]
         sound = shares == sorted(shares) and shares[0] >= 0 and abs(shares[-1] - 1) < 1e-9
@@ -69,7 +69,7 @@ class Budget:
         """`refunds` has what was charged for readings that turned out to be false."""
         ledger = copy.copy(self._ledger)
         ledger.spent = {n: cost - (refunds or {}).get(n, 0.0) for n, cost in ledger.spent.items()}
-        return ledger.allowance(self._share(min(self._done + 1 / self._steps, 1.0)))
+        return ledger.allowance(self.share(min(self._done + 1 / self._steps, 1.0)))
 
 
 def _as_function(schedule: Schedule) -> Callable[[float], float]:

@@ -21,6 +21,7 @@ from cosim.storage.key_figures import kpis
 from cosim.storage.records import window_table
 from cosim.storage.saving import matching, savings
 from cosim.supervision.checked import CheckedSupervisor, one_thread
+from cosim.supervision.snapshots import Snapshots
 
 
 class Run:
@@ -109,7 +110,7 @@ class Run:
     def recommend(self, context: Values | None = None) -> dict[str, float]:
         """Return the best set-points known for `context`.
 
-        The first call builds the run's supervisor and replays its windows to it.
+        The first call builds the run's supervisor, and restores it or replays its windows to it.
         """
         supervisor = self._supervisor
         with one_thread():
@@ -121,9 +122,8 @@ class Run:
         problem = make_problem(scenario, list(self.summary["context"]))
         supervisor = make_supervisor(scenario, problem)
         if supervisor.inner is not scenario.supervisor.name:  # an object may have learned already
-            with one_thread():
-                supervisor.warm_up()
-                supervisor.replay(record.observation for record in self.records)
+            steps = supervisor.steps_of(record.observation for record in self.records)
+            Snapshots(self.folder, supervisor).catch_up(steps)
         return supervisor
 
 

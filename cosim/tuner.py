@@ -34,6 +34,7 @@ from cosim.supervision import told
 from cosim.supervision.checked import CheckedSupervisor, one_thread
 from cosim.supervision.learned import is_current, write_tuner_learned
 from cosim.supervision.ledger import Ledger
+from cosim.supervision.snapshots import Snapshots
 from cosim.supervision.warm_start import load_measurements
 
 log = logging.getLogger("cosim")
@@ -82,13 +83,15 @@ class Tuner:
             self._events = Appender(self._folder / EVENTS, size)
             stack.callback(self._events.close)
             self._history = History(settings["problem"], self._with_costs(events))
-            self._supervisor.follow(self._history.steps)
+            self._snapshots = Snapshots(self._folder, self._supervisor)
+            self._snapshots.catch_up(self._history.steps)
             if warm_start and not stored:
                 for observation in load_measurements(Path(warm_start), problem):
                     self._record({"tell": dataclasses.asdict(observation)})
             if stored.get("format_version") != FORMAT_VERSION:
                 stored = stored or {"format_version": None} | settings
                 write_json(self._folder / SETTINGS, stored | {"format_version": FORMAT_VERSION})
+            self._snapshots.keep(self._history.steps, only_if_due=True)
             self._stack = stack.pop_all()
         self._closed = ""
         _OPEN[os.getpid(), self._folder] = self
@@ -105,6 +108,7 @@ class Tuner:
             if not (self._closed or is_current(self._folder, self._history)):
                 write_tuner_learned(self._folder, self._supervisor, self._history)
             if not self._closed:
+                self._snapshots.keep(self._history.steps)
                 publish(self._folder, command="report")
         except RunError as error:
             log.warning("%s; every observation is on disk all the same", error)
@@ -215,9 +219,11 @@ class Tuner:
             )
         event = {"retract": index, "time": _now()}
         history = History(self._history.problem, [*self._history.events, event])
-        supervisor.follow(history.steps)
+        snapshots = Snapshots(self._folder, supervisor)
+        snapshots.catch_up(history.steps)
         self._write(event)
-        self._supervisor, self._history = supervisor, history
+        self._supervisor, self._history, self._snapshots = supervisor, history, snapshots
+        snapshots.keep(history.steps)
 
     def recommend(self, context: Values | None = None) -> dict[str, float]:
         """Return the best set-points known for `context`, with no exploration."""
@@ -248,6 +254,8 @@ class Tuner:
         self._history.add(event)
         if "tell" in event:
             self._supervisor.follow(self._history.steps[done:])
+            if not event["tell"]["prior"]:
+                self._snapshots.keep(self._history.steps, only_if_due=True)
 
     def _check_open(self) -> None:
         if self._closed:

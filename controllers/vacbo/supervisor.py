@@ -22,7 +22,7 @@ from ..budget import Budget, Schedule, step_risk
 from ..kernels import make_kernel
 from ..options import check_memory, is_number, move_limits, require
 from ..surrogate import Belief, Prediction, kernel_model
-from . import pace
+from . import pace, snapshot
 from .admission import Admission
 from .climb import Climb, Judge
 from .experience import Experience
@@ -49,6 +49,7 @@ NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
 SCOUTING_SIGMAS = 6
 #: After this many decisions in a row at the safe point, the user is told why.
 STUCK = 8
+_STATE = ["budget", "experience", "decision", "_rng", "_current", "_recent", "_notices", "_at_safe"]
 
 
 class Vacbo:
@@ -153,6 +154,27 @@ class Vacbo:
         points = np.array([self.space.encode(candidate) for candidate in candidates])
         belief = experience.predictor(experience.encode(context), steady=True)(points)
         return belief.by_name(self.problem.constraints)
+
+    def to_snapshot(self) -> Any:
+        """Return the state as JSON data; None if it holds objects of the user's."""
+        if type(self) not in (Vacbo, Vabo):  # a subclass may have more state
+            return None
+        try:
+            state = snapshot.write([getattr(self, name) for name in _STATE], self._given())
+        except snapshot.ForeignError:
+            return None
+        return {"code": snapshot.code_version(), "state": state}
+
+    def from_snapshot(self, data: Any) -> bool:
+        """Take that state, if this code wrote it. Return whether it did."""
+        if type(self) not in (Vacbo, Vabo) or data["code"] != snapshot.code_version():
+            return False
+        state = snapshot.read(data["state"], self._given())
+        vars(self).update(zip(_STATE, state, strict=True), _adviser=None)
+        return True
+
+    def _given(self) -> list[Any]:
+        return [self.problem, self.problem.constraints, self.space, self.budget.share]
 
     def _choose(self, context: Array, allowance: dict[str, float]) -> tuple[Belief, Belief]:
         """Return the prediction at the set-points to apply, and at the safe point."""

@@ -16,6 +16,7 @@ from cosim.storage import run_folder
 from cosim.storage.records import window_columns
 from cosim.supervision.checked import one_thread
 from cosim.supervision.learned import write_learned, write_policy
+from cosim.supervision.snapshots import Snapshots
 
 Progress = Callable[[float], None]
 
@@ -52,11 +53,13 @@ class Job:
         parts, folder, problem = self.parts, self.folder, self.parts.problem
         past, columns = run_folder.read_records(folder), len(parts.signals.trace_columns)
         header = window_columns(problem.setpoints, problem.context, problem.constraints)
+        snapshots = Snapshots(folder, parts.supervisor)
         with one_thread(), run_folder.RunWriter(folder, header, columns, past) as writer:
             with RunningPlant(parts, status) as running:
                 Simulation(parts, running, writer, past, crashes).run()
             if parts.supervisor.recommends:
                 told = [record.observation for record in run_folder.read_records(folder)]
+                snapshots.keep(parts.supervisor.steps_of(told))
                 write_policy(folder, parts.supervisor, told)
                 write_learned(
                     folder, parts.supervisor, [*parts.supervisor.prior, *told], self.table

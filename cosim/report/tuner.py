@@ -22,6 +22,7 @@ from cosim.storage.doubts import stuck
 from cosim.storage.tuner_folder import History, read_events, read_settings
 from cosim.supervision.checked import CheckedSupervisor
 from cosim.supervision.learned import is_current, write_tuner_learned
+from cosim.supervision.snapshots import Snapshots
 
 _LAST_ROWS = 30
 
@@ -79,7 +80,7 @@ def _learn_again(folder: Path, settings: Mapping[str, Any], history: History) ->
         supervisor = CheckedSupervisor(*recipe)
     except InputError:  # it was built around Python objects
         return
-    supervisor.follow(history.steps)
+    Snapshots(folder, supervisor).catch_up(history.steps)
     write_tuner_learned(folder, supervisor, history)
 
 

@@ -18,8 +18,8 @@ from cosim.storage.records import WindowRecord
 
 SUMMARY, JOURNAL, TRACE, WINDOWS = "summary.json", "journal.jsonl", "trace.f64", "windows.csv"
 DECISIONS, POLICY, REPORT = "decisions.csv", "policy.csv", "report.html"
-LOOKUP, LEARNED = "lookup.csv", "learned.json"
-FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT, LOOKUP, LEARNED)
+LOOKUP, LEARNED, SNAPSHOT = "lookup.csv", "learned.json", "snapshot.jsonl"
+FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT, LOOKUP, LEARNED, SNAPSHOT)
 #: The run folder inside a run folder, and the key by which its summary is known for that.
 BASELINE, IS_BASELINE = "baseline", "is_baseline"
 #: What an FMU wrote, in a run that had a working directory of its own.

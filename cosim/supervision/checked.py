@@ -1,6 +1,7 @@
 """A supervisor, with its answers checked and its errors attributed."""
 
 import inspect
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from numbers import Real
@@ -33,6 +34,8 @@ class CheckedSupervisor:
         self.name = plugins.label(reference)
         self.problem = problem
         self.prior = prior
+        #: The time that it has spent on being asked and told.
+        self.seconds = 0.0
         kind = plugins.find("supervisors", reference)
         self.inner = plugins.build(kind, "ask", problem, seed=seed, options=options)
         if not hasattr(self.inner, "tell"):
@@ -44,12 +47,12 @@ class CheckedSupervisor:
         for observation in self.prior:
             self.tell(observation)
 
-    def replay(self, observations: Iterable[Observation]) -> None:
-        """Bring the supervisor to where it was, by repeating its side of the conversation."""
+    def steps_of(self, observations: Iterable[Observation]) -> list[Observation | Values]:
+        """Return its side of a run: the warm start, and each window's question and observation."""
+        steps: list[Observation | Values] = [*self.prior]
         for observation in observations:
-            if not (observation.initial or observation.prior):
-                self.ask(observation.context)
-            self.tell(observation)
+            steps += [observation] if observation.initial else [observation.context, observation]
+        return steps
 
     def follow(self, steps: Iterable[Observation | Values]) -> None:
         """Tell it each observation, and ask it under each context."""
@@ -58,7 +61,10 @@ class CheckedSupervisor:
                 self.tell(step) if isinstance(step, Observation) else self.ask(step)
 
     def ask(self, context: Values) -> dict[str, float]:
-        return self._answer("ask", context)
+        began = time.perf_counter()
+        answer = self._answer("ask", context)
+        self.seconds += time.perf_counter() - began
+        return answer
 
     def recommend(self, context: Values) -> dict[str, float]:
         if not self.recommends:
@@ -90,7 +96,9 @@ class CheckedSupervisor:
             k: v.copy() if type(v) is dict else v for k, v in vars(observation).items()
         }
         with blaming(SupervisorError, f"supervisor '{self.name}', in tell(),"):
+            began = time.perf_counter()
             self.inner.tell(Observation(**own))
+            self.seconds += time.perf_counter() - began
 
     def decision(self) -> dict[str, Any]:
         """Return the supervisor's reasons for its last answer, as plain values."""

@@ -1,0 +1,64 @@
+"""A cache of a supervisor's state, which spares a folder's reader the replay of every decision.
+
+The events and the journal stay the truth. A snapshot that is missing, damaged, from other code or
+of another past is passed over.
+"""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from cosim.errors import RunError
+from cosim.files.folder import replace_file
+from cosim.problem import Observation, Values
+from cosim.storage.run_folder import SNAPSHOT
+from cosim.supervision.checked import CheckedSupervisor, one_thread
+
+#: What a supervisor is due: to be asked under a context, or to be told an observation.
+Step = Observation | Values
+#: A new snapshot is due once the steps since the last have taken this long.
+_SECONDS = 0.3
+
+
+class Snapshots:
+    """`steps` are always those of the supervisor's whole past, in order."""
+
+    def __init__(self, folder: Path, supervisor: CheckedSupervisor) -> None:
+        self._file, self._supervisor = folder / SNAPSHOT, supervisor
+        self._kept = hasattr(supervisor.inner, "to_snapshot")
+        self._forget()
+        self._saved = supervisor.seconds
+
+    def catch_up(self, steps: Sequence[Step]) -> None:
+        """Bring a new supervisor through the steps."""
+        done = 0
+        with suppress(OSError, ValueError, LookupError, TypeError), one_thread():
+            head, _, state = self._file.read_bytes().partition(b"\n") if self._kept else (b"",) * 3
+            count, digest = json.loads(head)
+            if count <= len(steps) and digest == self._digest(steps[:count], state):
+                done = count * self._supervisor.inner.from_snapshot(json.loads(state))
+        if not done:
+            self._forget()
+        self._supervisor.follow(steps[done:])
+
+    def keep(self, steps: Sequence[Step], only_if_due: bool = False) -> None:
+        spent = self._supervisor.seconds - self._saved
+        if not self._kept or spent <= _SECONDS * only_if_due:
+            return
+        self._saved = self._supervisor.seconds
+        if (data := self._supervisor.inner.to_snapshot()) is not None:
+            state = json.dumps(data).encode() + b"\n"
+            head = json.dumps([len(steps), self._digest(steps, state)]).encode()
+            with suppress(RunError):
+                replace_file(self._file, head + b"\n" + state)
+
+    def _forget(self) -> None:
+        self._past, self._count = hashlib.sha256(self._supervisor.name.encode()), 0
+
+    def _digest(self, steps: Sequence[Step], state: bytes) -> str:
+        for step in steps[self._count :]:
+            self._past.update(json.dumps(step, default=vars, sort_keys=True).encode())
+        self._count = len(steps)
+        return hashlib.sha256(self._past.digest() + state).hexdigest()
