@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cosim.loading import load_scenario
     from cosim.problem import Constraint, Objective, Observation, Problem, SetPoint
     from cosim.results import Run, load_run
-    from cosim.runner import resume, run
+    from cosim.runner import make_env, resume, run
     from cosim.scenario import (
         ContextSpec,
         ModelSpec,
@@ -31,7 +31,7 @@ _MODULES = {
     "loading": "load_scenario",
     "problem": "Constraint Objective Observation Problem SetPoint",
     "results": "Run load_run",
-    "runner": "resume run",
+    "runner": "make_env resume run",
     "scenario": "ContextSpec ModelSpec PlantSpec RunSpec Scenario SupervisorSpec WindowSpec",
     "studies.comparison": "compare",
     "studies.timing": "settling",
@@ -63,6 +63,7 @@ __all__ = [
     "compare",
     "load_run",
     "load_scenario",
+    "make_env",
     "resume",
     "run",
     "settling",

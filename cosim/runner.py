@@ -8,7 +8,7 @@ import platform
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
 from cosim.engine.baseline import baseline_parts, beside
@@ -24,6 +24,9 @@ from cosim.results import Run, stored_scenario
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.records import window_table
+
+if TYPE_CHECKING:
+    from cosim.gym import ScenarioEnv
 
 PathLike = str | os.PathLike[str]
 
@@ -101,6 +104,17 @@ def resume(
     `run.baseline`, so a run that has finished can still be given one.
     """
     return _carry_on(Path(folder), scenario, baseline, _Options(report, isolate, progress))
+
+
+def make_env(scenario: Scenario | PathLike = "recurring") -> "ScenarioEnv":
+    """Return a Gymnasium environment in which a step is a window, and an episode is a run.
+
+    The action is the set-points and the observation the context, each in the scenario's order and
+    units. The reward is minus the objective, and `info["cost"]` the window's violation cost.
+    """
+    from cosim.gym import specified  # loads Gymnasium
+
+    return specified(as_scenario(scenario))
 
 
 def changes(stored: dict[str, Any], parts: Parts, with_scenario: bool = True) -> list[str]:

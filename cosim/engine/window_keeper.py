@@ -32,7 +32,7 @@ class WindowKeeper:
         self._sink, self._replay, self._spec = sink, replay, parts.scenario.window
         self.recorder, self._reader = Recorder(parts, sink.write_trace), WindowReader(parts)
         self._guard = Guard(parts.signals, parts.scenario.run.step) if self._spec.guard else None
-        self.window = OpenWindow(0, 0.0, True, 1)
+        self.window, self.ledger = OpenWindow(0, 0.0, True, 1), self._reader.ledger
         #: The record of the window that closed last, and whether that was the run's last.
         self.last: WindowRecord | None = None
         self.finished = False

@@ -1,0 +1,155 @@
+"""A scenario as a Gymnasium environment, for a supervisor that is a learning agent."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
+from cosim.engine.processes import Simulation
+from cosim.engine.running_plant import RunningPlant
+from cosim.errors import InputError
+from cosim.interfaces import Array
+from cosim.problem import Observation, Values
+from cosim.runner import describe
+from cosim.scenario import Scenario
+from cosim.space import Space
+from cosim.storage.key_figures import kpis
+from cosim.storage.records import WindowRecord, window_table
+
+try:
+    import gymnasium
+    from gymnasium.envs.registration import EnvSpec
+except ImportError:
+    raise InputError('Gymnasium is not installed; in a clone, run pip install ".[gym]"') from None
+
+_WIDEST = float(np.finfo(np.float32).max)
+
+
+def specified(scenario: Scenario) -> "ScenarioEnv":
+    """Return the environment, with the `spec` by which Gymnasium makes more of its kind."""
+    env = ScenarioEnv(scenario)
+    env.spec = EnvSpec("cosim/Scenario-v0", lambda **_: ScenarioEnv(scenario))
+    return env
+
+
+class Agent:
+    """Stands in the supervisor's place, and answers with the action."""
+
+    action: Values
+
+    def ask(self, context: Values) -> Values:
+        return self.action
+
+    def tell(self, observation: Observation) -> None:
+        """The agent gets it from `step`."""
+
+
+class _Records(list[WindowRecord]):
+    def write_trace(self, first: int, rows: Array) -> None:
+        """An episode keeps no trace."""
+
+    def write_window(self, record: WindowRecord) -> None:
+        self.append(record)
+
+
+class ScenarioEnv(gymnasium.Env[Array, Array]):
+    """`problem` names the set-points, the context signals and the limits."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._agent, self._records, self._stack = Agent(), _Records(), ExitStack()
+        self._scenario = scenario.replace(supervisor=self._agent, supervisors={})
+        self._parts: Parts = assemble(self._scenario)
+        self.problem, self._space = self._parts.problem, Space(self._parts.problem)
+        if not self.problem.windows:
+            raise InputError("the run ends with its start-up window; give it a longer run.duration")
+        warn_of_loose_inputs(self._parts)
+        size = (len(self.problem.context),)
+        self.action_space = gymnasium.spaces.Box(
+            self._space.low, self._space.high, dtype=np.float64
+        )
+        self.observation_space = gymnasium.spaces.Box(-_WIDEST, _WIDEST, size, np.float64)
+        self._questions: Iterator[Values] | None = None
+        self._context: Values = {}
+
+    @property
+    def windows(self) -> pd.DataFrame:
+        """The episode's windows so far, as a run has them."""
+        header, *rows = window_table(describe(self._parts), self._records)
+        return pd.DataFrame(rows, columns=header)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The key figures of those windows, as a run's summary has them."""
+        return kpis(self._records, describe(self._parts))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start the plant, and go through the start-up windows at the safe points.
+
+        `seed` is the run's. Without one, the first episode has the scenario's and later ones vary.
+        """
+        if seed is None and self._np_random is None:
+            seed = self._scenario.run.seed
+        super().reset(seed=seed)
+        self.close()
+        seed = int(self.np_random.integers(2**31)) if seed is None else seed
+        self._parts, self._records = assemble(self._scenario.with_seed(seed)), _Records()
+        running = self._stack.enter_context(RunningPlant(self._parts))
+        simulation = Simulation(self._parts, running, self._records)
+        self._questions, self._ledger = simulation.questions(), simulation.windows.ledger
+        self._advance()
+        return self._observation(), self._info(self._records)
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """An action outside the bounds, or between two steps, gives the nearest set-points."""
+        if self._questions is None:
+            raise InputError("no episode is under way; call reset() first")
+        self._agent.action = self._setpoints(action)
+        self._advance()
+        last, ended = self._records[-1], self._questions is None
+        return self._observation(), -last.observation.objective, False, ended, self._info([last])
+
+    def close(self) -> None:
+        self._questions = None
+        self._stack.close()
+
+    def _advance(self) -> None:
+        assert self._questions is not None
+        context = None
+        try:
+            context = next(self._questions, None)
+        finally:
+            if context is None:
+                self.close()
+        self._context = self._records[-1].observation.context if context is None else context
+
+    def _setpoints(self, action: Any) -> dict[str, float]:
+        names = self._space.names
+        try:
+            given = [action[name] for name in names] if isinstance(action, dict) else action
+            values = np.asarray(given, dtype=float).reshape(len(names))
+        except (KeyError, TypeError, ValueError):
+            values = np.array([np.nan])
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"an action has a number for each of {', '.join(names)}; got {action!r}"
+            )
+        return self._space.allowed(values)
+
+    def _observation(self) -> Array:
+        return np.array([self._context[name] for name in self.problem.context], dtype=float)
+
+    def _info(self, records: list[WindowRecord]) -> dict[str, Any]:
+        limits = self.problem.constraints
+        costs = {name: sum(r.constraints[name].cost for r in records) for name in limits}
+        return {
+            "cost": float(sum(costs.values())),
+            "costs": costs,
+            "spent": dict(self._ledger.spent),
+            "setpoints": dict(records[-1].observation.setpoints),
+            "failed": records[-1].observation.failed,
+        }
