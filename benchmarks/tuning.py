@@ -6,7 +6,7 @@ from pathlib import Path
 import common
 import pandas as pd
 from families import development as d
-from families import held_out, houses
+from families import held_out, houses, machines
 from families.study import measure
 
 from cosim.report.page import percent
@@ -37,9 +37,9 @@ PARTS = {
     ),
     "Lean": ({"supervisor.LAGGING_LEAN": 0.0}, [HOUSE]),
     "Hope": ({"supervisor.HOPE": 0.0}, [d.noisy]),
-    "Early doubt": ({"record.EARLY_DOUBT": 0.0}, [d.steep]),
-    "Widening": ({"record.RECENCY": 0.0}, [d.unstable]),
-    "Shorter reach near a limit": ({"pace.LEAST": 1.0}, [d.unstable]),
+    "Widening": ({"record.RECENCY": 0.0}, [d.drift]),
+    "Shorter reach above a floor": ({"pace.LEAST": 1.0}, [d.clipped]),
+    "Abrupt limits": ({"experience.FAR": math.inf}, [machines.resonance, d.wall]),
     "Doubting wild readings": (
         {"record.WILD": math.inf, "record.BELIED": math.inf},
         [d.false_readings, d.change],
@@ -66,7 +66,11 @@ if __name__ == "__main__":
     given = common.arguments(
         __doc__, ["development", "houses", "held-out", "budgets", "parts", "peer"]
     )
-    groups = {"development": d.FAMILIES, "houses": houses.FAMILIES, "held-out": held_out.FAMILIES}
+    groups = {
+        "development": d.FAMILIES + machines.FAMILIES,
+        "houses": houses.FAMILIES,
+        "held-out": held_out.FAMILIES,
+    }
     for name in (name for name in groups if name in given.only):
         by_family(name, measure(groups[name], given.seeds, "vacbo"))
     if "budgets" in given.only:
