@@ -20,31 +20,27 @@ HOUSE = houses.house_told_kelvin_hours
 PARTS = {
     "Trend": (
         {"hyperparameters.PRIORS": {"linear": NONE, "quadratic": NONE, "rough": (1.5, 1.2)}},
-        [d.short],
+        [machines.brief_reactor, d.many],
     ),
     "Warp": (
         {"hyperparameters.PRIORS": {"bend, of a limit": NONE, "bend, of the objective": NONE}},
-        [d.steep],
+        [machines.resonance, machines.brief_reactor],
     ),
     "Floor": (
         {"model.TrendModel._floored": lambda self, data: (data, data.y != data.y)},
         [d.clipped],
     ),
     "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
-    "Carry-over": (
-        {"hyperparameters.PRIORS": {"carried": NONE}},
-        [d.carry_over],
-    ),
+    "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
     "Lean": ({"supervisor.LAGGING_LEAN": 0.0}, [HOUSE]),
-    "Hope": ({"supervisor.HOPE": 0.0}, [d.noisy]),
-    "Widening": ({"record.RECENCY": 0.0}, [d.drift]),
+    "Hope": ({"supervisor.HOPE": 0.0}, [d.jump]),
     "Shorter reach above a floor": ({"pace.LEAST": 1.0}, [d.clipped]),
-    "Abrupt limits": ({"experience.FAR": math.inf}, [machines.resonance, d.wall]),
+    "Abrupt limits": ({"experience.FAR": 1e99}, [machines.resonance, d.wall]),
     "Doubting wild readings": (
         {"record.WILD": math.inf, "record.BELIED": math.inf},
         [d.false_readings, d.change],
     ),
-    "Burns": ({"ground.MOST_BURNS": 0, "experience.RAMP": 0}, [d.wall]),
+    "Burns": ({"ground.MOST_BURNS": 0, "experience.RAMP": 0}, [machines.surge]),
     "Scouting": ({"supervisor.SCOUTING_BUDGET": -1.0}, [d.ridge]),
 }
 COLUMNS = ["Of oracle", "Least", "Budgets kept", "Most windows past the cap"]

@@ -80,7 +80,7 @@ def cavitation(rng: Generator) -> Case:
 
 
 def frost(rng: Generator) -> Case:
-    """Less air spares the fan, until the coil ices over with no warning, sooner when it is humid."""
+    """Less air spares the fan, until the coil ices over with no warning, sooner in damp air."""
     edge, jump = rng.uniform(0.5, 0.8), rng.uniform(6, 20)
 
     def function(x, z, done):
