@@ -34,6 +34,8 @@ PARTS = {
     "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
     "Lean": ({"supervisor.LAGGING_LEAN": 0.0}, [HOUSE]),
     "Hope": ({"supervisor.HOPE": 0.0}, [d.jump]),
+    "Widening": ({"record.RECENCY": 0.0}, [d.hidden_cause]),
+    "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [machines.reactor]),
     "Shorter reach above a floor": ({"pace.LEAST": 1.0}, [d.clipped]),
     "Abrupt limits": ({"experience.FAR": 1e99}, [machines.resonance, d.wall]),
     "Doubting wild readings": (

@@ -138,6 +138,13 @@ def change(rng: Generator) -> Case:
     return altered(case, changed)
 
 
+def hidden_cause(rng: Generator) -> Case:
+    """Something that is not in the context moves the limits from one window to the next."""
+    case = smooth(rng)
+    swing, cause = margin(case) * rng.uniform(0.15, 0.45), np.sin(rng.uniform(0, 7, 151))
+    return altered(case, lambda f, g, x, z, done: (f, g + swing * cause[round(150 * done)]))
+
+
 def false_readings(rng: Generator) -> Case:
     """The plants of `smooth`, seed for seed."""
     return dataclasses.replace(smooth(rng), false_share=0.03)
@@ -158,5 +165,5 @@ FAMILIES = [
         season,
         carry_over,
     ),
-    *(drift, change, false_readings, short),
+    *(hidden_cause, drift, change, false_readings, short),
 ]

@@ -19,8 +19,8 @@ CHECKING = 0.06
 CREEPING, LAST_STRETCH, STANDING = 0.02, 0.2, 0.01
 #: A limit at its floor may climb this many caps over a range, which leaves at least this reach.
 HIDDEN_SLOPE, LEAST = 5.0, 0.05
-#: An abrupt limit may grow e-fold this often over a range, which leaves a reach between these.
-ABRUPT_FOLDS, ABRUPT_REACH = 28.0, (0.02, 0.12)
+#: A limit may grow e-fold this often over a range, which leaves a reach between the other two.
+STEEPENING, ABRUPT = (6.0, 0.04, 1.0), (28.0, 0.02, 0.12)
 #: That reach doubles with this many readings near the limit, and is longer in a shorter run.
 FAMILIAR, UNHURRIED_WINDOWS = 8, 150
 
@@ -54,9 +54,10 @@ def radii(experience: Experience, view: View, tolerated: Array, most: float) -> 
         cap = limit.depth(limit.cap)
         if record.model.floor is not None and 0 < cap < np.inf:
             radius = np.minimum(radius, np.maximum((top - own) / (HIDDEN_SLOPE * cap), LEAST))
-        if record.abrupt and top > own.min():
+        if top > own.min():
+            folds, *bounds = ABRUPT if record.abrupt else STEEPENING
             risen = ((own - own.min()) / (top - own.min())).clip(1e-9, 1)
-            room = (-np.log(risen) / ABRUPT_FOLDS).clip(*ABRUPT_REACH)
+            room = (-np.log(risen) / folds).clip(*bounds)
             radius = np.minimum(radius, haste * (1 + (risen > 0.5).sum() / FAMILIAR) * room)
     if view.wall_hits == 1 and len(view.burnt):
         ahead = view.distances(view.burnt).min(axis=0)

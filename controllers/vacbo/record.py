@@ -27,6 +27,8 @@ RETUNE_GROWTH, RETUNE_AT_LEAST = 0.15, 150
 #: The σ of an abrupt limit counts 1 + this many times, until it has 3 readings per input; then
 #: the surplus fades.
 EARLY_DOUBT = 1.0
+#: The weight of the latest reading in the running measure of overconfidence.
+RECENCY = 0.15
 _MOST_DOUBTED = 16
 
 #: Readings this few apart belong together.
@@ -78,18 +80,14 @@ class Record:
         #: The cost of the readings that were shown to be false.
         self.refund = 0.0
         self.epoch = self.seen = self._due = 0
+        self._squares = 1.0
         self._tuned_spans: Array | None = None
         self._fitted = False
 
     @property
     def widening(self) -> float:
-        """The factor on the model's σ, apart from noise, while an abrupt limit has few readings.
-
-        Over whole windows, a limit that hardly moves is mostly one that a thermostat holds.
-        """
-        if not self.abrupt or self.model.lagging:
-            return 1.0
-        return 1 + EARLY_DOUBT * min(3 * self._inputs() / self.seen, 1.0) ** 2
+        """The factor by which recent readings have exceeded the predicted σ."""
+        return math.sqrt(max(self._squares, 1.0))
 
     @property
     def shift(self) -> float:
@@ -101,7 +99,13 @@ class Record:
         reading.epoch, reading.number = self.epoch, self.seen
         checked, self.checking = self.doubted[-1:] if self.checking else [], False
         alike = checked and abs(z) > ODD and 0.3 < reading.error / checked[0].error < 3.3
-        if alike and (self._is_limit or self._contradict([*checked, reading], ground)):
+        # A wall spoils the fit before it, where readings then look better than expected.
+        misfit = self.abrupt and reading.error < 0 and any(r.y > 0 for r in self.since_change())
+        if (
+            alike
+            and not misfit
+            and (self._is_limit or self._contradict([*checked, reading], ground))
+        ):
             latest = self.since_change()
             if self.epoch and len(latest) <= _SOON and reading.error < 0 < latest[0].error:
                 self._confirm([*checked, reading])
@@ -113,6 +117,8 @@ class Record:
         for old in self.doubted if not checked else ():
             if not old.refuted and self._refutes(reading, old, ground):
                 old.refuted, self.refund = True, self.refund + old.cost
+        square = min(z * z, 25.0) if z > 0 else min(z * z, 1.0) / 2
+        self._squares += RECENCY * (square - self._squares)
         if abs(z) > ODD:
             self._due = min(self._due, self.seen + len(self.believed) // 25)
         self._believe([reading])
@@ -143,7 +149,14 @@ class Record:
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         x[:, EPOCH] = self.epoch
-        return self.model.predict(x, self.widening)
+        mean, std = self.model.predict(x, self._early_doubt())
+        return mean, std * (self.widening if self._is_limit else 1.0)
+
+    def _early_doubt(self) -> float:
+        """Over whole windows, a limit that hardly moves is mostly one that a thermostat holds."""
+        if not self.abrupt or self.model.lagging:
+            return 1.0
+        return 1 + EARLY_DOUBT * min(3 * self._inputs() / self.seen, 1.0) ** 2
 
     def _inputs(self) -> int:
         return len(self.believed[0].x) + 1
@@ -153,14 +166,14 @@ class Record:
         if self._tuned_spans is None or self.seen < (1 if self._is_limit else 5):
             return 0.0, 0.0
         x = reading.inputs(self.epoch)
-        return self.model.surprise(x, reading.y, reading.extra, self.widening)
+        return self.model.surprise(x, reading.y, reading.extra, self._early_doubt())
 
     def _is_wild(self, z: float, error: float) -> bool:
         if abs(z) <= WILD:
             return False
         young = 1 + YOUNG / max(self.seen - self._inputs(), 1)
         material = abs(error) > MATERIAL * young * self.model.size
-        return material and abs(z) > WILD * math.sqrt(young)
+        return material and abs(z) > WILD * self.widening * math.sqrt(young)
 
     def _doubt(self, reading: Reading, ground: Ground) -> Verdict:
         alike = [

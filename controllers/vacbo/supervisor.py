@@ -27,7 +27,7 @@ from .admission import Admission
 from .climb import Climb, Judge
 from .experience import Experience
 from .given_model import GivenModel
-from .ground import View
+from .ground import SAME, View
 from .model import TrendModel
 from .stuck import why_stuck
 
@@ -118,7 +118,7 @@ class Vacbo:
             self._explain(chosen)
         else:
             point, safe, self.decision["fallback"] = self.space.safe[0], None, "safe point"
-        still = np.abs(point - self.space.safe[0]).max() < 0.01
+        still = np.abs(point - self.space.safe[0]).max() < SAME
         self._at_safe = self._at_safe + 1 if still else 0
         if self._at_safe >= STUCK:
             reason = why_stuck(experience, safe, allowance, self.decision.get("aim") == "improve")
