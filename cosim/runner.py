@@ -1,6 +1,7 @@
 """Start a run, or carry one on, and see that its folder tells the truth at the end."""
 
 import contextlib
+import functools
 import importlib
 import logging
 import os
@@ -148,11 +149,16 @@ def describe(parts: Parts) -> dict[str, Any]:
             "units": units,
         },
         "start": calendar.start.isoformat() if calendar.stated else None,
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "versions": dict(_versions()),
         "fingerprints": parts.fingerprints(),
         "scenario": to_json(parts.scenario),
     }
     return run_folder.upgrade(summary)
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Run:

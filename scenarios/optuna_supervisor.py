@@ -50,6 +50,6 @@ class OptunaGp:
 
 
 if __name__ == "__main__":
-    scenario = cosim.load_scenario("recurring", overrides={"run.windows": 30})
+    scenario = cosim.load_scenario("recurring", overrides={"run.windows": 14})
     run = cosim.run(scenario.with_supervisor(OptunaGp), "runs/optuna", overwrite=True)
     print(run.summary["mean_objective"], run.summary["constraints"])

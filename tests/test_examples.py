@@ -1,6 +1,8 @@
 """Every script in scenarios/ and every example in the docs runs."""
 
+import importlib.util
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -27,17 +29,16 @@ def desk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def python(*arguments):
-    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 @pytest.mark.parametrize("script", sorted(ROOT.glob("scenarios/*.py")), ids=lambda path: path.name)
-def test_script(script, desk):
-    if "optuna" in script.name:
-        pytest.importorskip("optuna")
-    assert python(script, *["weather.csv"] * (script.name == "zurich.py"))
+def test_script(script, desk, monkeypatch, capsys):
+    if "optuna" in script.name:  # PyTorch, once loaded, would make every later fork slow
+        if not importlib.util.find_spec("optuna"):
+            pytest.skip("Optuna is not installed")
+        assert subprocess.check_output([sys.executable, script])
+        return
+    monkeypatch.setattr(sys, "argv", [str(script), *["weather.csv"] * (script.name == "zurich.py")])
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -62,3 +63,11 @@ def test_page(page, desk, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_to_headings(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+        text = (page.parent / target if target else page).read_text("utf-8")
+        headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], target

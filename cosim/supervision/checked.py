@@ -1,6 +1,8 @@
 """A supervisor, with its answers checked and its errors attributed."""
 
+import functools
 import inspect
+import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -8,7 +10,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from cosim import plugins
 from cosim.errors import InputError, SupervisorError, blaming
@@ -18,8 +20,14 @@ from cosim.problem import Observation, Problem, Values
 
 def one_thread() -> AbstractContextManager[Any]:
     """One BLAS thread is faster on matrices this small, and rounds alike on any number of cores."""
-    limits: AbstractContextManager[Any] = threadpool_limits(1)
+    limits: AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
     return limits
+
+
+@functools.lru_cache(1)
+def _thread_pools(modules: int) -> Any:
+    """To find them takes longer than a decision, and only an import brings new ones."""
+    return ThreadpoolController()
 
 
 class CheckedSupervisor:

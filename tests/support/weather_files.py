@@ -13,7 +13,7 @@ DAY = "2022-07-01"
 def file(folder, text):
     """Find a stored case or sample by name, or write lines that bars separate; @ is the day."""
     if "|" not in text:
-        return next(Path(__file__).parents[1].glob(f"environments/*/{text}"))
+        return next(Path(__file__).parents[1].glob(f"environments/weather/*/{text}"))
     (folder / "w.csv").write_text(text.replace("|", "\n").replace("@", DAY), "utf-8")
     return folder / "w.csv"
 

@@ -1,9 +1,10 @@
 import json
 import math
+import tempfile
 
 import pandas as pd
 import pytest
-from helpers import HERE, Lag, Script, cli, lag_scenario, launch, write_toml
+from helpers import HERE, Lag, Script, cli, lag_scenario, write_toml
 from lag_fmu import FAULTS
 
 import cosim
@@ -25,13 +26,11 @@ def faulty(fmu, fault, when="fail_at = 400"):
         ("terminate", "asked to terminate"),
     ],
 )
-def test_a_fault_ends_the_command_cleanly(lag, tmp_path, fault, words):
+def test_a_fault_ends_the_command_cleanly(lag, tmp_path, fault, words, monkeypatch, capfd):
     (scratch := tmp_path / "tmp").mkdir()
-    process = launch(
-        "run", write_toml(tmp_path, faulty(lag, fault)), "--out", tmp_path / "out", tmp=scratch
-    )
-    message = process.communicate(timeout=120)[1]
-    assert process.returncode == 1
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    assert cli("run", write_toml(tmp_path, faulty(lag, fault)), "--out", tmp_path / "out") == 1
+    message = capfd.readouterr().err
     for part in (
         words,
         "'lag2.fmu'",

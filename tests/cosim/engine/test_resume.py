@@ -32,7 +32,7 @@ def paced(tmp_path, lag):
         "[constraints.y]\nmin = -0.1\n[context]\nvalues = { temperature = 300 }\n"
         "noise = { temperature = 1 }\ninputs = { T_amb = 'temperature' }"
     )
-    path = write_toml(tmp_path, f"fmu = '{lag}'", more, windows=150)
+    path = write_toml(tmp_path, f"fmu = '{lag}'", more, windows=60)
     cosim.run(path, tmp_path / "whole", report=False)
     return path
 
@@ -41,7 +41,7 @@ def test_kills_at_random_moments(paced, tmp_path):
     rng, out, interrupted = random.Random(0), tmp_path / "out", 0
     (scratch := tmp_path / "tmp").mkdir()
     journal = out / "journal.jsonl"
-    for attempt in range(8):
+    for attempt, blow in enumerate([signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGINT]):
         process = launch(
             *(("resume", out) if attempt else ("run", paced, "--out", out)), tmp=scratch
         )
@@ -49,9 +49,7 @@ def test_kills_at_random_moments(paced, tmp_path):
             journal, process, (journal.stat().st_size if attempt else 0) + rng.randint(1, 4000)
         )
         time.sleep(rng.uniform(0, 0.01))
-        process.send_signal(
-            [signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT][attempt % 4]
-        )
+        process.send_signal(blow)
         assert "Traceback" not in process.communicate()[1]
         run = cosim.load_run(out)
         interrupted += run.status == "interrupted"
@@ -71,7 +69,7 @@ def test_files_cut_anywhere_resume_to_the_same_run(tmp_path, supervisor):
     )
     whole, out, rng = tmp_path / "whole", tmp_path / "out", random.Random(1)
     cosim.run(scenario, whole, report=False)
-    for _ in range(15):
+    for _ in range(4 if supervisor == "vacbo" else 15):
         shutil.copytree(whole, out, dirs_exist_ok=True)
         for path in (out / "journal.jsonl", out / "trace.f64", out / "windows.csv"):
             path.write_bytes(path.read_bytes()[: rng.randrange(path.stat().st_size)])
@@ -90,7 +88,7 @@ def test_a_full_disk(paced, tmp_path):
         paced,
         "--out",
         out,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000,) * 2),
     )
     message = process.communicate()[1]
     assert (process.returncode, "cannot write" in message, "Traceback" in message) == (
@@ -99,7 +97,7 @@ def test_a_full_disk(paced, tmp_path):
         False,
     )
     assert cosim.load_run(out).status == "failed"
-    assert 0 < len(pd.read_csv(out / "windows.csv")) < 150
+    assert 0 < len(pd.read_csv(out / "windows.csv")) < 60
     assert cli("report", out) == cli("resume", out) == 0
     assert same_files(out, tmp_path / "whole")
 

@@ -168,7 +168,6 @@ def test_study_commands(tmp_path, capsys):
     assert {"signal", "settling_time"} < set(pd.read_csv(tmp_path / "s/steps.csv"))
 
 
-# Last, since its threads keep later runs from being forked, which makes each a second slower.
 def test_parallel_and_dask_equal_serial(tmp_path):
     options = {"budgets": [1], "seeds": 1, "oracle": False, "supervisors": ["vacbo"]}
     serial = compared(tmp_path / "serial", jobs=1, **options).tables["runs"]

@@ -180,7 +180,7 @@ def test_days_that_cannot_agree_are_refused(tmp_path, start, days, words):
         ({"start": "2017-07-03T00:05"}, "multiples of 15 min"),
         ({"context": {}}, "needs an EPW weather file; give one with --weather"),
         (
-            {"context": {"path": Path(__file__).parent / "samples/plain.csv"}},
+            {"context": {"path": Path(__file__).parents[1] / "weather/samples/plain.csv"}},
             "plain.csv is not one",
         ),
         ({"objective": {"minimize": "Electricty:Facility"}}, f"did you mean '{METER}'"),
