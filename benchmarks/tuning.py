@@ -32,7 +32,7 @@ PARTS = {
     ),
     "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
     "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
-    "Lean": ({"supervisor.LAGGING_LEAN": 0.0}, [HOUSE]),
+    "Lean": ({"starting.LAGGING_LEAN": 0.0}, [HOUSE]),
     "Hope": ({"supervisor.HOPE": 0.0}, [d.jump]),
     "Widening": ({"record.RECENCY": 0.0}, [d.hidden_cause]),
     "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [machines.reactor]),

@@ -13,22 +13,19 @@ from cosim.errors import InputError, suggest
 from cosim.interfaces import Array
 from cosim.problem import STEADY_READINGS, Observation, Problem, Values
 from cosim.space import Space
-from cosim.supervision.ledger import window_cap
 
 from .. import acquisition as acquisitions
 from ..acquisition import Acquisition
 from ..base import DEFAULT_MEMORY, RECOMMEND_CONFIDENCE
 from ..budget import Budget, Schedule, step_risk
-from ..kernels import make_kernel
 from ..options import check_memory, is_number, move_limits, require
-from ..surrogate import Belief, Prediction, kernel_model
+from ..surrogate import Belief, Prediction
 from . import pace, snapshot
 from .admission import Admission
 from .climb import Climb, Judge
 from .experience import Experience
-from .given_model import GivenModel
 from .ground import SAME, View
-from .model import TrendModel
+from .starting import make_models
 from .stuck import why_stuck
 
 #: The share of each allowance that a decision may put at risk. The rest is for what no model sees.
@@ -38,10 +35,6 @@ INSIDE = 0.5
 #: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows. Over
 #: whole windows, σ is mostly the context's doing, and trying other set-points does not lessen it.
 HOPE, LAGGING_HOPE, FADING = 1.0, 0.3, 60
-#: Before the data say otherwise, the objective falls by this share of its size per range, going
-#: away from the bound beside which the safe point was put. Over whole windows the size is mostly
-#: the context's doing, so the share is smaller.
-LEAN, LAGGING_LEAN = 0.7, 0.25
 #: Scouting past a limit needs new ground and a promise of this share of the gain so far, and stops
 #: once this share of a budget is spent.
 NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
@@ -84,7 +77,8 @@ class Vacbo:
         self.signals = problem.context if self.contextual else ()
         readings = {limit.reading for limit in problem.constraints.values()}
         self._lagging = bool(readings - {None, "mean", *STEADY_READINGS})
-        models = self._models(objective_kernel, constraint_kernel, noise)
+        kernels = objective_kernel, constraint_kernel
+        models = make_models(problem, self.signals, self._lagging, kernels, noise)
         self.experience = Experience(problem, self.space, self.signals, models, memory)
         self.decision: dict[str, Any] = {}
         self._seed, self._rng = seed, np.random.default_rng(seed)
@@ -282,28 +276,6 @@ class Vacbo:
             self.decision[f"{name}_g_mean"] = chosen.g_mean[0, i]
             self.decision[f"{name}_g_std"] = chosen.g_std[0, i]
             self.decision[f"{name}_widening"] = self.experience.records[1 + i].widening
-
-    def _models(
-        self, of_objective: Any, of_limits: Any, noise: float
-    ) -> list[TrendModel | GivenModel]:
-        space, limits, lagging = self.space, self.problem.constraints.values(), self._lagging
-        lean = (
-            (LAGGING_LEAN if lagging else LEAN)
-            * (2 * space.safe[0] - 1)
-            / math.sqrt(max(space.size / 3, 1))
-        )
-        models: list[TrendModel | GivenModel] = [TrendModel(lean, None, lagging)]
-        for cap in map(window_cap, limits):
-            models.append(TrendModel(0 * lean, cap if cap < math.inf else 0.0, lagging))
-        for i in range(len(models)):
-            option, given = (
-                ("constraint_kernel", of_limits) if i else ("objective_kernel", of_objective)
-            )
-            if given is not None:
-                kernel = make_kernel(option, given, [*space.names, *self.signals])
-                model = kernel_model(space, len(self.signals), 0.0 if i else None, kernel, noise)
-                models[i] = GivenModel(model, bool(i))
-        return models
 
 
 class Vabo(Vacbo):

@@ -15,7 +15,7 @@ from cosim.isolation.working_folder import working_folder
 from cosim.storage import run_folder
 from cosim.storage.records import window_columns
 from cosim.supervision.checked import one_thread
-from cosim.supervision.learned import write_learned, write_policy
+from cosim.supervision.learned import write_learned, write_recommendations
 from cosim.supervision.snapshots import Snapshots
 
 Progress = Callable[[float], None]
@@ -60,7 +60,7 @@ class Job:
             if parts.supervisor.recommends:
                 told = [record.observation for record in run_folder.read_records(folder)]
                 snapshots.keep(parts.supervisor.steps_of(told))
-                write_policy(folder, parts.supervisor, told)
+                write_recommendations(folder, parts.supervisor, told)
                 write_learned(
                     folder, parts.supervisor, [*parts.supervisor.prior, *told], self.table
                 )

@@ -14,8 +14,13 @@ from cosim.errors import PlantError
 from cosim.interfaces import Array
 from cosim.problem import STEADY_READINGS
 from cosim.space import Space
-from cosim.studies.bench import Bench, follows_calendar, on_bench, planned_contexts
 from cosim.studies.parallel import Workers
+from cosim.studies.plant_alone import (
+    PlantAlone,
+    follows_calendar,
+    planned_contexts,
+    with_plant_alone,
+)
 from cosim.supervision.representatives import representatives
 
 CONTEXTS = 12
@@ -86,7 +91,9 @@ def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
     """Search at up to `most` contexts that stand for the scenario's. Raises PlantError."""
     centres, labels = representatives(planned_contexts(parts), most)
     contexts = [dict(zip(parts.context.units, centre, strict=True)) for centre in centres.tolist()]
-    jobs = [functools.partial(on_bench, parts, functools.partial(_optimum, c)) for c in contexts]
+    jobs = [
+        functools.partial(with_plant_alone, parts, functools.partial(_optimum, c)) for c in contexts
+    ]
     noted = [workers.noted(job, "oracle", c) for job, c in zip(jobs, contexts, strict=True)]
     found = workers.all_of(noted, "oracle")
     figures = pd.DataFrame([row[1] for row in found])
@@ -95,8 +102,10 @@ def find_oracle(parts: Parts, workers: Workers, most: int = CONTEXTS) -> Oracle:
     return Oracle(pd.DataFrame(points), figures)
 
 
-def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float], dict[str, float]]:
-    problem = bench.parts.problem
+def _optimum(
+    context: dict[str, float], plant: PlantAlone
+) -> tuple[dict[str, float], dict[str, float]]:
+    problem = plant.parts.problem
     space = Space(problem)
     tried: dict[tuple[float, ...], Array] = {}
 
@@ -104,10 +113,10 @@ def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float],
         """Return the objective and each g."""
         key = tuple(space.decode(point).values())
         if key not in tried:
-            tried[key] = bench.steady(dict(zip(problem.setpoints, key, strict=True)), context)
+            tried[key] = plant.steady(dict(zip(problem.setpoints, key, strict=True)), context)
         return tried[key]
 
-    _check_for_drift(bench, context)
+    _check_for_drift(plant, context)
     safe = measure(space.safe[0])
 
     def in_cube(point: Array) -> Array:
@@ -131,9 +140,9 @@ def _optimum(context: dict[str, float], bench: Bench) -> tuple[dict[str, float],
     }
 
 
-def _check_for_drift(bench: Bench, context: dict[str, float]) -> None:
-    values, at_rest = bench.hold(bench.parts.problem.safe, context)
-    for name, late in zip(bench.parts.signals.names, values[len(values) // 2 :].T, strict=False):
+def _check_for_drift(plant: PlantAlone, context: dict[str, float]) -> None:
+    values, at_rest = plant.hold(plant.parts.problem.safe, context)
+    for name, late in zip(plant.parts.signals.names, values[len(values) // 2 :].T, strict=False):
         changes = np.diff(late) * np.sign(late[-1] - late[0])
         first, second = (half.mean() for half in np.array_split(changes, 2))
         if not at_rest and changes.min() >= 0 and second > 0.9 * first > 1e-9 * abs(late[-1]):

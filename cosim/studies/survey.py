@@ -13,8 +13,8 @@ from cosim.engine.assembly import Parts
 from cosim.errors import CosimError
 from cosim.interfaces import Array
 from cosim.space import Space
-from cosim.studies.bench import Bench, on_bench, planned_contexts
 from cosim.studies.parallel import Workers
+from cosim.studies.plant_alone import PlantAlone, planned_contexts, with_plant_alone
 from cosim.supervision.representatives import representatives
 from cosim.windows import response
 
@@ -65,7 +65,7 @@ def survey(
     """Return a row per move and signal, the responses in brief, and what failed."""
     jobs = [
         workers.noted(
-            functools.partial(on_bench, parts, functools.partial(_respond, move), longest),
+            functools.partial(with_plant_alone, parts, functools.partial(_respond, move), longest),
             *("move", move, longest),
         )
         for move in moves
@@ -133,7 +133,7 @@ def slowest_per_move(steps: pd.DataFrame) -> Array:
     return np.asarray(steps["settling_time"].fillna(np.inf).groupby(steps["move"]).max())
 
 
-def _respond(move: Move, bench: Bench) -> Array:
-    if not bench.parts.scenario.window.restart:
-        bench.hold(move.before, move.context, patient=True)
-    return bench.hold(move.after, move.context, patient=True)[0]
+def _respond(move: Move, plant: PlantAlone) -> Array:
+    if not plant.parts.scenario.window.restart:
+        plant.hold(move.before, move.context, patient=True)
+    return plant.hold(move.after, move.context, patient=True)[0]

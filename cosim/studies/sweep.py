@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.vq import vq
 from scipy.ndimage import uniform_filter1d
 
 from cosim import runner
@@ -20,10 +19,11 @@ from cosim.problem import STEADY_READINGS, TOTAL_READINGS
 from cosim.results import Run
 from cosim.scenario import Scenario, WindowSpec
 from cosim.storage.key_figures import merit
-from cosim.studies.bench import Bench, on_bench
 from cosim.studies.oracle import Oracle
 from cosim.studies.parallel import Workers
+from cosim.studies.plant_alone import PlantAlone, with_plant_alone
 from cosim.studies.study import run_path, run_row
+from cosim.supervision.representatives import nearest, spreads
 from cosim.windows.samples import Samples
 
 #: The share of the possible saving whose arrival is timed.
@@ -161,7 +161,7 @@ def _measure(
     steady = [r in STEADY_READINGS and not w for r, w in zip(scenario.readings, timed, strict=True)]
     errors = np.full(len(steady), np.nan)
     if any(steady):
-        found = on_bench(assemble(scenario), functools.partial(_reading_errors, run))
+        found = with_plant_alone(assemble(scenario), functools.partial(_reading_errors, run))
         errors[steady] = found[steady]
     names = [f"{name}_reading_error" for name in ["objective", *scenario.constraints]]
     return row | dict(zip(names, errors.tolist(), strict=True))
@@ -172,26 +172,25 @@ def time_to_goal(run: Run, fixed: Run, oracle: Oracle, span: float) -> float:
     column, step = run.summary["signals"][0]["column"], run.summary["trace"]["step"]
     saved = np.nan_to_num((fixed.trace[column] - run.trace[column]).to_numpy()[1:])
     names = [name for name in run.summary["context"] if name in oracle.points]
-    nearest = np.zeros(len(run.records), dtype=int)
+    kinds = np.zeros(len(run.records), dtype=int)
     if names:
         centres = oracle.points[names].to_numpy(float)
         seen = np.array([[record.observation.context[n] for n in names] for record in run.records])
-        scale = np.where(centres.std(axis=0) > 0, centres.std(axis=0), 1.0)
-        nearest = vq(seen / scale, centres / scale)[0]
-    gains = (oracle.figures["safe_objective"] - oracle.figures["objective"]).to_numpy()[nearest]
+        kinds = nearest(seen, centres, spreads(centres))
+    gains = (oracle.figures["safe_objective"] - oracle.figures["objective"]).to_numpy()[kinds]
     possible = np.repeat(gains, np.diff([1, *(record.rows for record in run.records)]))
     surplus = uniform_filter1d(saved[: len(possible)] - GOAL * possible, max(round(span / step), 1))
     return float((np.argmax(surplus >= 0) + 1) * step) if (surplus >= 0).any() else math.nan
 
 
-def _reading_errors(run: Run, bench: Bench) -> Array:
+def _reading_errors(run: Run, plant: PlantAlone) -> Array:
     """Return how far what the supervisor was told lies from the steady value, by signal."""
     read = [record for record in run.records if not record.failure]
     errors = []
     for index in np.unique(np.linspace(0, len(read) - 1, CHECKED).round().astype(int)):
         record, seen = read[index], read[index].observation
         # The plant may be fed signals that the supervisor does not see.
-        fed = bench.parts.context.at(record.start, record.window)
-        steady = bench.steady(seen.setpoints, fed | seen.context)
+        fed = plant.parts.context.at(record.start, record.window)
+        steady = plant.steady(seen.setpoints, fed | seen.context)
         errors.append(np.subtract([seen.objective, *seen.constraints.values()], steady))
     return np.asarray(np.abs(errors).mean(axis=0))

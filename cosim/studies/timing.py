@@ -16,9 +16,9 @@ from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario
 from cosim.studies import sweep as sweeping
-from cosim.studies.bench import follows_calendar
 from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, open_workers
+from cosim.studies.plant_alone import follows_calendar
 from cosim.studies.study import Study, means_with_intervals, new_study, seed_list
 from cosim.studies.survey import plan_moves, slowest_per_move, survey
 

@@ -17,23 +17,23 @@ from cosim.space import Space
 from cosim.storage import run_folder
 from cosim.storage.tuner_folder import History
 from cosim.supervision.checked import CheckedSupervisor, one_thread
-from cosim.supervision.representatives import representatives
+from cosim.supervision.representatives import representatives, spreads
 from cosim.supervision.tabulation import tabulate
 
-_POLICY_ROWS, _RESPONSE_POINTS = 12, 41
+_RECOMMENDATIONS, _RESPONSE_POINTS = 12, 41
 #: A limit binds if it lies within the first share of a set-point's range, or within the second
 #: with a better objective past it.
 _TOUCHING, _NEAR = 0.03, 0.2
 
 
-def write_policy(
+def write_recommendations(
     folder: Path, supervisor: CheckedSupervisor, observations: Sequence[Observation]
 ) -> None:
     names = supervisor.problem.context
     seen = np.array([[o.context[name] for name in names] for o in observations])
     rows = [
         [*centre, *supervisor.recommend(dict(zip(names, centre, strict=True))).values()]
-        for centre in representatives(seen, _POLICY_ROWS)[0].tolist()
+        for centre in representatives(seen, _RECOMMENDATIONS)[0].tolist()
     ]
     header = [*names, *supervisor.problem.setpoints]
     write_view(folder / run_folder.POLICY, csv_bytes([header, *rows]))
@@ -94,8 +94,7 @@ def usual_context(observations: Sequence[Observation]) -> dict[str, float]:
     most = max(applying)
     contexts = [o.context for o, n in zip(observations, applying, strict=True) if n == most]
     seen = np.array([list(context.values()) for context in contexts])
-    scale = np.where(seen.std(axis=0) > 0, seen.std(axis=0), 1.0)
-    distance = np.abs((seen - np.median(seen, axis=0)) / scale).sum(axis=1)
+    distance = np.abs((seen - np.median(seen, axis=0)) / spreads(seen)).sum(axis=1)
     return dict(contexts[int(distance.argmin())])
 
 

@@ -1,6 +1,7 @@
 """A few contexts that stand for many."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
@@ -8,17 +9,27 @@ from scipy.cluster.vq import kmeans2, vq
 from cosim.interfaces import Array
 
 
+def spreads(contexts: Array) -> Array:
+    """Return the unit in which each signal of (contexts, signals) counts in a distance."""
+    return np.where(contexts.std(axis=0) > 0, contexts.std(axis=0), 1.0)
+
+
+def nearest(contexts: Array, centres: Array, scale: Array) -> Any:
+    """Return the index of each context's nearest centre."""
+    return vq(contexts / scale, centres / scale)[0]
+
+
 def representatives(contexts: Array, most: int) -> tuple[Array, Array]:
     """Return up to `most` cluster centres of (contexts, signals), sorted by the first signal,
     and the index of each context's centre."""
     if contexts.shape[1] == 0:
         return contexts[:1], np.zeros(len(contexts), dtype=int)
-    scale = np.where(contexts.std(axis=0) > 0, contexts.std(axis=0), 1.0)
+    scale = spreads(contexts)
     centres = np.unique(contexts, axis=0)
     if len(centres) > most:
         first = centres[np.linspace(0, len(centres) - 1, most).astype(int)]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about empty clusters, which are dropped below
             centres = kmeans2(contexts / scale, first / scale, iter=20, minit="matrix")[0] * scale
-        centres = np.unique(centres[vq(contexts / scale, centres / scale)[0]], axis=0)
-    return centres, vq(contexts / scale, centres / scale)[0]
+        centres = np.unique(centres[nearest(contexts, centres, scale)], axis=0)
+    return centres, nearest(contexts, centres, scale)

@@ -39,7 +39,7 @@ def seen(u, objective, g, **more):
         {"constraint_kernel": ConstantKernel(30) * Matern([1, 5], nu=2.5)},
     ],
 )
-def test_the_policy_follows_the_limit_with_the_context(supervisor):
+def test_the_recommendation_follows_the_limit_with_the_context(supervisor):
     run = cosim.run(bowl_scenario(run={"windows": 40}, supervisor=supervisor))
     assert run.policy["u"].tolist() == pytest.approx([0.6, 0.5], abs=0.03)
     assert run.recommend({"z": 1})["u"] <= 0.5

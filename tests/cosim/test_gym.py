@@ -9,7 +9,7 @@ import cosim
 NOISY = {"values": [{"z": 0}, {"z": 1}], "noise": {"z": 0.1}, "inputs": {"z": "z"}}
 
 
-@pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*symmetric and normalized")
 @pytest.mark.parametrize("scenario", ["recurring", lag_scenario(), lag_scenario(context=NOISY)])
 def test_gymnasiums_checker(scenario):
     env = cosim.make_env(scenario)

@@ -27,7 +27,7 @@ LONGEST_HOLD = 20
 _STILL = 0.005
 
 
-class Bench:
+class PlantAlone:
     def __init__(self, parts: Parts, running: RunningPlant, longest: float | None = None) -> None:
         self.parts, self._running = parts, running
         step, length = parts.scenario.run.step, parts.scenario.window.length
@@ -95,13 +95,15 @@ def follows_calendar(spec: ModelSpec) -> bool:
     return callable(place) and "timeline" in inspect.signature(place).parameters
 
 
-def on_bench(parts: Parts, experiment: Callable[[Bench], T], longest: float | None = None) -> T:
+def with_plant_alone(
+    parts: Parts, experiment: Callable[[PlantAlone], T], longest: float | None = None
+) -> T:
     """Do an experiment in a process of its own."""
 
     def inside(status: PlantStatus) -> T:
         place = working_folder() if parts.writes_files else nullcontext()
         with place, one_thread(), RunningPlant(parts, status) as running:
-            return experiment(Bench(parts, running, longest))
+            return experiment(PlantAlone(parts, running, longest))
 
     return watched(inside, parts)
 

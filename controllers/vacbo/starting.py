@@ -1,0 +1,38 @@
+"""The models with which `vacbo` starts, before any reading."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from cosim.problem import Problem
+from cosim.space import Space
+from cosim.supervision.ledger import window_cap
+
+from ..kernels import make_kernel
+from ..surrogate import kernel_model
+from .given_model import GivenModel
+from .model import TrendModel
+
+#: Before the data say otherwise, the objective falls by this share of its size per range, going
+#: away from the bound beside which the safe point was put. Over whole windows the size is mostly
+#: the context's doing, so the share is smaller.
+LEAN, LAGGING_LEAN = 0.7, 0.25
+
+
+def make_models(
+    problem: Problem, signals: Sequence[str], lagging: bool, kernels: tuple[Any, Any], noise: float
+) -> list[TrendModel | GivenModel]:
+    """Return the objective's, then each limit's. `kernels` are the user's for those, or None."""
+    space = Space(problem)
+    lean = (LAGGING_LEAN if lagging else LEAN) * (2 * space.safe[0] - 1)
+    lean /= math.sqrt(max(space.size / 3, 1))
+    models: list[TrendModel | GivenModel] = [TrendModel(lean, None, lagging)]
+    for cap in map(window_cap, problem.constraints.values()):
+        models.append(TrendModel(0 * lean, cap if cap < math.inf else 0.0, lagging))
+    for i in range(len(models)):
+        if (given := kernels[bool(i)]) is not None:
+            option = "constraint_kernel" if i else "objective_kernel"
+            kernel = make_kernel(option, given, [*space.names, *signals])
+            model = kernel_model(space, len(signals), 0.0 if i else None, kernel, noise)
+            models[i] = GivenModel(model, bool(i))
+    return models
