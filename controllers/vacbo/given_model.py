@@ -18,7 +18,7 @@ class GivenModel:
     def __init__(self, model: Model, is_limit: bool) -> None:
         self._model, self._is_limit = model, is_limit
 
-    def tune(self, data: Data, spans: Array) -> None:
+    def tune(self, data: Data, spans: Array, flat: bool) -> None:
         self.size = float(np.abs(data.y).max()) or 1.0
         self._units = np.r_[np.ones(self._own(data.x).shape[1] - len(spans)), spans]
         self._model.tune(self._own(data.x), data.y, np.ones(len(data.y)), data.extra, spans)

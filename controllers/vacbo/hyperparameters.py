@@ -44,14 +44,20 @@ LAGGING_LIMIT = {"carried": (0.4, 1.5)}
 LAGGING_OBJECTIVE = {"carried": (0.6, 1.0), "set-point": (0.17, 0.6)}
 #: That weight doubles with this many readings.
 LAGGING_READINGS = 70
+#: A room that its thermostat holds shows only the rare day on which it did not. That day must not
+#: be put down to the weather or the day before, or no other day would look safe.
+HELD_LIMIT = {"carried": (0.2, 1.0), "context, of a limit": (0.15, 1.0)}
 MOST_BEND = 200.0
 #: After n readings, the context's whole range is taken to be 1 + this / n times that met so far.
 UNMET_CONTEXT = 8
 
 
-def prior(setpoints: int, spans: Array, readings: int, is_limit: bool, lagging: bool) -> Array:
+def prior(
+    setpoints: int, spans: Array, readings: int, is_limit: bool, lagging: bool, held: bool = False
+) -> Array:
     """Return (2, hyperparameters): the centres and the widths of the logarithms."""
     priors = PRIORS | ((LAGGING_LIMIT if is_limit else LAGGING_OBJECTIVE) if lagging else {})
+    priors |= HELD_LIMIT if held else {}
     whose = "a limit" if is_limit else "the objective"
     (weight, weight_width), (context, width) = priors["set-point"], priors[f"context, of {whose}"]
     if lagging and not is_limit:

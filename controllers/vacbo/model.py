@@ -65,8 +65,9 @@ class TrendModel:
     def size(self) -> float:
         return self.warp.size
 
-    def tune(self, data: Data, spans: Array) -> None:
-        """Find the hyperparameters. `spans` has the range of each context signal."""
+    def tune(self, data: Data, spans: Array, flat: bool = False) -> None:
+        """Find the hyperparameters. `spans` has the range of each context signal, and a `flat`
+        signal hardly moved at first."""
         data, floored = self._floored(data)
         y, is_limit = data.y, self.least is not None
         size = float(np.ptp(y))
@@ -75,7 +76,9 @@ class TrendModel:
             size *= FLOORED_SIZE if floored.any() else 1
         self.warp = Warp(float(y.min()), size if size > 1e-9 * abs(y[0]) else abs(y[0]) or 1.0, 1.0)
         self._centre = data.x[:, len(self._lean) + len(spans) : EPOCH].mean(axis=0)
-        priors = prior(len(self._lean), spans, len(y), is_limit, self.lagging)
+        priors = prior(
+            len(self._lean), spans, len(y), is_limit, self.lagging, self.lagging and flat
+        )
         if len(y) < 3 or not (is_limit or np.ptp(y)):
             return self._adopt(priors[0])
         starts = [priors[0] if self._logs is None else self._logs]

@@ -18,6 +18,8 @@ from .model import Data, TrendModel
 WILD, MATERIAL, YOUNG = 4.5, 0.08, 6
 #: A reading is odd, and worth new hyperparameters, from this many σ on.
 ODD = 3.0
+#: A limit that is missed by this many σ has a jump there, which no smooth model can follow.
+SHEER = 25.0
 #: Two wild readings this close together, as a share of a range, may have one cause.
 ALIKE = 0.3
 #: In hindsight, a reading is doubted if the others miss it by this many times their usual miss.
@@ -113,9 +115,11 @@ class Record:
             self._change([*checked, reading])
             return "changed"
         if self._is_wild(z, reading.error):
-            return self._doubt(reading, ground)
+            return self._doubt(reading, ground, sheer=z > SHEER)
         for old in self.doubted if not checked else ():
-            if not old.refuted and self._refutes(reading, old, ground):
+            if not (old.refuted or (old.confirmed and old.cost)) and self._refutes(
+                reading, old, ground
+            ):
                 old.refuted, self.refund = True, self.refund + old.cost
         square = min(z * z, 25.0) if z > 0 else min(z * z, 1.0) / 2
         self._squares += RECENCY * (square - self._squares)
@@ -136,7 +140,7 @@ class Record:
         if len(self.believed) > self._memory:
             self._forget()
         for _ in range(3 if retune else 0):
-            self.model.tune(data := self._data(), np.where(spans > 0, spans, 1.0))
+            self.model.tune(data := self._data(), np.where(spans > 0, spans, 1.0), self.abrupt)
             self.model.fit(data)
             if not self._review(data):
                 break
@@ -175,7 +179,7 @@ class Record:
         material = abs(error) > MATERIAL * young * self.model.size
         return material and abs(z) > WILD * self.widening * math.sqrt(young)
 
-    def _doubt(self, reading: Reading, ground: Ground) -> Verdict:
+    def _doubt(self, reading: Reading, ground: Ground, sheer: bool) -> Verdict:
         alike = [
             old
             for old in self.doubted
@@ -192,10 +196,12 @@ class Record:
         if inside and self._is_limit and reading.error > 0 and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
-        # A jump in the objective would spoil the fit on its near side, so it is only kept off.
-        if alike and (self._is_limit or reading.error < 0 or inside):
+        # A jump would spoil the fit on its near side, so it is only kept off.
+        if alike and (not sheer if self._is_limit else reading.error < 0 or inside):
             self._confirm([*alike, reading])
             return "believed"
+        if alike and self._is_limit:
+            self._vouch([*alike, reading])
         self.doubted, self.checking = [*self.doubted[1 - _MOST_DOUBTED :], reading], not alike
         return "wild"
 
@@ -224,10 +230,13 @@ class Record:
         if len(self.believed) > 2 * self._memory:
             self._forget()
 
-    def _confirm(self, readings: list[Reading]) -> None:
+    def _vouch(self, readings: list[Reading]) -> None:
         for reading in readings:
             self.refund -= reading.cost * reading.refuted
             reading.confirmed, reading.refuted = True, False
+
+    def _confirm(self, readings: list[Reading]) -> None:
+        self._vouch(readings)
         self._believe(readings)
         self._due = 0
 

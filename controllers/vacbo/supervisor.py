@@ -115,8 +115,8 @@ class Vacbo:
         still = np.abs(point - self.space.safe[0]).max() < SAME
         self._at_safe = self._at_safe + 1 if still else 0
         if self._at_safe >= STUCK:
-            reason = why_stuck(experience, safe, allowance, self.decision.get("aim") == "improve")
-            self.decision["stuck"] = f"The supervisor stays at the safe point: {reason}"
+            admitted = self.decision.get("aim") == "improve"
+            self.decision["stuck"] = why_stuck(experience, safe, allowance, admitted)
         return self.space.decode(point)
 
     def recommend(self, context: Values) -> Values:

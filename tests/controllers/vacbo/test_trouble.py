@@ -115,6 +115,11 @@ def test_a_false_reading_is_checked_and_refunded():
     assert rows["notice"].str.contains("taken as false", na=False).sum() == 1
 
 
+def test_two_false_readings_close_together_do_not_spoil_the_model():
+    rows, _ = play(straight, told=lambda g, window: g + 50 * (window in (20, 23)))
+    assert rows["g"].tail(10).min() > -3 and rows["g"].max() < 1.5
+
+
 def test_a_real_violation_that_comes_back_stays_charged():
     rows, _ = play(lambda a, z, window: -3 + a + 9 * (a > 0.5 and window >= 20), 50)
     assert (rows["cost"] > 4).sum() <= 3  # it is both a change and a wall
