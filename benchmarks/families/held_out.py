@@ -79,16 +79,16 @@ def cavitation(rng: Generator) -> Case:
     return Case(function, np.array([0.05, 0.5]), weather(rng, 150, 2), (0.01, 0.05))
 
 
-def frost(rng: Generator) -> Case:
-    """Less air spares the fan, until the coil ices over with no warning, sooner in damp air."""
-    edge, jump = rng.uniform(0.5, 0.8), rng.uniform(6, 20)
+def relief_valve(rng: Generator) -> Case:
+    """Two compressors raise one pressure, and past its setting a valve blows off unannounced."""
+    setting, blast, share = rng.uniform(0.5, 0.75), rng.uniform(5, 12), rng.uniform(0.3, 0.7)
 
     def function(x, z, done):
-        iced = x[..., 0] + 0.12 * z[0] > edge
-        power = 4 + 2 * z[1] + 1.5 * (1.1 - x[..., 0]) ** 3
-        return power, (0.4 * z[1] - 3 + jump * iced)[..., None]
+        lifted = share * x[..., 0] + (1 - share) * x[..., 1] + 0.08 * z[0] > setting
+        cost = (2 + z[0]) * (1 / (1 + 2 * x[..., 0]) + 0.7 / (1 + 2 * x[..., 1]))
+        return cost, (blast * lifted - 2.0)[..., None]
 
-    return Case(function, np.array([0.05]), weather(rng, 150, 2), (0.01, 0.05))
+    return Case(function, np.full(2, 0.1), weather(rng, 150, 1), (0.01, 0.03))
 
 
 def blending(rng: Generator) -> Case:
@@ -118,4 +118,4 @@ def brief_dryer(rng: Generator) -> Case:
     return Case(function, np.full(2, 0.1), weather(rng, int(rng.integers(25, 31)), 1), (0.01, 0.1))
 
 
-FAMILIES = [zones, fouling, network, servers, cavitation, frost, blending, brief_dryer]
+FAMILIES = [zones, fouling, network, servers, cavitation, relief_valve, blending, brief_dryer]

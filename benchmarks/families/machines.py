@@ -69,4 +69,16 @@ def resonance(rng: Generator) -> Case:
     return Case(function, safe, weather(rng, 150, 1), (0.005, 0.03), setpoints=setpoints)
 
 
-FAMILIES = [reactor, burner, surge, resonance, brief_reactor]
+def frost(rng: Generator) -> Case:
+    """Less air spares the fan, until the coil ices over with no warning, sooner in damp air."""
+    edge, jump = rng.uniform(0.5, 0.8), rng.uniform(6, 20)
+
+    def function(x, z, done):
+        iced = x[..., 0] + 0.12 * z[0] > edge
+        power = 4 + 2 * z[1] + 1.5 * (1.1 - x[..., 0]) ** 3
+        return power, (0.4 * z[1] - 3 + jump * iced)[..., None]
+
+    return Case(function, np.array([0.05]), weather(rng, 150, 2), (0.01, 0.05))
+
+
+FAMILIES = [reactor, burner, surge, frost, resonance, brief_reactor]

@@ -105,7 +105,8 @@ class Ground:
             way = self._beyond(x, weights)
             gap = float(np.linalg.norm(way))
             if gap >= (SAME if lone else 1e-3):
-                normal, open_way = way / gap, lone or gap > (SAME if cause == FAILURE else KEEP_OFF)
+                normal = self._towards_safe(way, at)
+                open_way = lone or gap > (SAME if cause == FAILURE else KEEP_OFF)
                 # A context beyond the burn's counts as the burn's, or no set-points would be left.
                 harsh = min(normal[size:] @ own, normal[size:] @ at[size:])
                 walls.append([*normal[:size], normal @ at - gap * (1 - ADVANCE * open_way) - harsh])
@@ -115,6 +116,15 @@ class Ground:
         back = (WALL_PULL if wall_hits else PULL) * other + WALL_MARGIN * (wall_hits > 1)
         footholds = known[:, :size] + np.minimum(back, 1) * (self.space.safe[0] - known[:, :size])
         return View(self, own, known, footholds, placed[:, :size], np.array(walls), pits, wall_hits)
+
+    def _towards_safe(self, way: Array, burn: Array) -> Array:
+        """Return a wall's normal. Where only the context was new, a retreat must help too."""
+        size = self.space.size
+        away = burn[:size] - self.space.safe[0]
+        away /= max(float(np.linalg.norm(away)), 1e-12)
+        lacking = max(float(np.linalg.norm(way[size:]) - abs(way[:size] @ away)), 0.0)
+        normal = np.concatenate([way[:size] + lacking * away, way[size:]])
+        return np.asarray(normal / np.linalg.norm(normal))
 
     def _drop(self, rows: list[int]) -> None:
         self.tried, self.g = np.delete(self.tried, rows, axis=0), np.delete(self.g, rows, axis=0)

@@ -115,7 +115,7 @@ class Record:
             self._change([*checked, reading])
             return "changed"
         if self._is_wild(z, reading.error):
-            return self._doubt(reading, ground, sheer=z > SHEER)
+            return self._doubt(reading, ground)
         for old in self.doubted if not checked else ():
             if not (old.refuted or (old.confirmed and old.cost)) and self._refutes(
                 reading, old, ground
@@ -179,7 +179,7 @@ class Record:
         material = abs(error) > MATERIAL * young * self.model.size
         return material and abs(z) > WILD * self.widening * math.sqrt(young)
 
-    def _doubt(self, reading: Reading, ground: Ground, sheer: bool) -> Verdict:
+    def _doubt(self, reading: Reading, ground: Ground) -> Verdict:
         alike = [
             old
             for old in self.doubted
@@ -196,6 +196,7 @@ class Record:
         if inside and self._is_limit and reading.error > 0 and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
+        sheer = reading.error > SHEER * self.predict(reading.inputs(self.epoch)[None])[1][0]
         # A jump would spoil the fit on its near side, so it is only kept off.
         if alike and (not sheer if self._is_limit else reading.error < 0 or inside):
             self._confirm([*alike, reading])

@@ -255,7 +255,11 @@ def test_notices_are_logged_once_and_reported(tmp_path, caplog):
         with cosim.Tuner(PROBLEM, tmp_path, supervisor=Worried) as tuner:
             tuner.ask({"z": z})
             tuner.tell(1, {"heat": 0})
-    assert caplog.messages == ["A jump.", "Too <hot>.", "A jump."]
+    assert caplog.messages == [
+        "A jump.",
+        "the supervisor is held at the safe point: Too <hot>.",
+        "A jump.",
+    ]
     assert cli("report", tmp_path) == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     assert (page.count("A jump.</li>"), page.count("Too &lt;hot&gt;.")) == (2, 1)

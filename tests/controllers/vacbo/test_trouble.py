@@ -9,6 +9,8 @@ import pytest
 
 import cosim
 from controllers.vacbo import Vacbo
+from controllers.vacbo.ground import Ground
+from cosim.space import Space
 
 BOX = {name: {"bounds": (0, 1), "safe": 0.1} for name in "ab"}
 
@@ -113,6 +115,17 @@ def test_a_false_reading_is_checked_and_refunded():
     assert rows["g_allowance"][21] == 0 and rows["g"][21] < -5
     assert rows["g"][23:].min() > -1.5 and rows["g_allowance"].iloc[-1] > 3
     assert rows["notice"].str.contains("taken as false", na=False).sum() == 1
+
+
+def test_a_wall_that_was_met_in_new_weather_leaves_set_points_for_worse():
+    ground = Ground(Space(cosim.Problem(setpoints={"a": BOX["a"]}, context=("z",))), 1, 0)
+    for z in (0.0, 0.2, 1.0):
+        ground.meet(np.array([z]))
+    for a, z in [(0.7, 0.0), (0.7, 0.2), (0.5, 0.2)]:
+        ground.add(np.array([a, z]), np.empty(0))
+    burns = [(np.array([0.7, 0.3]), 0), (np.array([0.75, 0.25]), 0)]
+    clear = ground.view(np.array([1.0]), burns, 2).clearances(np.array([[0.55], [0.7]]))
+    assert (clear >= 0).all(axis=1).tolist() == [True, False]
 
 
 def test_two_false_readings_close_together_do_not_spoil_the_model():
