@@ -3,7 +3,8 @@
 import argparse
 import os
 import platform
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import cosim
@@ -35,6 +36,11 @@ def builtin_scenarios(weather: Path | None) -> dict[str, cosim.Scenario]:
     if weather:
         scenarios["zurich"] = cosim.load_scenario("zurich", weather=weather, overrides=ALONE)
     return scenarios
+
+
+def spread(values: Iterable[float]) -> str:
+    ordered = sorted(values)
+    return f"{statistics.median(ordered):.3g} ({ordered[0]:.3g} to {ordered[-1]:.3g})"
 
 
 def markdown(title: str, rows: Sequence[Sequence[object]]) -> None:

@@ -1,4 +1,4 @@
-"""Seconds per decision with 500 observations of the built-in plant."""
+"""The time of a decision: by the size of the problem, and beside other libraries."""
 
 import runpy
 import time
@@ -8,12 +8,14 @@ from typing import Any
 
 import common
 import numpy as np
+import pandas as pd
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import cosim
 from controllers.vacbo import Vacbo
 from cosim.engine.assembly import assemble
+from cosim.problem import Values
 from cosim.space import Space
 
 OBSERVATIONS, GRID = 500, 8000
@@ -45,17 +47,65 @@ def plain_scikit_learn(problem: cosim.Problem, seen: list[cosim.Observation], re
     return time.perf_counter() - began
 
 
-def measure() -> dict[str, float]:
+def beside_peers() -> pd.DataFrame:
     scenario = cosim.load_scenario(overrides={"run.windows": OBSERVATIONS + 160} | common.ALONE)
     seen = [record.observation for record in cosim.run(scenario).records]
     problem = assemble(scenario).problem
     optuna = runpy.run_path(str(Path(__file__).parents[1] / "scenarios/optuna_supervisor.py"))
-    return {
-        "vacbo": per_decision(Vacbo(problem, seed=0), seen, 150),
-        "vacbo, keeping all observations": per_decision(
-            Vacbo(problem, seed=0, memory=1000), seen, 60
-        ),
-        "scikit-learn: refit, predict the grid": plain_scikit_learn(problem, seen, True),
-        "the same with fixed hyperparameters": plain_scikit_learn(problem, seen, False),
-        "Optuna's GP sampler": per_decision(optuna["OptunaGp"](problem, seed=0), seen, 10),
-    }
+    rounds = [
+        {
+            "vacbo": per_decision(Vacbo(problem, seed=seed), seen, 150),
+            "scikit-learn: refit, predict the grid": plain_scikit_learn(problem, seen, True),
+            "the same with fixed hyperparameters": plain_scikit_learn(problem, seen, False),
+            "Optuna's GP sampler": per_decision(optuna["OptunaGp"](problem, seed=seed), seen, 3),
+        }
+        for seed in range(3)
+    ]
+    return 1e3 * pd.DataFrame(rounds)
+
+
+class Mixer:
+    """A static plant of any size, each of whose limits is on a mixture of the set-points."""
+
+    def __init__(self, problem: cosim.Problem, seed: int) -> None:
+        self._limits, self._rng = list(problem.constraints), np.random.default_rng(seed)
+        self._shares = self._rng.dirichlet(np.ones(len(problem.setpoints)), len(self._limits))
+
+    def weather(self) -> Values:
+        return dict(zip("zw", self._rng.random(2).tolist(), strict=True))
+
+    def readings(self, setpoints: Values, context: Values) -> tuple[float, dict[str, float]]:
+        x = np.array([*setpoints.values()])
+        mixed, noise = self._shares @ x, self._rng.normal(0, 0.02, len(self._limits))
+        g = 10 * mixed + 2 * mixed**2 - 7 + context["w"] + noise
+        objective = 2 + (1 + context["z"]) * float(((x - 0.9) ** 2).mean())
+        return objective, dict(zip(self._limits, g.tolist(), strict=True))
+
+
+def wide_problem(
+    setpoints: int, limits: int, windows: int, seed: int = 0
+) -> tuple[cosim.Problem, Mixer]:
+    problem = cosim.Problem(
+        setpoints={f"x{i}": {"bounds": (0, 1), "safe": 0.1} for i in range(setpoints)},
+        constraints={f"g{i}": {"max": 0, "budget": 10, "step_budget": 4} for i in range(limits)},
+        context=("z", "w"),
+        windows=windows,
+    )
+    return problem, Mixer(problem, seed)
+
+
+def by_size() -> pd.DataFrame:
+    """Return the mean over a run of 150 windows, for three seeds."""
+
+    def mean(setpoints: int, limits: int, seed: int) -> float:
+        problem, plant = wide_problem(setpoints, limits, 150, seed)
+        supervisor, began = Vacbo(problem, seed=seed), time.perf_counter()
+        for window in range(151):
+            context = plant.weather()
+            point = supervisor.ask(context) if window else problem.safe
+            values = plant.readings(point, context)
+            supervisor.tell(cosim.Observation(point, context, *values, initial=not window))
+        return 1e3 * (time.perf_counter() - began) / 150
+
+    sizes = {"3 set-points, 1 limit": (3, 1), "12 set-points, 12 limits": (12, 12)}
+    return pd.DataFrame([{k: mean(*size, seed) for k, size in sizes.items()} for seed in range(3)])

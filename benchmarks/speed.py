@@ -1,4 +1,4 @@
-"""Speed and memory, beside each peer. Run it on an idle machine."""
+"""Speed and memory, beside each peer, as medians with their range. Run it on an idle machine."""
 
 import json
 import subprocess
@@ -8,98 +8,116 @@ from pathlib import Path
 
 import common
 import decision_speed
+import pandas as pd
 import step_speed
-from threadpoolctl import threadpool_limits
 
+import cosim
 from cosim.engine.watchdog import scratch_folder
+from cosim.supervision.checked import one_thread
 
 WEEK = 604_800
-#: Run in a fresh interpreter, so that its peak memory is that of one run.
+OFFICE_ALONE = Path(__file__).resolve().parents[1] / "tests" / "support" / "office_alone.py"
+#: Each of these runs in a fresh interpreter, and prints its figures.
 ONE_RUN = """
-import json, re, sys, time, cosim
+import json, re, sys, time, cosim, controllers.vacbo
 scenario = cosim.load_scenario(**json.loads(sys.argv[1]))
 began = time.perf_counter()
-run = cosim.run(scenario, sys.argv[2], overwrite=True, report=sys.argv[3] == "True")
+cosim.run(scenario, sys.argv[2], overwrite=True)
 seconds = time.perf_counter() - began
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
-fixed = cosim.run(scenario.with_supervisor("fixed"))
-saving = 1 - run.summary["mean_objective"] / fixed.summary["mean_objective"]
-cost = run.summary["constraints"]["T_dis"]["violation_cost"]
-print(f"{seconds:.1f} s|{peak:.0f} MB|{100 * saving:.1f} %|{cost:.2f}")
+began = time.perf_counter()
+cosim.load_run(sys.argv[2]).recommend({"temperature": 299.0, "humidity": 0.5})
+print(seconds, peak, time.perf_counter() - began)
+"""
+#: The same imports as the command's, so that the rest of its time is what lies beyond them.
+ONE_WINDOW = """
+import sys, time
+began = time.perf_counter()
+import cosim.cli.commands, cosim.report.run, controllers.vacbo, environments.fmu.plant
+imports = time.perf_counter() - began
+cosim.cli.main(["run", "--set", "run.windows=1", "--out", sys.argv[1], "--overwrite"])
+print(imports)
+"""
+OFFICE = """
+import time, cosim.runner
+began = time.perf_counter()
+cosim.run(cosim.load_scenario("office", supervisor="fixed"))
+print(time.perf_counter() - began)
 """
 
 
-def one_run(
-    weather: Path | None, out: Path, duration: float, report: bool, **more: int
-) -> list[str]:
+def python(*arguments: object, cwd: Path | None = None) -> tuple[float, str]:
+    """Return the seconds that a new interpreter takes, and the last line that it prints."""
+    began, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, check=True, capture_output=True, text=True, cwd=cwd)
+    return time.perf_counter() - began, done.stdout.splitlines()[-1]
+
+
+def show(title: str, rounds: pd.DataFrame, against_first: bool = False) -> None:
+    """`rounds` has a column per figure. A ratio is taken within each round."""
+    rows = [[name, common.spread(rounds[name])] for name in rounds]
+    for row in rows if against_first else ():
+        row.append(common.spread(rounds[row[0]] / rounds.iloc[:, 0]))
+    header = ["", "Median (least to most)", *["Times the first"] * against_first]
+    common.markdown(f"{title}, {len(rounds)} rounds", [header, *rows])
+
+
+def week(weather: Path | None, out: Path) -> dict[str, float]:
     source = {"scenario": "zurich", "weather": str(weather)} if weather else {}
-    overrides = (
-        common.ALONE
-        | {"run.duration": duration}
-        | {f"supervisor.{key}": value for key, value in more.items()}
-    )
-    command = [
-        sys.executable,
-        "-c",
-        ONE_RUN,
-        json.dumps(source | {"overrides": overrides}),
-        out,
-        str(report),
-    ]
-    return subprocess.check_output(command, text=True).strip().split("|")
+    given = json.dumps(source | {"overrides": common.ALONE | {"run.duration": WEEK}})
+    figures = map(float, python("-c", ONE_RUN, given, out)[1].split())
+    return dict(zip(["s", "peak MB", "s to open it and recommend"], figures, strict=True))
 
 
-def command_seconds(*arguments: object) -> float:
-    began = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "cosim", *map(str, arguments)], check=True, capture_output=True
-    )
-    return time.perf_counter() - began
+def commands(out: Path) -> dict[str, float]:
+    whole, imports = python("-c", ONE_WINDOW, out)
+    return {
+        "cosim --help": python("-m", "cosim", "--help")[0],
+        "one window: imports": float(imports),
+        "one window: the rest": whole - float(imports),
+        "cosim run": python("-m", "cosim", "run", "--out", out, "--overwrite")[0],
+    }
 
 
-def against_first(times: dict[str, float], unit: str, scale: float = 1.0) -> list[list[str]]:
-    ours = next(iter(times.values()))
-    rows = [[name, f"{scale * value:.3g}", f"{value / ours:.2f}"] for name, value in times.items()]
-    return [["", unit, "Times ours"], *rows]
+def office(scratch: Path) -> dict[str, float]:
+    alone = python(OFFICE_ALONE, 90, 3, 19, cwd=scratch)[0]
+    return {"EnergyPlus alone": alone, "cosim": float(python("-c", OFFICE)[1])}
+
+
+def reopening(folder: Path, windows: int = 2000) -> pd.DataFrame:
+    """A tuner that is never closed, as after a kill, at five moments up to that many windows."""
+    problem, plant = decision_speed.wide_problem(3, 1, windows)
+    tuner, rounds = cosim.Tuner(problem, folder), []
+    for window in range(windows):
+        context = plant.weather()
+        tuner.tell(*plant.readings(tuner.ask(context), context))
+        if window >= windows - 65 and window % 13 == (windows - 1) % 13:
+            began = time.perf_counter()
+            tuner = cosim.Tuner(problem, folder)
+            rounds.append({"s": time.perf_counter() - began})
+    return pd.DataFrame(rounds)
 
 
 if __name__ == "__main__":
-    given = common.arguments(__doc__, ["decision", "week", "commands", "step"])
-    if "decision" in given.only:
-        with threadpool_limits(1):
-            common.markdown("one decision", against_first(decision_speed.measure(), "ms", 1e3))
-    if "week" in given.only:
-        rows = [["Run", "Time", "Peak memory", "Saving", "Violation cost"]]
-        for name, duration, report, more in [
-            ("a week, with its report", WEEK, True, {}),
-            ("a week", WEEK, False, {}),
-            ("a tenth of that", WEEK / 10, False, {}),
-            ("a day", 86_400, False, {}),
-            ("a day, keeping all observations", 86_400, False, {"memory": 1000}),
-        ]:
-            rows.append([name, *one_run(given.weather, given.out / name, duration, report, **more)])
-        common.markdown("long runs", rows)
-    if "commands" in given.only:
-        study = ["compare", "--supervisors", "vacbo", "--budgets", 10, "--seeds", 24, "--no-oracle"]
-        target = ["--out", given.out / "command", "--overwrite"]
-        one, two = (command_seconds(*study, *target, "--jobs", jobs) for jobs in (1, 2))
-        rows = [
-            ["Command", "Time"],
-            ["cosim --help", f"{min(command_seconds('--help') for _ in range(5)):.2f} s"],
-        ]
-        rows.append(
-            [
-                "cosim run",
-                f"{command_seconds('run', '--out', given.out / 'run', '--overwrite'):.1f} s",
-            ]
-        )
-        rows.append(
-            [
-                "cosim compare, 48 runs",
-                f"{one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f}×",
-            ]
-        )
-        common.markdown("commands", rows)
-    if "step" in given.only:
-        with scratch_folder() as scratch:
-            common.markdown("one plant step", against_first(step_speed.measure(scratch), "µs"))
+    parts = ["step", "frameworks", "decision", "peers", "tuner", "week", "commands", "office"]
+    given = common.arguments(__doc__, parts)
+    with scratch_folder() as scratch, one_thread():
+        if "step" in given.only:
+            show("µs a step, moving inputs", step_speed.measure(scratch, moving=True), True)
+            show("µs a step, held inputs", step_speed.measure(scratch, moving=False), True)
+        if "frameworks" in given.only:
+            import framework_speed
+
+            show("µs a step, held inputs", framework_speed.measure(scratch), True)
+        if "decision" in given.only:
+            show("ms a decision", decision_speed.by_size())
+        if "peers" in given.only:
+            show("ms a decision at 500 observations", decision_speed.beside_peers(), True)
+        if "tuner" in given.only:
+            show("opening a tuner after 2,000 windows", reopening(scratch / "tuner"))
+        if "week" in given.only:
+            show("a week", pd.DataFrame([week(given.weather, scratch / "week") for _ in range(3)]))
+        if "commands" in given.only:
+            show("s a command", pd.DataFrame([commands(scratch / "run") for _ in range(5)]))
+        if "office" in given.only:
+            show("s for office", pd.DataFrame([office(scratch) for _ in range(3)]), True)

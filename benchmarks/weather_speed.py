@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import markdown
+from common import markdown, spread
 
 import cosim
 from environments.weather.source import WeatherSource
@@ -63,10 +62,6 @@ def added_memory(path: Path) -> float:
     before = field("VmRSS")
     read(path)
     return field("VmHWM") - before
-
-
-def spread(values: list[float]) -> str:
-    return f"{statistics.median(values):.2f} ({min(values):.2f} to {max(values):.2f})"
 
 
 def measure(name: str, path: Path, rounds: int, **options: object) -> list[str]:
