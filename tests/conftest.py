@@ -59,3 +59,12 @@ def real_weather():
     if not folder.is_dir():
         pytest.skip("the real weather files are not beside the project")
     return folder
+
+
+@pytest.fixture
+def write(tmp_path):
+    def save(*lines, name="w.csv"):
+        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return tmp_path / name
+
+    return save

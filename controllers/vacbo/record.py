@@ -179,6 +179,9 @@ class Record:
         material = abs(error) > MATERIAL * young * self.model.size
         return material and abs(z) > WILD * self.widening * math.sqrt(young)
 
+    def _is_sheer(self, reading: Reading) -> bool:
+        return bool(reading.error > SHEER * self.predict(reading.inputs(self.epoch)[None])[1][0])
+
     def _doubt(self, reading: Reading, ground: Ground) -> Verdict:
         alike = [
             old
@@ -196,13 +199,12 @@ class Record:
         if inside and self._is_limit and reading.error > 0 and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
-        sheer = reading.error > SHEER * self.predict(reading.inputs(self.epoch)[None])[1][0]
         # A jump would spoil the fit on its near side, so it is only kept off.
-        if alike and (not sheer if self._is_limit else reading.error < 0 or inside):
+        if alike and self._is_limit and self._is_sheer(reading):
+            self._vouch([*alike, reading])
+        elif alike and (self._is_limit or reading.error < 0 or inside):
             self._confirm([*alike, reading])
             return "believed"
-        if alike and self._is_limit:
-            self._vouch([*alike, reading])
         self.doubted, self.checking = [*self.doubted[1 - _MOST_DOUBTED :], reading], not alike
         return "wild"
 

@@ -14,13 +14,13 @@ import pandas as pd
 from cosim import costs
 from cosim.errors import InputError
 from cosim.files.folder import read_json, whole_lines
-from cosim.problem import Observation
+from cosim.problem import Observation, Values
 from cosim.storage.records import window_columns
 
 SETTINGS, EVENTS = "tuner.json", "tuner.jsonl"
 Event = dict[str, Any]
 #: What a supervisor is due: to be asked under a context, or to be told an observation.
-Step = dict[str, float] | Observation
+Step = Values | Observation
 
 
 def read_settings(folder: Path) -> dict[str, Any]:

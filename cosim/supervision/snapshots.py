@@ -12,12 +12,10 @@ from pathlib import Path
 
 from cosim.errors import RunError
 from cosim.files.folder import replace_file
-from cosim.problem import Observation, Values
 from cosim.storage.run_folder import SNAPSHOT
+from cosim.storage.tuner_folder import Step
 from cosim.supervision.checked import CheckedSupervisor, one_thread
 
-#: What a supervisor is due: to be asked under a context, or to be told an observation.
-Step = Observation | Values
 #: A new snapshot is due once the steps since the last have taken this long.
 _SECONDS = 0.3
 
@@ -33,12 +31,7 @@ class Snapshots:
 
     def catch_up(self, steps: Sequence[Step]) -> None:
         """Bring a new supervisor through the steps."""
-        done = 0
-        with suppress(OSError, ValueError, LookupError, TypeError), one_thread():
-            head, _, state = self._file.read_bytes().partition(b"\n") if self._kept else (b"",) * 3
-            count, digest = json.loads(head)
-            if count <= len(steps) and digest == self._digest(steps[:count], state):
-                done = count * self._supervisor.inner.from_snapshot(json.loads(state))
+        done = self._restore(steps) if self._kept else 0
         if not done:
             self._forget()
         self._supervisor.follow(steps[done:])
@@ -53,6 +46,16 @@ class Snapshots:
             head = json.dumps([len(steps), self._digest(steps, state)]).encode()
             with suppress(RunError):
                 replace_file(self._file, head + b"\n" + state)
+
+    def _restore(self, steps: Sequence[Step]) -> int:
+        """Return how many of the steps the snapshot has spared the supervisor."""
+        with suppress(OSError, ValueError, LookupError, TypeError), one_thread():
+            head, _, state = self._file.read_bytes().partition(b"\n")
+            count, digest = json.loads(head)
+            fits = count <= len(steps) and digest == self._digest(steps[:count], state)
+            if fits and self._supervisor.inner.from_snapshot(json.loads(state)):
+                return int(count)
+        return 0
 
     def _forget(self) -> None:
         self._past, self._count = hashlib.sha256(self._supervisor.name.encode()), 0

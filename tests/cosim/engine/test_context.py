@@ -47,15 +47,6 @@ def summaries(of, *readings, **more):
     return {reading: {"of": of, "reading": reading, **more} for reading in readings}
 
 
-@pytest.fixture
-def write(tmp_path):
-    def save(*lines, name="w.csv"):
-        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
 @pytest.fixture(scope="module")
 def year(tmp_path_factory):
     """A typical year that begins on a Sunday. The temperature in °C is the day of the month."""

@@ -25,15 +25,6 @@ def read(path, **options):
     return read_weather(path, WeatherOptions(**options)).table()
 
 
-@pytest.fixture
-def write(tmp_path):
-    def save(*lines, name="w.csv"):
-        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
 def assert_is_the_sample(table):
     assert [time[5:16] for time in table["time"]] == [f"07-14T{hour}:00" for hour in range(10, 16)]
     np.testing.assert_allclose(table["temperature"] - 273.15, CELSIUS, atol=1e-6)
