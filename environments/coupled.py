@@ -6,36 +6,21 @@ import math
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from typing import cast
+
+import numpy as np
 
 from cosim import plugins, units
 from cosim.engine.assembly import digest, open_plant
 from cosim.errors import InputError, PlantError, collecting, suggest
-from cosim.interfaces import Plant, Setting, Timeline, Variable
+from cosim.interfaces import Array, Setting, Steps, Timeline, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, PlantSpec, wiring
 
 from .blocks.base import Block
 from .blocks.units import infer_units
+from .member import Member, one_way
 from .start_order import sources_first
-
-#: (a model's own input, the source's full name, scale, offset)
-_Link = tuple[str, str, float, float]
-
-
-@dataclass
-class _Member:
-    name: str
-    spec: ModelSpec
-    plant: Plant
-    block: Block | None
-    #: From other models, before each of its steps.
-    links: list[_Link] = field(default_factory=list)
-    #: The full names of what is read from it.
-    outputs: list[str] = field(default_factory=list)
-    pending: dict[str, float] = field(default_factory=dict)
-    steps: int = 0
 
 
 class CoupledPlant:
@@ -47,10 +32,10 @@ class CoupledPlant:
 
     def __init__(self, spec: PlantSpec) -> None:
         faults: list[str] = []
-        self._members: dict[str, _Member] = {}
+        self._members: dict[str, Member] = {}
         self.variables: dict[str, Variable] = {}
         #: Per input of the whole plant, what it feeds: (member, own input, scale, offset).
-        self._inputs: dict[str, list[tuple[_Member, str, float, float]]] = {}
+        self._inputs: dict[str, list[tuple[Member, str, float, float]]] = {}
         for name, model in spec.models.items():
             with collecting(faults, f"models.{name}"):
                 if "." in name:
@@ -76,6 +61,7 @@ class CoupledPlant:
             "".join(m.plant.fingerprint for m in self._members.values()).encode()
         )
         self._in_step = not any(member.spec.step for member in self._members.values())
+        self._one_way = self._in_step and one_way(list(self._members.values()))
         self._latest: dict[str, float] = {}
         self._recorded: Sequence[str] = ()
         self._origin = 0.0
@@ -91,7 +77,7 @@ class CoupledPlant:
         plant = open_plant(spec)
         if faults := list(wiring.start_faults(spec, plant.variables)):
             raise InputError(*faults)
-        self._members[name] = _Member(name, spec, plant, getattr(plant, "block", None))
+        self._members[name] = Member(name, spec, plant, getattr(plant, "block", None))
         given = {wiring.main_name(own, plant.variables) for own in wiring.start_values(spec)}
         for own, variable in plant.variables.items():
             causality = "local" if (variable.alias_of or own) in given else variable.causality
@@ -198,7 +184,7 @@ class CoupledPlant:
                     )
                     self._publish(member)
                 except PlantError as error:
-                    raise _named(member, error) from error.__cause__
+                    raise member.named(error) from error.__cause__
             if calm:
                 return
         logging.getLogger("cosim").warning(
@@ -209,11 +195,8 @@ class CoupledPlant:
         for full, value in values.items():
             if full in self._inputs:
                 self._latest[full] = value
-                for member, own, scale, offset in self._inputs[full]:
-                    member.pending[own] = scale * value + offset
-            else:
-                model, own = full.split(".", 1)
-                self._members[model].pending[own] = value
+            for member, own, scale, offset in self._targets(full):
+                member.pending[own] = scale * value + offset
 
     def step(self, time: float, seconds: float) -> None:
         for member in self._members.values() if self._in_step else self._due(time, seconds):
@@ -226,9 +209,33 @@ class CoupledPlant:
                 member.steps += 1
                 self._publish(member)
             except PlantError as error:
-                raise _named(member, error) from error.__cause__
+                raise member.named(error) from error.__cause__
         if self._fresh:
             self._fresh = not all(member.steps for member in self._members.values())
+
+    def take(self, steps: Steps) -> bool:
+        """Let each model take all the steps in its turn, where the order can make no difference."""
+        if self._fresh or not self._one_way:
+            return False
+        known: dict[str, Array] = dict(zip(steps.names, steps.inputs.T, strict=True))
+        fed = [(*target, known[full]) for full in steps.names for target in self._targets(full)]
+        number, failure = steps.mark.value, None
+        for member in self._members.values():
+            inputs = {own: a * column + b for to, own, a, b, column in fed if to is member}
+            inputs |= {own: a * known[source] + b for own, source, a, b in member.links}
+            steps.mark.value = number
+            outputs, error = member.take(steps._replace(origin=self._origin), inputs)
+            known.update(zip(member.outputs, outputs.T, strict=True))
+            steps, failure = steps._replace(length=len(outputs)), error or failure
+        table = np.empty((steps.length, len(self._recorded)))
+        for column, name in enumerate(self._recorded):
+            table[:, column] = known[name][: steps.length] if name in known else self._latest[name]
+        steps.samples.extend(table.tobytes())
+        if failure:
+            steps.mark.value = number + steps.length
+            raise failure
+        self._latest |= {name: float(values[-1]) for name, values in known.items()}
+        return True
 
     def read(self) -> "array[float]":
         return array("d", [self._latest[name] for name in self._recorded])
@@ -238,7 +245,13 @@ class CoupledPlant:
             for member in self._members.values():
                 stack.callback(member.plant.close)
 
-    def _due(self, time: float, seconds: float) -> list[_Member]:
+    def _targets(self, full: str) -> list[tuple[Member, str, float, float]]:
+        if full in self._inputs:
+            return self._inputs[full]
+        model, own = full.split(".", 1)
+        return [(self._members[model], own, 1.0, 0.0)]
+
+    def _due(self, time: float, seconds: float) -> list[Member]:
         """Return a model for each of its steps that ends by `time + seconds`, in their order."""
         due = []
         for member in self._members.values():
@@ -247,17 +260,17 @@ class CoupledPlant:
             due += [(round((k + 1) * own, 10), member) for k in range(member.steps, last)]
         return [member for _, member in sorted(due, key=lambda entry: entry[0])]
 
-    def _linked(self, member: _Member) -> dict[str, float]:
+    def _linked(self, member: Member) -> dict[str, float]:
         latest, links = self._latest, member.links
         if self._fresh:
             links = [link for link in links if not math.isnan(latest.get(link[1], math.nan))]
         return {own: scale * latest[source] + offset for own, source, scale, offset in links}
 
-    def _waits(self, member: _Member) -> bool:
+    def _waits(self, member: Member) -> bool:
         """Whether a model computes nothing before its first step, so that a restart is no use."""
         return not member.block and any(math.isnan(self._latest[n]) for n in member.outputs)
 
-    def _publish(self, member: _Member) -> None:
+    def _publish(self, member: Member) -> None:
         self._latest.update(zip(member.outputs, member.plant.read(), strict=True))
 
 
@@ -265,9 +278,3 @@ def _same(new: Values, old: Values) -> bool:
     return new.keys() == old.keys() and all(
         math.isclose(new[k], old[k], abs_tol=1e-12) for k in new
     )
-
-
-def _named(member: _Member, error: PlantError) -> PlantError:
-    named = PlantError(f"in model '{member.name}', {error}")
-    named.user_traceback = error.user_traceback
-    return named

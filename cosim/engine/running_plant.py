@@ -11,7 +11,7 @@ import numpy as np
 
 from cosim.engine.assembly import Parts, place
 from cosim.errors import CosimError, PlantError
-from cosim.interfaces import Array, Steps, plant_log
+from cosim.interfaces import Array, Plant, Steps, plant_log
 from cosim.isolation.status import CALLS, RESTART, STEP, PlantStatus
 from cosim.problem import Values
 from cosim.scenario import wiring
@@ -27,6 +27,20 @@ def make_status(parts: Parts, file: Path | None = None) -> PlantStatus:
     return PlantStatus(
         parts.plant.name, list(parts.scenario.setpoints), fed, parts.scenario.run.step, file
     )
+
+
+def take_steps(plant: Plant, steps: Steps) -> None:
+    """Take them all at once if the plant can, and else one by one."""
+    if steps.length > 1 and hasattr(plant, "take") and plant.take(steps):
+        return
+    origin, first, length, seconds, names, inputs, moved, samples, mark = steps
+    number = mark.value
+    for k in range(length):
+        mark.value = number + k
+        if names and moved[k]:
+            plant.set(dict(zip(names, inputs[k].tolist(), strict=True)))
+        plant.step(origin + (first + k) * seconds, seconds)
+        samples += plant.read()
 
 
 class RunningPlant:
@@ -128,21 +142,12 @@ class RunningPlant:
             self._numbers[CALLS] += 1
 
     def _take(self, first: int, end: int, rows: bytearray, fed: _Fed = _NOTHING_FED) -> None:
-        plant, numbers, origin, seconds = self.plant, self._numbers, self._origin, self.seconds
-        shift, (names, inputs, moved) = self._steps - first, fed
-        self._steps += end - first
-        if end - first > 1 and hasattr(plant, "take"):
-            numbers[STEP] = first
-            if plant.take(
-                Steps(origin, first + shift, end - first, seconds, *fed, rows, self._mark)
-            ):
-                return
-        for number in range(first, end):
-            numbers[STEP] = number
-            if names and moved[number - first]:
-                plant.set(dict(zip(names, inputs[number - first].tolist(), strict=True)))
-            plant.step(origin + (number + shift) * seconds, seconds)
-            rows += plant.read()
+        if count := end - first:
+            self._numbers[STEP], self._steps = first, self._steps + count
+            steps = Steps(
+                self._origin, self._steps - count, count, self.seconds, *fed, rows, self._mark
+            )
+            take_steps(self.plant, steps)
 
     def _note_inputs(self) -> None:
         numbers, slots = self._numbers, self.status.slots

@@ -3,10 +3,12 @@
 import logging
 import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
 
 from cosim.errors import InputError, PlantError
-from cosim.interfaces import Setting, Timeline
+from cosim.interfaces import Setting, Steps, Timeline
 from cosim.problem import Values
 from cosim.scenario import ModelSpec
 
@@ -73,11 +75,23 @@ class EnergyPlusPlant:
         self._pending |= given
 
     def step(self, time: float, seconds: float) -> None:
-        assert self._process is not None
-        changed = {key: v for key, v in self._pending.items() if v != self._held.get(key)}
-        self._held |= changed
-        self._pending = {}
-        self._take(self._process.ask(changed))
+        for _ in self._run([self._pending]):
+            pass
+
+    def take(self, steps: Steps) -> bool:
+        """EnergyPlus gets all the inputs at once, and so never waits for this process."""
+        if not np.isfinite(steps.inputs).all():
+            return False
+        inputs, number = [], steps.mark.value
+        for k in range(steps.length):
+            if steps.names and steps.moved[k]:
+                self.set(dict(zip(steps.names, steps.inputs[k].tolist(), strict=True)))
+            inputs.append(self._pending)
+            self._pending = {}
+        for k in self._run(inputs):
+            steps.samples.extend(self.read().tobytes())
+            steps.mark.value = number + min(k + 1, steps.length - 1)
+        return True
 
     def read(self) -> "array[float]":
         return array("d", self._sample)
@@ -93,6 +107,19 @@ class EnergyPlusPlant:
                     )
             finally:
                 process.close()
+
+    def _run(self, inputs: list[dict[Actuator, float]]) -> Iterator[int]:
+        """Take a step with each of the inputs, and yield its number once its sample is in."""
+        assert self._process is not None
+        changes, held, self._pending = [], dict(self._held), {}
+        for given in inputs:
+            changes.append({key: v for key, v in given.items() if v != held.get(key)})
+            held |= given
+        self._process.send(changes)
+        for k, changed in enumerate(changes):
+            self._held |= changed
+            self._take(self._process.receive())
+            yield k
 
     def _take(self, sample: list[float]) -> None:
         for column, actuator in self._echoes:

@@ -23,7 +23,7 @@ _MOST_LINES = 20
 
 
 class EnergyPlusProcess:
-    """Runs the text `model` as worker.py describes. `ask` raises PlantError once it has ended."""
+    """Runs the text `model` as worker.py describes."""
 
     def __init__(self, model: str, weather: Path) -> None:
         self.failed = False
@@ -48,16 +48,20 @@ class EnergyPlusProcess:
         self._stack.callback(_end, self._child)
 
     def begin(self, job: dict[str, Any]) -> Any:
-        return self.ask(job | {"site": self._site})
+        self.send(job | {"site": self._site})
+        return self.receive()
 
-    def ask(self, request: Any) -> Any:
-        child = self._child
+    def send(self, request: Any) -> None:
+        with contextlib.suppress(OSError):  # `receive` will say why it has ended
+            pickle.dump(request, self._child.stdin)
+            self._child.stdin.flush()
+
+    def receive(self) -> Any:
+        """Raise PlantError once it has ended."""
         try:
-            pickle.dump(request, child.stdin)
-            child.stdin.flush()
-            return pickle.load(child.stdout)
+            return pickle.load(self._child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
-            self.failed, code = True, child.wait()
+            self.failed, code = True, self._child.wait()
         # A crash is a signal, or on Windows a status with the top bit set.
         how = "stopped" if 0 <= code < 2**31 else f"crashed ({describe_exit(code)})"
         said = self.severe_errors() + self._quote(_CONSOLE) * bool(code)

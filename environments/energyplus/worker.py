@@ -102,7 +102,8 @@ def list_names(engine: Engine) -> None:
 
 
 class Stepper:
-    """Answers with a sample whenever `count` zone steps are done, and waits for the next inputs.
+    """Answers with a sample whenever `count` zone steps are done. A request lists the inputs of one
+    or more samples.
 
     Up to the start, through sizing and warm-up days, the model runs as it is written.
     An output is (kind, name, key). A "meter" is summed since the start; a "Sum" or an "Average" is
@@ -121,6 +122,7 @@ class Stepper:
         self._sums = list(self._step)
         self._live = self._warm = self._started = False
         self._steps = 0
+        self._coming: list[dict[tuple[str, str, str], float]] = []
         for kind, _, name, key in self._job["outputs"]:
             if kind != "meter":
                 self._exchange.request_variable(self._state, name, key)
@@ -148,7 +150,9 @@ class Stepper:
             pairs = zip(self._kinds, self._last, strict=True)
             self._engine.send([value if kind == "Average" else 0.0 for kind, value in pairs])
         if self._started and (self._steps - job["skipped"]) % job["count"] == 0:
-            self._set(self._engine.receive())
+            if not self._coming:
+                self._coming = self._engine.receive()[::-1]
+            self._set(self._coming.pop())
 
     def _end_system_step(self) -> None:
         if self._live:

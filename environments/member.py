@@ -1,0 +1,62 @@
+"""One model of a coupled plant."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cosim.engine.running_plant import take_steps
+from cosim.errors import PlantError
+from cosim.interfaces import Array, Plant, Steps
+from cosim.scenario import ModelSpec
+
+from .blocks.base import Block
+
+#: (a model's own input, the source's full name, scale, offset)
+Link = tuple[str, str, float, float]
+
+
+@dataclass
+class Member:
+    name: str
+    spec: ModelSpec
+    plant: Plant
+    block: Block | None
+    #: From other models, before each of its steps.
+    links: list[Link] = field(default_factory=list)
+    #: The full names of what is read from it.
+    outputs: list[str] = field(default_factory=list)
+    pending: dict[str, float] = field(default_factory=dict)
+    steps: int = 0
+
+    def take(self, steps: Steps, inputs: Mapping[str, Array]) -> tuple[Array, PlantError | None]:
+        """Return a row of outputs for each step that was taken, and what the next one failed of."""
+        count, number, samples, failure = steps.length, steps.mark.value, bytearray(), None
+        table = np.array([values[:count] for values in inputs.values()]).T.copy()
+        own = steps._replace(first=self.steps, names=tuple(inputs), inputs=table, samples=samples)
+        try:
+            if pending := {name: v for name, v in self.pending.items() if name not in inputs}:
+                self.plant.set(pending)
+            take_steps(self.plant, own._replace(moved=np.ones(count, dtype=bool)))
+        except PlantError as error:
+            count, failure = int(steps.mark.value - number), self.named(error)
+        self.steps, self.pending = self.steps + count, {}
+        width = len(self.outputs)
+        return np.frombuffer(samples, count=count * width).reshape(count, width), failure
+
+    def named(self, error: PlantError) -> PlantError:
+        named = PlantError(f"in model '{self.name}', {error}")
+        named.user_traceback, named.__cause__ = error.user_traceback, error.__cause__
+        return named
+
+
+def one_way(members: Sequence[Member]) -> bool:
+    """Whether each is fed by earlier ones only, and all but one are blocks.
+
+    Two models of the user's may share a file or a device, and so must keep in step.
+    """
+    return sum(not member.block for member in members) <= 1 and all(
+        link[1].split(".")[0] in [earlier.name for earlier in members[:i]]
+        for i, member in enumerate(members)
+        for link in member.links
+    )
