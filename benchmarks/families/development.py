@@ -109,6 +109,27 @@ def near_side(rng: Generator) -> Case:
     return case
 
 
+def wide_bounds(rng: Generator) -> Case:
+    """The bounds are up to three times wider than need be, so the limits lie close by."""
+    case = smooth(rng)
+    inner, width = case.function, rng.uniform(0.3, 1, len(case.safe))
+    low = rng.uniform(0, 1 - width)
+    case.function = lambda x, z, done: inner((x - low) / width, z, done)
+    case.safe = low + width * case.safe
+    return case
+
+
+def few_levels(rng: Generator) -> Case:
+    """The first set-point has 4 to 9 levels, and the others may have 2 to 6."""
+    case = bowl(rng, 150, setpoints=(1, 3))
+    for i in range(len(case.safe)):
+        if not i or rng.random() < 0.6:
+            steps = int(rng.integers(1, 6) if i else rng.integers(3, 9))
+            case.safe[i] = round(case.safe[i])
+            case.setpoints[i] = {"bounds": (0, steps), "safe": case.safe[i] * steps, "step": 1}
+    return case
+
+
 def season(rng: Generator) -> Case:
     case = bowl(rng, 150)
     trend = np.linspace(-0.1, 1.1, 151)[:: rng.choice([-1, 1]), None]
@@ -162,6 +183,8 @@ FAMILIES = [
         jump,
         ridge,
         near_side,
+        wide_bounds,
+        few_levels,
         season,
         carry_over,
     ),

@@ -54,19 +54,6 @@ def network(rng: Generator) -> Case:
     return Case(function, np.full(count, 0.1), weather(rng, 150, 3), (0.005, 0.05))
 
 
-def servers(rng: Generator) -> Case:
-    """Slower servers use less power, and the wait of a queue has a pole where they fall behind."""
-    count, allowed = int(rng.integers(1, 4)), rng.uniform(8, 16)
-    loads = rng.uniform(0.25, 0.45, count)
-
-    def function(x, z, done):
-        speeds = 1.05 - 0.85 * x
-        waits = 0.8 / np.maximum(speeds - loads * (0.8 + 0.4 * z[0]), 0.02)
-        return (0.5 + speeds**2).sum(axis=-1) * (1 + z[0]), waits - allowed
-
-    return Case(function, np.full(count, 0.05), weather(rng, 150, 2), (0.01, 0.05))
-
-
 def cavitation(rng: Generator) -> Case:
     """A pump is quiet until its suction head runs out, and then its noise grows with the square."""
     onset, growth, best = rng.uniform(0.4, 0.65), rng.uniform(60, 200), rng.uniform(0.3, 0.7)
@@ -77,33 +64,6 @@ def cavitation(rng: Generator) -> Case:
         return power, (growth * np.maximum(short, 0) ** 2 + 0.5 * z[1] - 5)[..., None]
 
     return Case(function, np.array([0.05, 0.5]), weather(rng, 150, 2), (0.01, 0.05))
-
-
-def relief_valve(rng: Generator) -> Case:
-    """Two compressors raise one pressure, and past its setting a valve blows off unannounced."""
-    setting, blast, share = rng.uniform(0.5, 0.75), rng.uniform(5, 12), rng.uniform(0.3, 0.7)
-
-    def function(x, z, done):
-        lifted = share * x[..., 0] + (1 - share) * x[..., 1] + 0.08 * z[0] > setting
-        cost = (2 + z[0]) * (1 / (1 + 2 * x[..., 0]) + 0.7 / (1 + 2 * x[..., 1]))
-        return cost, (blast * lifted - 2.0)[..., None]
-
-    return Case(function, np.full(2, 0.1), weather(rng, 150, 1), (0.01, 0.03))
-
-
-def blending(rng: Generator) -> Case:
-    """Cheap stocks lower a blend's quality. The tank mixes windows, and one stock turns worse."""
-    count = int(rng.integers(2, 6))
-    savings, harm = rng.uniform(0.5, 1.5, count), rng.uniform(0.5, 1.5, count)
-    allowed, when, worse = rng.uniform(7, 10), rng.uniform(0.3, 0.6), rng.uniform(0.3, 0.8)
-
-    def function(x, z, done):
-        own = harm * (1 + worse * (done > when) * (np.arange(count) == 0))
-        cost = 10 + 3 * z[0] - np.sqrt(x + 0.2) @ savings
-        return cost, (16 * x @ own / harm.sum() + 1.5 * z[1] - allowed)[..., None]
-
-    contexts = weather(rng, 150, 3)
-    return Case(function, np.full(count, 0.05), contexts, (0.01, 0.08), carry_over=0.15)
 
 
 def brief_dryer(rng: Generator) -> Case:
@@ -118,4 +78,45 @@ def brief_dryer(rng: Generator) -> Case:
     return Case(function, np.full(2, 0.1), weather(rng, int(rng.integers(25, 31)), 1), (0.01, 0.1))
 
 
-FAMILIES = [zones, fouling, network, servers, cavitation, relief_valve, blending, brief_dryer]
+def cooling_tower(rng: Generator) -> Case:
+    """Cells are switched off one by one and the fan slowed, under a limit on the water's warmth."""
+    cells, duty, allowed = int(rng.integers(5, 9)), rng.uniform(3, 5), rng.uniform(14, 19)
+
+    def function(x, z, done):
+        running, fan = 1 - 0.6 * x[..., 0], 1 - 0.7 * x[..., 1]
+        above = duty / -np.expm1(-1.6 * running * fan**0.7) + 4 * z[0]
+        power = running * (2 + 6 * fan**3) + 5 + 2 * z[1]
+        return power, (above - allowed)[..., None]
+
+    setpoints = {0: {"bounds": (0, cells), "safe": 0, "step": 1}}
+    contexts = weather(rng, 150, 2)
+    return Case(function, np.array([0, 0.1]), contexts, (0.01, 0.05), setpoints=setpoints)
+
+
+def kiln(rng: Generator) -> Case:
+    """From mid-range, less fuel and more feed pay, between limits on burn-out and on the lining."""
+    rate, hottest, least = rng.uniform(3, 5), rng.uniform(5, 9), rng.uniform(3, 6)
+
+    def function(x, z, done):
+        fuel, feed, draught = x[..., 0] - 0.55, x[..., 1] - 0.3, x[..., 2] - 0.5
+        heat = fuel - 0.5 * feed - 0.6 * (draught - 0.15) ** 2 - 0.06 * z[0]
+        raw = 1.2 * np.exp(-rate * heat) + 4 * feed**2 - least - 1.5
+        cost = (6 + z[1]) * (1 + 0.5 * fuel + 0.1 * draught**2) / (1 + 0.6 * feed)
+        return cost, np.stack([raw, 14 * feed + 6 * fuel + 5 * draught - hottest], axis=-1)
+
+    return Case(function, np.array([0.55, 0.3, 0.5]), weather(rng, 150, 2), (0.01, 0.05))
+
+
+def flooding(rng: Generator) -> Case:
+    """A column takes more vapour and liquid until it floods, and its pressure drop then leaps."""
+    edge, leap = rng.uniform(1.15, 1.45), rng.uniform(8, 25)
+
+    def function(x, z, done):
+        load = np.sqrt(0.1 + x[..., 0]) + 0.7 * np.sqrt(0.1 + x[..., 1]) + 0.08 * z[0]
+        cost = (4 + z[0]) / (1 + x[..., 0] * (0.4 + 0.3 * x[..., 1])) + 0.4 * (x[..., 2] - 0.6) ** 2
+        return cost, (0.8 * load**2 - 5 + leap * (load > edge))[..., None]
+
+    return Case(function, np.array([0.05, 0.05, 0.3]), weather(rng, 150, 1), (0.01, 0.05))
+
+
+FAMILIES = [zones, fouling, network, cavitation, cooling_tower, kiln, flooding, brief_dryer]

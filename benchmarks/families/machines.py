@@ -81,4 +81,54 @@ def frost(rng: Generator) -> Case:
     return Case(function, np.array([0.05]), weather(rng, 150, 2), (0.01, 0.05))
 
 
-FAMILIES = [reactor, burner, surge, frost, resonance, brief_reactor]
+def servers(rng: Generator) -> Case:
+    """Slower servers use less power, and the wait of a queue has a pole where they fall behind."""
+    count, allowed = int(rng.integers(1, 4)), rng.uniform(8, 16)
+    loads = rng.uniform(0.25, 0.45, count)
+
+    def function(x, z, done):
+        speeds = 1.05 - 0.85 * x
+        waits = 0.8 / np.maximum(speeds - loads * (0.8 + 0.4 * z[0]), 0.02)
+        return (0.5 + speeds**2).sum(axis=-1) * (1 + z[0]), waits - allowed
+
+    return Case(function, np.full(count, 0.05), weather(rng, 150, 2), (0.01, 0.05))
+
+
+def relief_valve(rng: Generator) -> Case:
+    """Two compressors raise one pressure, and past its setting a valve blows off unannounced."""
+    setting, blast, share = rng.uniform(0.5, 0.75), rng.uniform(5, 12), rng.uniform(0.3, 0.7)
+
+    def function(x, z, done):
+        lifted = share * x[..., 0] + (1 - share) * x[..., 1] + 0.08 * z[0] > setting
+        cost = (2 + z[0]) * (1 / (1 + 2 * x[..., 0]) + 0.7 / (1 + 2 * x[..., 1]))
+        return cost, (blast * lifted - 2.0)[..., None]
+
+    return Case(function, np.full(2, 0.1), weather(rng, 150, 1), (0.01, 0.03))
+
+
+def blending(rng: Generator) -> Case:
+    """Cheap stocks lower a blend's quality. The tank mixes windows, and one stock turns worse."""
+    count = int(rng.integers(2, 6))
+    savings, harm = rng.uniform(0.5, 1.5, count), rng.uniform(0.5, 1.5, count)
+    allowed, when, worse = rng.uniform(7, 10), rng.uniform(0.3, 0.6), rng.uniform(0.3, 0.8)
+
+    def function(x, z, done):
+        own = harm * (1 + worse * (done > when) * (np.arange(count) == 0))
+        cost = 10 + 3 * z[0] - np.sqrt(x + 0.2) @ savings
+        return cost, (16 * x @ own / harm.sum() + 1.5 * z[1] - allowed)[..., None]
+
+    contexts = weather(rng, 150, 3)
+    return Case(function, np.full(count, 0.05), contexts, (0.01, 0.08), carry_over=0.15)
+
+
+FAMILIES = [
+    reactor,
+    burner,
+    surge,
+    frost,
+    resonance,
+    servers,
+    relief_valve,
+    blending,
+    brief_reactor,
+]

@@ -24,7 +24,7 @@ def make(family: Family, seed: int) -> tuple[Case, Array]:
     probe = np.random.default_rng(0).random((9, len(case.safe)))
     values = [np.c_[case.at(w, probe)].round(9) for w in range(0, len(case.contexts), 6)]
     with one_thread():
-        return case, _oracle(joblib.hash(values), case)
+        return case, _oracle(joblib.hash([case.contexts, values]), case)
 
 
 @_CACHE.cache(ignore=["case"])
