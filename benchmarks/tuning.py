@@ -19,13 +19,23 @@ HOUSE = houses.house_told_kelvin_hours
 #: Each part, the constants that switch it off, and the families that it is there for.
 PARTS = {
     "Trend": (
-        {"hyperparameters.PRIORS": {"linear": NONE, "quadratic": NONE, "rough": (1.5, 1.2)}},
-        [machines.brief_reactor, d.many],
+        {
+            "hyperparameters.PRIORS": {"linear": NONE, "quadratic": NONE, "rough": (1.5, 1.2)},
+            "hyperparameters.LIMIT": {"linear": NONE},
+            "hyperparameters.STEEPER": 0.0,
+        },
+        [d.short, d.many],
     ),
     "Warp": (
-        {"hyperparameters.PRIORS": {"bend, of a limit": NONE, "bend, of the objective": NONE}},
-        [machines.resonance, machines.brief_reactor],
+        {"hyperparameters.PRIORS": {"bend": NONE}, "hyperparameters.LIMIT": {"bend": NONE}},
+        [machines.resonance],
     ),
+    "Pole": ({"model.POLE": 0.0}, [machines.resonance]),
+    "Early doubt of slopes": (
+        {"hyperparameters.STEEPER": 0.0, "hyperparameters.YOUNG_SCATTER": 0.0},
+        [machines.brief_reactor],
+    ),
+    "Coarse steps": ({"hyperparameters.COARSEST": 1.0}, [d.few_levels]),
     "Floor": (
         {"model.TrendModel._floored": lambda self, data: (data, data.y != data.y)},
         [d.clipped],
@@ -33,7 +43,7 @@ PARTS = {
     "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
     "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
     "Lean": ({"starting.LAGGING_LEAN": 0.0}, [HOUSE]),
-    "Hope": ({"supervisor.HOPE": 0.0}, [d.jump]),
+    "Hope": ({"supervisor.HOPE": 0.0}, [d.few_levels]),
     "Widening": ({"record.RECENCY": 0.0}, [d.hidden_cause]),
     "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [machines.reactor]),
     "Shorter reach above a floor": ({"pace.LEAST": 1.0}, [d.clipped]),

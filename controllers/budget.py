@@ -65,11 +65,13 @@ class Budget:
         elif not (observation.prior or observation.initial):
             self._done += 1 / self._steps
 
-    def allowance(self, refunds: Values | None = None) -> dict[str, float]:
-        """`refunds` has what was charged for readings that turned out to be false."""
+    def allowance(self, refunds: Values | None = None, reserve: float = 0.0) -> dict[str, float]:
+        """`refunds` has what was charged for readings that turned out to be false. `reserve` is
+        the share of the budget that is held back by the end of the run."""
         ledger = copy.copy(self._ledger)
         ledger.spent = {n: cost - (refunds or {}).get(n, 0.0) for n, cost in ledger.spent.items()}
-        return ledger.allowance(self.share(min(self._done + 1 / self._steps, 1.0)))
+        done = min(self._done + 1 / self._steps, 1.0)
+        return ledger.allowance(self.share(done) * (1 - reserve * done))
 
 
 def _as_function(schedule: Schedule) -> Callable[[float], float]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.tree import DecisionTreeClassifier
 
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
@@ -16,7 +17,8 @@ from .given_model import GivenModel
 from .ground import FAILURE, OBJECTIVE, SAME, Ground, View
 from .kernel import TIME
 from .model import TrendModel
-from .record import Reading, Record, Verdict
+from .reading import Reading
+from .record import Record, Verdict
 
 #: A violation is a burn if it passes the cap of one window, and this share of the first margin.
 BURN_SHARE = 0.1
@@ -98,8 +100,7 @@ class Experience:
 
     def at_floor(self) -> Any:
         """Return which limits have read nothing but their floor."""
-        pairs = ((r.model.floor, max(x.y for x in r.believed)) for r in self.records[1:])
-        return np.array([floor == highest for floor, highest in pairs], dtype=bool)
+        return np.array([record.at_floor for record in self.records[1:]], dtype=bool)
 
     def encode(self, context: Values) -> Array:
         return np.array([context[name] for name in self._signals], dtype=float)
@@ -204,13 +205,11 @@ class Experience:
         """
         if not self.limits[i].exempt or not len(context):
             return None
-        spans = np.where((spans := self.ground.spans(context)) > 0, spans, 1.0)
-        applied = np.array([r.x[self._space.size :] for r in self.records[1 + i].believed])
-        exempt, applying = (
-            np.linalg.norm((met - context) / spans, axis=1).min()
-            for met in (np.array(self.limits[i].exempt), applied)
-        )
-        return applied[-1] if exempt < applying else None
+        applied = [r.x[self._space.size :] for r in self.records[1 + i].believed]
+        met = np.vstack([applied, self.limits[i].exempt])
+        # A tree finds the signals that decide it, such as the hour, and ignores the weather.
+        tree = DecisionTreeClassifier(random_state=0).fit(met, np.arange(len(met)) >= len(applied))
+        return applied[-1] if tree.predict(context[None])[0] else None
 
     def _note(
         self, limit: Limit, observation: Observation, reading: Reading, record: Record
@@ -239,7 +238,8 @@ class Experience:
                 ground.burn(hit.x, i)
             return reading.y > 0
         # Where the model expected as much, nothing better was known, and there is no news in it.
-        expected = bool(reading.error) and reading.y - reading.error > limit.depth(limit.cap)
+        foreseen = min(limit.depth(limit.cap), 0.75 * reading.y)
+        expected = bool(reading.error) and reading.y - reading.error > foreseen
         odd = reading.error > 0 and (verdict == "wild" or reading.confirmed)
         if verdict == "changed" or not (odd or (severe and not expected)):
             return False
@@ -259,7 +259,10 @@ def _doubt(observation: Observation, name: str, y: float, record: Record) -> flo
 def _notices(name: str, reading: Reading, verdict: Verdict, refunded: bool) -> list[str]:
     what, size = "the objective" if name == "objective" else f"'{name}'", abs(reading.error)
     way = ("higher", "lower") if name == "objective" else ("less favourable", "more favourable")
-    amount = f"{size:.3g} {way[int(reading.error < 0)]} than expected"
+    expected = abs(reading.y - reading.error)
+    # The supervisor knows no units, and an objective's may be far from those in the report.
+    text = f"{100 * size / expected:.3g} %" if name == "objective" and expected else f"{size:.3g}"
+    amount = f"{text} {way[int(reading.error < 0)]} than expected"
     if verdict == "moved":
         return [f"The plant has changed: {what} is now broken where it used to hold."]
     if verdict == "changed":

@@ -13,7 +13,7 @@ class GivenModel:
     """It sees the set-points and the context alone, and no reading surprises it."""
 
     floor = least = None
-    lagging = False
+    lagging, bend = False, 0.0
 
     def __init__(self, model: Model, is_limit: bool) -> None:
         self._model, self._is_limit = model, is_limit

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from cosim.interfaces import Array
 
 from .floor import inverse_of
-from .kernel import CARRIED, WANDER, TrendKernel
+from .kernel import CARRIED, LINEAR, QUADRATIC, ROUGH, WANDER, TrendKernel
 from .warp import Warp
 
 #: The logarithms are TrendKernel's, which end with the time's weight, and then these three: the
@@ -29,15 +29,21 @@ PRIORS = {
     "changed": (0.1, 1.0),
     "carried": (0.1, 1.5),
     "set-point": (1.0, 0.5),
-    "context, of the objective": (1.0, 1.2),
-    "context, of a limit": (0.35, 1.2),
+    "context": (1.0, 1.2),
     "time": (0.03, 1.5),
     "noise": (0.04, 2.0),
     "scatter": (0.002, 2.0),
-    "bend, of the objective": (0.5, 2.5),
-    # A limit is taken to steepen until the readings show that it does not.
-    "bend, of a limit": (10.0, 2.0),
+    "bend": (0.5, 2.5),
 }
+#: Nobody states a limit that is out of reach, so it is taken to be steep in every direction, and to
+#: steepen until the readings show that it does not.
+LIMIT = {"linear": (2.5, 0.5), "context": (0.35, 1.2), "bend": (6.0, 2.0)}
+#: A limit that proves steeper than that is likely to be more curved and rougher too: the σ of a
+#: logarithm that the three amplitudes share, upward only.
+STEEPER = 1.5
+#: With n readings, a limit's scatter is at least this / n². Otherwise the first few, which lie
+#: nearly on a line, would pass for exact knowledge of the slopes across it.
+YOUNG_SCATTER = 0.25
 #: Where whole windows are read, and not steady values, more carries over. The set-points are then
 #: also a small part of what moves the objective, which a few noisy days must not hide.
 LAGGING_LIMIT = {"carried": (0.4, 1.5)}
@@ -46,31 +52,58 @@ LAGGING_OBJECTIVE = {"carried": (0.6, 1.0), "set-point": (0.17, 0.6)}
 LAGGING_READINGS = 70
 #: A room that its thermostat holds shows only the rare day on which it did not. That day must not
 #: be put down to the weather or the day before, or no other day would look safe.
-HELD_LIMIT = {"carried": (0.2, 1.0), "context, of a limit": (0.15, 1.0)}
+HELD_LIMIT = {"carried": (0.2, 1.0), "context": (0.15, 1.0)}
 MOST_BEND = 200.0
+#: A step of more than this share of a range cannot be taken in parts, and the priors of a limit
+#: would forbid it for ever. Its weight is lowered in proportion, down to the second share.
+FINE_STEP, COARSEST = 0.08, 0.4
 #: After n readings, the context's whole range is taken to be 1 + this / n times that met so far.
 UNMET_CONTEXT = 8
 
 
+@dataclass
+class Prior:
+    """The logarithms are centre + widths × z, with z normal and no lower than `low`."""
+
+    centre: Array
+    widths: Array
+    low: Array
+    #: How far each z rises with a further one that is half normal.
+    shared: Array
+
+    def penalty(self, z: Array) -> tuple[float, Array]:
+        """Return minus the log density at the likeliest shared part, and its gradient."""
+        pull = z - self.shared * max(float(self.shared @ z), 0) / (1 + self.shared @ self.shared)
+        return 0.5 * float(z @ pull), pull
+
+
 def prior(
-    setpoints: int, spans: Array, readings: int, is_limit: bool, lagging: bool, held: bool = False
-) -> Array:
-    """Return (2, hyperparameters): the centres and the widths of the logarithms."""
-    priors = PRIORS | ((LAGGING_LIMIT if is_limit else LAGGING_OBJECTIVE) if lagging else {})
+    notches: Array, spans: Array, readings: int, is_limit: bool, lagging: bool, held: bool = False
+) -> Prior:
+    priors = PRIORS | (LIMIT if is_limit else {})
+    priors |= (LAGGING_LIMIT if is_limit else LAGGING_OBJECTIVE) if lagging else {}
     priors |= HELD_LIMIT if held else {}
-    whose = "a limit" if is_limit else "the objective"
-    (weight, weight_width), (context, width) = priors["set-point"], priors[f"context, of {whose}"]
+    fineness = np.clip(FINE_STEP / np.maximum(notches, 1e-9), COARSEST, 1) ** is_limit
+    # A few levels cannot show that a limit is straight.
+    priors["bend"] = priors["bend"][0] * fineness.max() ** 4, priors["bend"][1]
+    (weight, weight_width), (context, width) = priors["set-point"], priors["context"]
     if lagging and not is_limit:
         weight *= 1 + readings / LAGGING_READINGS
     rows = [
         *(priors[name] for name in ("linear", "quadratic", "rough", "wander", "changed")),
         priors["carried"],
-        *[(weight / math.sqrt(max(setpoints / 3, 1)), weight_width)] * setpoints,
+        *((weight * own / math.sqrt(max(len(notches) / 3, 1)), weight_width) for own in fineness),
         *((context / span / (1 + UNMET_CONTEXT / readings), width) for span in spans),
-        *(priors[name] for name in ("time", "noise", "scatter", f"bend, of {whose}")),
+        *(priors[name] for name in ("time", "noise", "scatter", "bend")),
     ]
     medians, widths = np.array(rows).T
-    return np.array([np.log(medians), widths])
+    low, shared = np.full(len(rows), -3.0), np.zeros(len(rows))
+    low[[NOISE, SCATTER]] = -2.0, -1.3  # some noise must stay, or every wrinkle is taken as exact
+    if is_limit:
+        least = max(YOUNG_SCATTER / readings**2 / medians[SCATTER], 1e-9)
+        low[SCATTER] = max(low[SCATTER], math.log(least) / widths[SCATTER])
+        shared[[LINEAR, QUADRATIC, ROUGH]] = STEEPER
+    return Prior(np.log(medians), widths, low, shared / widths)
 
 
 @dataclass
@@ -123,17 +156,17 @@ class Evidence:
         return w - offset - self.tilt, warp.slope(self.y)
 
 
-def most_probable(evidence: Evidence, prior: Array, starts: list[Array]) -> Array:
-    centre, widths = prior
+def most_probable(evidence: Evidence, prior: Prior, starts: list[Array]) -> tuple[Array, float]:
+    """Return the logarithms, and their log posterior density less a constant."""
+    centre, widths, low = prior.centre, prior.widths, prior.low
 
     def loss(z: Array) -> tuple[float, Array]:
-        value, slopes = evidence(centre + widths * z)
-        return 0.5 * float(z @ z) - value, z - widths * slopes
+        (value, slopes), (penalty, pull) = evidence(centre + widths * z), prior.penalty(z)
+        return penalty - value, pull - widths * slopes
 
-    low, high = np.full(len(centre), -3.0), np.full(len(centre), 3.5)
-    low[[NOISE, SCATTER]] = -2.0, -1.3  # some noise must stay, or every wrinkle is taken as exact
+    high = np.full(len(centre), 3.5)
     if evidence.floored.any():  # readings at a floor fit ever better as the amplitudes grow
-        high[:], high[[WANDER, TIME_WEIGHT]] = 1.0, 0.0
+        high[:], high[[WANDER, TIME_WEIGHT]] = np.maximum(low, 1.0), 0.0
     high[CARRIED] = min(high[CARRIED], -centre[CARRIED] / widths[CARRIED])  # no more than its input
     high[BEND] = max((math.log(MOST_BEND) - centre[BEND]) / widths[BEND], low[BEND])
     results = [
@@ -147,4 +180,5 @@ def most_probable(evidence: Evidence, prior: Array, starts: list[Array]) -> Arra
         )
         for start in starts
     ]
-    return np.asarray(centre + widths * min(results, key=lambda result: result.fun).x)
+    best = min(results, key=lambda result: result.fun)
+    return centre + widths * best.x, -float(best.fun)

@@ -12,7 +12,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from cosim.interfaces import Array
 
 from .floor import inverse_of, propagate
-from .hyperparameters import BEND, JITTER, NOISE, Evidence, most_probable, prior
+from .hyperparameters import BEND, JITTER, MOST_BEND, NOISE, Evidence, most_probable, prior
 from .kernel import EPOCH, TrendKernel
 from .warp import Warp
 
@@ -26,6 +26,9 @@ FLOOR_BAND = 0.02
 FLOORED_SIZE = 3
 #: Up to this many readings, every third search for hyperparameters also starts from the prior.
 FRESH_STARTS = 40
+#: A pole outgrows any exponential. So what lies above a limit's highest reading counts up to this
+#: much again, as its bend passes the second figure and its readings span that share of its size.
+POLE, POLE_BEND, POLE_SEEN = 1.0, 6.0, 0.3
 
 
 @dataclass
@@ -52,11 +55,12 @@ class Regressor(GaussianProcessRegressor):  # type: ignore[misc]
 
 
 class TrendModel:
-    """`lean` is the prior mean's slope along each set-point. `least` is a size to assume for a
-    limit's g; the objective has None. `lagging` says that windows are likely to carry over."""
+    """`lean` is the prior mean's slope along each set-point, and `notches` has their steps.
+    `least` is a size to assume for a limit's g; the objective has None. `lagging` says that
+    windows are likely to carry over."""
 
-    def __init__(self, lean: Array, least: float | None, lagging: bool) -> None:
-        self._lean, self.least, self.lagging = lean, least, lagging
+    def __init__(self, lean: Array, notches: Array, least: float | None, lagging: bool) -> None:
+        self._lean, self._notches, self.least, self.lagging = lean, notches, least, lagging
         self._logs: Array | None = None
         self._sites: dict[tuple[float, ...], list[float]] = {}
         self.floor: float | None = None
@@ -65,9 +69,16 @@ class TrendModel:
     def size(self) -> float:
         return self.warp.size
 
-    def tune(self, data: Data, spans: Array, flat: bool = False) -> None:
-        """Find the hyperparameters. `spans` has the range of each context signal, and a `flat`
-        signal hardly moved at first."""
+    @property
+    def bend(self) -> float:
+        return self.warp.bend
+
+    def tune(self, data: Data, spans: Array, flat: bool = False, afresh: bool = False) -> float:
+        """Find the hyperparameters, and return their log posterior density less a constant.
+
+        `spans` has the range of each context signal, and a `flat` signal hardly moved at first.
+        The search starts from the last ones found and, if `afresh`, from the prior as well.
+        """
         data, floored = self._floored(data)
         y, is_limit = data.y, self.least is not None
         size = float(np.ptp(y))
@@ -76,24 +87,28 @@ class TrendModel:
             size *= FLOORED_SIZE if floored.any() else 1
         self.warp = Warp(float(y.min()), size if size > 1e-9 * abs(y[0]) else abs(y[0]) or 1.0, 1.0)
         self._centre = data.x[:, len(self._lean) + len(spans) : EPOCH].mean(axis=0)
-        priors = prior(
-            len(self._lean), spans, len(y), is_limit, self.lagging, self.lagging and flat
-        )
+        priors = prior(self._notches, spans, len(y), is_limit, self.lagging, self.lagging and flat)
         if len(y) < 3 or not (is_limit or np.ptp(y)):
-            return self._adopt(priors[0])
-        starts = [priors[0] if self._logs is None else self._logs]
-        if len(y) < FRESH_STARTS and len(y) % 3 == 0:
-            starts.append(priors[0].copy())
+            self._adopt(priors.centre)
+            return 0.0
+        starts = [priors.centre if self._logs is None else self._logs]
+        if afresh or (len(y) < FRESH_STARTS and len(y) % 3 == 0):
+            starts.append(priors.centre.copy())
             starts[-1][BEND] += 2.0 * (len(y) % 2)
         self._adopt(starts[0])
         sites = self._propagate(data, floored, 6)
         sites[:, 1] = np.maximum(sites[:, 1] - self._noise(y, data.extra)[floored], 0)
         extra, tilt = data.extra / self.size**2, self._tilt(data.x)
         evidence = Evidence(data.x, y, extra, self.warp, self._centre, tilt, floored, sites)
-        return self._adopt(most_probable(evidence, priors, starts))
+        logs, density = most_probable(evidence, priors, starts)
+        self._adopt(logs)
+        return density
 
     def fit(self, data: Data) -> None:
         data, floored = self._floored(data)
+        bent = max(math.log(self.bend / POLE_BEND), 0) / math.log(MOST_BEND / POLE_BEND)
+        self._pole = POLE * bent * min(float(np.ptp(data.y)) / self.size / POLE_SEEN, 1)
+        self._highest = float(data.y.max())
         targets = self.warp.forward(data.y)
         self._offset, variance = float(targets.mean()), self._variance(data)
         targets -= self._offset + self._tilt(data.x)
@@ -124,6 +139,7 @@ class TrendModel:
             return median, median - self.warp.back(mean - np.sqrt(variance)) + tiny
         # What varies from reading to reading may be the plant and not the sensor, so it counts.
         highest = self.warp.back(mean + TAIL * np.sqrt(doubt**2 * variance + self._scatter**2))
+        highest += self._pole * np.maximum(highest - self._highest, 0)
         return median, np.hypot((highest - median) / TAIL, self.noise) + tiny
 
     def surprise(self, x: Array, y: float, extra: float, doubt: float) -> tuple[float, float]:
@@ -134,7 +150,8 @@ class TrendModel:
         if y == self.floor and miss >= 0:
             return 0.0, 0.0
         spread = math.sqrt(doubt**2 * variance[0] + self._noise(np.array(y), extra))
-        return miss / spread, y - float(self.warp.back(mean)[0])
+        expected = float(self.warp.back(mean)[0])
+        return miss / spread, y - (expected if self.floor is None else max(expected, self.floor))
 
     def left_out(self, data: Data) -> tuple[Array, Array]:
         """Return the same for each fitted reading, as all the others predict it (R&W, eq. 5.12)."""

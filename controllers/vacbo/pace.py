@@ -21,8 +21,10 @@ CREEPING, LAST_STRETCH, STANDING = 0.02, 0.2, 0.01
 HIDDEN_SLOPE, LEAST = 5.0, 0.05
 #: A limit may grow e-fold this often over a range, which leaves a reach between the other two.
 STEEPENING, ABRUPT = (6.0, 0.04, 1.0), (28.0, 0.02, 0.12)
+#: An abrupt limit counts as that until it has risen by this share, with no more than this bend.
+SHOWN, STRAIGHT = 0.2, 2.0
 #: That reach doubles with this many readings near the limit, and is longer in a shorter run.
-FAMILIAR, UNHURRIED_WINDOWS = 8, 150
+FAMILIAR, UNHURRIED_WINDOWS = 12, 150
 
 
 def reach(experience: Experience, tolerated: Array) -> float:
@@ -55,8 +57,9 @@ def radii(experience: Experience, view: View, tolerated: Array, most: float) -> 
         if record.model.floor is not None and 0 < cap < np.inf:
             radius = np.minimum(radius, np.maximum((top - own) / (HIDDEN_SLOPE * cap), LEAST))
         if top > own.min():
-            folds, *bounds = ABRUPT if record.abrupt else STEEPENING
             risen = ((own - own.min()) / (top - own.min())).clip(1e-9, 1)
+            straight = risen.max() > SHOWN and record.model.bend < STRAIGHT
+            folds, *bounds = ABRUPT if record.abrupt and not straight else STEEPENING
             room = (-np.log(risen) / folds).clip(*bounds)
             radius = np.minimum(radius, haste * (1 + (risen > 0.5).sum() / FAMILIAR) * room)
     if view.wall_hits == 1 and len(view.burnt):

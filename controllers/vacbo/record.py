@@ -1,7 +1,7 @@
 """What is known of one signal: the readings that are believed, and those that are doubted."""
 
+import copy
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from .given_model import GivenModel
 from .ground import SAME, Ground, redundant
 from .kernel import EPOCH
 from .model import Data, TrendModel
+from .reading import Reading, as_data
 
 #: A reading is wild if it misses its prediction by this many σ and by this share of the signal's
 #: size. Both count for more while there are few readings per input.
@@ -31,6 +32,11 @@ RETUNE_GROWTH, RETUNE_AT_LEAST = 0.15, 150
 EARLY_DOUBT = 1.0
 #: The weight of the latest reading in the running measure of overconfidence.
 RECENCY = 0.15
+#: A meter that has only read 0 is bound to show something one day: up to this many sizes.
+FIRST_SIGHT = 3
+#: The log odds that a sudden change needs, and needs again for each earlier surprise that was none.
+#: Over whole windows, one event often shows in two of them.
+CHANGE_ODDS, LAGGING_CHANGE_ODDS = 12.0, 36.0
 _MOST_DOUBTED = 16
 
 #: Readings this few apart belong together.
@@ -40,32 +46,6 @@ _AMID = 0.002
 
 #: "moved" is a change in some places only.
 Verdict = Literal["believed", "wild", "changed", "moved"]
-
-
-@dataclass(eq=False)
-class Reading:
-    #: Set-points and context, and the last window's less those.
-    x: Array
-    carried: Array
-    time: float
-    y: float
-    #: Variance beside the noise, and what it was charged.
-    extra: float = 0.0
-    cost: float = 0.0
-    #: The number of sudden changes before it, and of readings.
-    epoch: int = 0
-    number: int = 0
-    #: How far it lay above its prediction.
-    error: float = 0.0
-    #: Another reading, or a second look, vouched for it.
-    confirmed: bool = False
-    #: It was believed at first, and doubted only in hindsight.
-    belied: bool = False
-    #: A later reading at the same place showed it to be false.
-    refuted: bool = False
-
-    def inputs(self, epoch: int) -> Array:
-        return np.concatenate([self.carried, self.x, [self.time, epoch]])
 
 
 class Record:
@@ -96,25 +76,26 @@ class Record:
         """Until it is checked, a wild reading towards a limit is taken for a sudden change."""
         return max(self.doubted[-1].error, 0.0) if self.checking and self._is_limit else 0.0
 
+    @property
+    def at_floor(self) -> bool:
+        """Whether it has read nothing but its floor."""
+        return self.model.floor == max(reading.y for reading in self.believed)
+
     def add(self, reading: Reading, ground: Ground) -> Verdict:
         z, reading.error = self._surprise(reading)
         reading.epoch, reading.number = self.epoch, self.seen
         checked, self.checking = self.doubted[-1:] if self.checking else [], False
         alike = checked and abs(z) > ODD and 0.3 < reading.error / checked[0].error < 3.3
-        # A wall spoils the fit before it, where readings then look better than expected.
-        misfit = self.abrupt and reading.error < 0 and any(r.y > 0 for r in self.since_change())
-        if (
-            alike
-            and not misfit
-            and (self._is_limit or self._contradict([*checked, reading], ground))
-        ):
+        if alike and self._has_changed([*checked, reading]):
             latest = self.since_change()
             if self.epoch and len(latest) <= _SOON and reading.error < 0 < latest[0].error:
                 self._confirm([*checked, reading])
                 return "moved"
             self._change([*checked, reading])
             return "changed"
-        if self._is_wild(z, reading.error):
+        # A steep warp makes little of any jump, so this one is judged in the signal's own unit.
+        hit = self.abrupt and reading.y > 0 and not self.at_floor
+        if (hit and self._is_sheer(reading, 0.5)) or self._is_wild(z, reading.error):
             return self._doubt(reading, ground)
         for old in self.doubted if not checked else ():
             if not (old.refuted or (old.confirmed and old.cost)) and self._refutes(
@@ -140,12 +121,14 @@ class Record:
         if len(self.believed) > self._memory:
             self._forget()
         for _ in range(3 if retune else 0):
-            self.model.tune(data := self._data(), np.where(spans > 0, spans, 1.0), self.abrupt)
+            self.model.tune(
+                data := as_data(self.believed), np.where(spans > 0, spans, 1.0), self.abrupt
+            )
             self.model.fit(data)
             if not self._review(data):
                 break
         else:
-            self.model.fit(self._data())
+            self.model.fit(as_data(self.believed))
         if retune:
             self._due = self.seen + int(np.clip(RETUNE_GROWTH * self.seen, 1, RETUNE_AT_LEAST))
             self._tuned_spans = spans
@@ -154,7 +137,8 @@ class Record:
     def predict(self, x: Array) -> tuple[Array, Array]:
         x[:, EPOCH] = self.epoch
         mean, std = self.model.predict(x, self._early_doubt())
-        return mean, std * (self.widening if self._is_limit else 1.0)
+        # Over whole windows a bad one is no sign of more to come, and the fitted noise covers it.
+        return mean, std * (self.widening if self._is_limit and not self.model.lagging else 1.0)
 
     def _early_doubt(self) -> float:
         """Over whole windows, a limit that hardly moves is mostly one that a thermostat holds."""
@@ -176,11 +160,13 @@ class Record:
         if abs(z) <= WILD:
             return False
         young = 1 + YOUNG / max(self.seen - self._inputs(), 1)
-        material = abs(error) > MATERIAL * young * self.model.size
+        first_sight = self.model.floor == 0 and self.at_floor
+        material = abs(error) > (FIRST_SIGHT if first_sight else MATERIAL * young) * self.model.size
         return material and abs(z) > WILD * self.widening * math.sqrt(young)
 
-    def _is_sheer(self, reading: Reading) -> bool:
-        return bool(reading.error > SHEER * self.predict(reading.inputs(self.epoch)[None])[1][0])
+    def _is_sheer(self, reading: Reading, share: float = 1.0) -> bool:
+        std = self.predict(reading.inputs(self.epoch)[None])[1][0]
+        return bool(reading.error > share * SHEER * std)
 
     def _doubt(self, reading: Reading, ground: Ground) -> Verdict:
         alike = [
@@ -196,7 +182,8 @@ class Record:
         inside = bool(alike) and ground.surrounds(
             reading.x, within=_AMID if self.abrupt else SAME / 2
         )
-        if inside and self._is_limit and reading.error > 0 and ground.surrounds(alike[0].x):
+        broken = inside and self._is_limit and min(reading.error, reading.y, alike[0].y) > 0
+        if broken and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
         # A jump would spoil the fit on its near side, so it is only kept off.
@@ -218,13 +205,21 @@ class Record:
         apart = np.linalg.norm((old.x - reading.x)[: ground.space.size]) / ground.unit
         return bool(apart < 2 * SAME or self.seen - old.number > _SOON) and ground.surrounds(old.x)
 
-    def _contradict(self, readings: list[Reading], ground: Ground) -> bool:
-        """Whether each reading comes from a place that has read otherwise before."""
-        old = self.since_change()
-        known_to_jump = any(reading.confirmed and not reading.belied for reading in old[2:])
-        return not known_to_jump and all(
-            any(ground.distance(r.x, new.x) < 2 * SAME for r in old) for new in readings
-        )
+    def _has_changed(self, readings: list[Reading]) -> bool:
+        """Whether a sudden change explains the latest readings far better than any one plant."""
+        assert isinstance(self.model, TrendModel) and self._tuned_spans is not None
+        held = self.model.floor is not None or (self.abrupt and self.model.lagging)
+        if held and readings[0].error > 0 >= readings[0].y:
+            return False  # it has only left its floor
+        spans, densities = np.where(self._tuned_spans > 0, self._tuned_spans, 1.0), []
+        for step in (0, 1):
+            data = as_data(self.believed + readings)
+            data.x[-len(readings) :, EPOCH] += step
+            densities.append(copy.copy(self.model).tune(data, spans, self.abrupt, afresh=True))
+        surprises = sum(r.confirmed or r.belied for r in self.since_change()[2:])
+        surprises += sum(not r.refuted for r in self.doubted[:-1])
+        odds = LAGGING_CHANGE_ODDS if self.model.lagging else CHANGE_ODDS
+        return densities[1] - densities[0] > odds * (1 + surprises)
 
     def _believe(self, readings: list[Reading]) -> None:
         self.believed += readings
@@ -278,15 +273,10 @@ class Record:
 
     def _forget(self) -> None:
         """Drop the readings that lie nearest to a later one, as the model measures distance."""
-        x = self._data().x
+        x = as_data(self.believed).x
         if self._tuned_spans is None:
             placed = x / np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1.0)
         else:
             placed = self.model.weighted(x)
         gone = redundant(placed, len(x) - self._memory + self._memory // 20)
         self.believed = [r for index, r in enumerate(self.believed) if index not in gone]
-
-    def _data(self) -> Data:
-        rest = np.array([(r.time, r.epoch, r.y, r.extra) for r in self.believed])
-        carried, x = np.array([r.carried for r in self.believed]), [r.x for r in self.believed]
-        return Data(np.hstack([carried, np.array(x), rest[:, :2]]), rest[:, 2], rest[:, 3])

@@ -22,7 +22,8 @@ from .experience import Experience, Limit
 from .ground import Ground
 from .kernel import TrendKernel
 from .model import Regressor, TrendModel
-from .record import Reading, Record
+from .reading import Reading
+from .record import Record
 from .warp import Warp
 
 _CLASSES = {

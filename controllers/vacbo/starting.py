@@ -26,9 +26,9 @@ def make_models(
     space = Space(problem)
     lean = (LAGGING_LEAN if lagging else LEAN) * (2 * space.safe[0] - 1)
     lean /= math.sqrt(max(space.size / 3, 1))
-    models: list[TrendModel | GivenModel] = [TrendModel(lean, None, lagging)]
+    models: list[TrendModel | GivenModel] = [TrendModel(lean, space.notch, None, lagging)]
     for cap in map(window_cap, problem.constraints.values()):
-        models.append(TrendModel(0 * lean, cap if cap < math.inf else 0.0, lagging))
+        models.append(TrendModel(0 * lean, space.notch, cap if cap < math.inf else 0.0, lagging))
     for i in range(len(models)):
         if (given := kernels[bool(i)]) is not None:
             option = "constraint_kernel" if i else "objective_kernel"

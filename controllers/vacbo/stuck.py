@@ -7,6 +7,9 @@ import numpy as np
 from ..surrogate import Belief
 from .experience import Experience
 
+#: With steps of more than this share of a range, even the first may be too great a risk.
+_FEW_LEVELS = 0.3
+
 
 def why_stuck(
     experience: Experience, safe: Belief | None, allowance: Mapping[str, float], admitted: bool
@@ -18,6 +21,12 @@ def why_stuck(
         if name is None:
             return "no window has given a reading yet; check why the plant fails."
         return f"the limit on '{name}' has not applied yet, so it is unknown; check its `when`."
+    if admitted and pairs and experience.ground.space.notch.min() > _FEW_LEVELS:
+        return (
+            "either the safe point is the best, or one step of a set-point is too large to be "
+            "tried within the budget. Raise the budget, give finer steps, or name a neighbouring "
+            "level under also_safe."
+        )
     if admitted or not pairs:
         return (
             "no set-points within reach are expected to lower the objective. Either the safe point "

@@ -30,16 +30,18 @@ from .stuck import why_stuck
 
 #: The share of each allowance that a decision may put at risk. The rest is for what no model sees.
 OPEN_SHARE = 0.5
+#: So is this share of the budget, by the end of the run: a late surprise must still fit.
+RESERVE = 0.4
 #: The set-points aimed at lie this many σ inside every limit.
 INSIDE = 0.5
 #: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows. Over
 #: whole windows, σ is mostly the context's doing, and trying other set-points does not lessen it.
-HOPE, LAGGING_HOPE, FADING = 1.0, 0.3, 60
+HOPE, LAGGING_HOPE, FADING = 0.6, 0.3, 60
 #: Scouting past a limit needs new ground and a promise of this share of the gain so far, and stops
 #: once this share of a budget is spent.
 NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
-#: It does not scout where a limit is expected to be broken by more than this many σ.
-SCOUTING_SIGMAS = 6
+#: Further on, the objective must promise this share where every limit may hold, within this many σ.
+FAR_PROMISE, SCOUTING_SIGMAS = 0.2, 3
 #: After this many decisions in a row at the safe point, the user is told why.
 STUCK = 8
 _STATE = ["budget", "experience", "decision", "_rng", "_current", "_recent", "_notices", "_at_safe"]
@@ -102,9 +104,9 @@ class Vacbo:
         refunds = {
             c.name: r.refund for c, r in zip(experience.limits, experience.records[1:], strict=True)
         }
-        allowance = self.budget.allowance(refunds)
+        whole, allowance = (self.budget.allowance(refunds, held) for held in (0.0, RESERVE))
         self.decision = {"fallback": "", "notice": " ".join(self._notices), "stuck": ""}
-        self.decision |= {f"{name}_allowance": value for name, value in allowance.items()}
+        self.decision |= {f"{name}_allowance": value for name, value in whole.items()}
         self._notices = []
         if experience.ready:
             chosen, safe = self._choose(experience.encode(context), allowance)
@@ -227,12 +229,16 @@ class Vacbo:
         gain = max(float(search.pool.mean[0]) - proxy, 0.0)
         budget_left = SCOUTING_BUDGET - self.budget.spent_share if self.problem.constraints else -1
 
+        pool = search.pool
+        may_hold = (pool.g_mean < SCOUTING_SIGMAS * pool.g_std).all(axis=1)
+        if not (may_hold & (proxy - pool.mean > FAR_PROMISE * gain)).any():
+            budget_left = -1
+
         def judge(belief: Belief) -> tuple[Array, Array]:
             margins = [
                 proxy - belief.mean - belief.std - SCOUTING_PROMISE * gain,
                 view.distances(belief.points).min(axis=1) - NEW_GROUND,
                 (belief.g_mean + INSIDE * belief.g_std).max(axis=1, initial=-1),
-                (SCOUTING_SIGMAS * belief.g_std - belief.g_mean).min(axis=1, initial=1),
                 np.full(len(belief.mean), budget_left),
             ]
             return -belief.mean, np.column_stack([admit(belief), *margins])

@@ -218,11 +218,8 @@ def test_a_shallow_gap(supervisor, crosses):
 @pytest.mark.parametrize("name", ["two constraints", "eight set-points", "noisy"])
 def test_other_problems_with_defaults(name):
     run = cosim.run(PROBLEMS[name])
-    kept = all(figures["within_budget"] for figures in run.summary["constraints"].values())
+    assert all(figures["within_budget"] for figures in run.summary["constraints"].values())
     assert run.windows["objective"].tail(30).mean() < 0.8 * run.windows["objective"][0]
-    if name == "two constraints" and not kept:
-        pytest.xfail("a known fault: an early move in an untried direction passes the step's cap")
-    assert kept
 
 
 def test_the_guarantee_on_draws_from_the_prior():

@@ -23,7 +23,7 @@ def inputs(n, seed=0, epochs=1):
 
 
 def fitted(x, y, least=1.0):
-    model, data = TrendModel(np.zeros(2), least, False), Data(x, y, 0 * y)
+    model, data = TrendModel(np.zeros(2), np.zeros(2), least, False), Data(x, y, 0 * y)
     for _ in range(3):
         model.tune(data, np.ones(1))
     model.fit(data)
@@ -52,7 +52,7 @@ def test_the_evidence_and_its_gradient(floor):
     floored, warp, centre = y == floor, Warp(y.min(), np.ptp(y), 1), x[:, 3:7].mean(axis=0)
     sites = np.tile([-0.2, 0.1], (floored.sum(), 1))
     evidence = Evidence(x, y, 1e-4 + 0 * y, warp, centre, 0.1 * x[:, 3], floored, sites)
-    logs = prior(2, np.ones(1), 25, True, False)[0] + 0.3
+    logs = prior(np.zeros(2), np.ones(1), 25, True, False).centre + 0.3
     value, slopes = evidence(logs)
     numeric = approx_fprime(logs, lambda at: evidence(at)[0], 1e-6)
     np.testing.assert_allclose(slopes, numeric, rtol=1e-3, atol=1e-3)
@@ -65,6 +65,16 @@ def test_the_evidence_and_its_gradient(floor):
         density = multivariate_normal(w.mean() + 0.1 * x[:, 3], k).logpdf(w)
         jacobian = np.log(slope[y > y.min()]).sum()
         assert value == pytest.approx(density + jacobian + 12.5 * np.log(2 * np.pi), abs=1e-3)
+
+
+@given(st.integers(0, 1000))
+def test_the_prior_is_normal_at_its_likeliest_shared_part(seed):
+    own = prior(np.zeros(2), np.ones(1), 5, True, False)
+    z, shares = np.random.default_rng(seed).normal(0, 1, len(own.centre)), np.linspace(0, 5, 5001)
+    least = (((z - shares[:, None] * own.shared) ** 2).sum(axis=1) + shares**2).min() / 2
+    value, slopes = own.penalty(z)
+    assert value == pytest.approx(least, abs=1e-5)
+    np.testing.assert_allclose(slopes, approx_fprime(z, lambda at: own.penalty(at)[0]), atol=1e-4)
 
 
 @given(st.floats(-3, 30), st.floats(0.01, 200))

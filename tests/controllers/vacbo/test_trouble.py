@@ -92,6 +92,51 @@ def test_a_signal_that_is_zero_wherever_the_limit_holds():
     assert 0.65 < supervisor.recommend({"z": 0.5})["a"] <= 0.8 - 1 / 12
 
 
+def test_a_first_sight_past_the_cap_does_not_send_it_back_for_good():
+    rows, _ = play(lambda a, z, _: 60 * (a - 0.52), told=lambda g, _: max(g, 0))
+    assert rows["g"].max() > 2 and rows["a"].tail(20).min() > 0.3
+
+
+def test_a_set_point_with_few_levels():
+    stages = {"a": {"bounds": (0, 1), "safe": 0, "step": 0.25}, "b": BOX["b"]}
+    rows, _ = play(lambda a, z, _: 10 * (a - 0.85) + z / 2, setpoints=stages)
+    assert kept(rows) and set(rows["a"].tail(10)) == {0.75}
+
+
+def test_a_switch_that_cannot_be_tried_is_named():
+    switch = {"a": {"bounds": (0, 1), "safe": 0, "step": 1}}
+    rows, _ = play(straight, 12, objective=lambda a, z: 2 - a, setpoints=switch)
+    assert "one step of a set-point is too large" in rows["stuck"].iloc[-1]
+
+
+def test_part_of_the_budget_is_held_back_for_a_late_surprise():
+    rows, _ = play(lambda a, z, window: straight(a, z, window) + 2.7 * (window >= 20))
+    last = rows.iloc[-1]
+    assert 6 < rows["cost"].sum() < 9 and last["g_allowance"] > 1
+    assert last["g_g_mean"] + 2.32 * last["g_g_std"] <= 0
+
+
+def test_a_plant_that_rests_at_night_has_not_changed():
+    problem = cosim.Problem(
+        setpoints={"a": BOX["a"]},
+        constraints={"g": {"max": 0, "when": "open", "budget": 10, "reading": "worst"}},
+        context=("hour", "outside"),
+        windows=72,
+    )
+    supervisor, notices, errors = Vacbo(problem, seed=0), [], []
+    for window, outside in enumerate(np.random.default_rng(0).normal(0, 1, 72).cumsum()):
+        context = {"hour": (hour := window % 24), "outside": outside}
+        a = supervisor.ask(context)["a"] if window else 0.1
+        g = 8 * (a - 0.8) - (hour - 8) / 4 if 8 <= hour < 18 else math.nan
+        notices.append(supervisor.decision.get("notice", ""))
+        errors.append(supervisor.decision.get("g_g_mean", 0) - g)
+        value = (500 - 100 * a + 5 * outside) * (5 <= hour < 22)
+        supervisor.tell(cosim.Observation({"a": a}, context, value, {"g": g}, initial=not window))
+    assert not any("has changed" in notice for notice in notices)
+    # The day's first hour with the limit is not taken for the one before, whatever the weather.
+    assert abs(errors[56]) < 0.5
+
+
 def test_a_wall_is_met_no_more_than_twice():
     rows, _ = play(lambda a, z, _: -3 + 15 * (a > 0.7), 60)
     assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
