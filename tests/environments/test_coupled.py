@@ -3,6 +3,7 @@ from importlib.metadata import EntryPoint
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import Script, lag_scenario
 
@@ -197,3 +198,30 @@ def test_a_registered_class_on_its_own_takes_its_parameters_as_arguments(monkeyp
     plant = {"builtin": "lag", "parameters": {"tau": 180}}
     run = cosim.run(lag_scenario(run={"windows": 1}, plant=plant, supervisor=Script()))
     assert run.windows["objective"][1] == pytest.approx(1 - math.exp(-1))
+
+
+@pytest.mark.parametrize("fail_at", [1e9, 181, 250, 359])
+def test_models_that_take_their_steps_in_turn_give_the_same_run(lag, monkeypatch, fail_at):
+    models = {
+        "mix": {"builtin": "sum", "parameters": {"weights": [1, 0.5]}},
+        "lag": {"fmu": lag, "parameters": {"fault": 1, "fail_at": fail_at}},
+        "pi": {"builtin": "pi", "inputs": {"setpoint": 1, "gain": 0.1}},
+    }
+    links = {"mix.u1": "wanted", "mix.u2": "outside", "lag.u": "mix.y", "pi.measured": "lag.y"}
+    weather = pd.DataFrame({"a": [0, 1, 1, 0.0], "b": [1, 2, 0, 4.0]}, [0, 200, 400, 900])
+    scenario = lag_scenario(
+        run={"windows": 3},
+        plant={"models": models, "connections": links, "on_failure": "restart"},
+        setpoints={"wanted": {"bounds": (0, 1), "safe": 0.5}},
+        context={"frame": weather, "inputs": {"outside": "a", "lag.T_amb": "b"}},
+        objective={"minimize": "pi.y"},
+        supervisor="random",
+    )
+    taken, take = [], CoupledPlant.take
+    monkeypatch.setattr(CoupledPlant, "take", lambda *a: taken.append(take(*a)) or taken[-1])
+    together = cosim.run(scenario)
+    monkeypatch.delattr(CoupledPlant, "take")
+    singly = cosim.run(scenario)
+    assert any(taken) and together.windows["failed"].any() == (fail_at < 1e9)
+    pd.testing.assert_frame_equal(together.trace, singly.trace, check_exact=True)
+    assert [r.failure for r in together.records] == [r.failure for r in singly.records]
