@@ -27,6 +27,7 @@ RAMP = 3
 #: A limit is abrupt if, at the rate of the first STRETCH from the safe point, it would be FAR away.
 STRETCH, FAR = 0.35, 1.5
 #: A limit is predicted for a move of at most this, or a long retreat would look doubtful itself.
+#: What the rest of the move carries over is added in proportion, if it is adverse.
 MOVE = 0.1
 _MOST_EXEMPT = 100
 
@@ -173,17 +174,32 @@ class Experience:
         stand_ins = [None, *(self._stand_in(i, context) for i in range(len(self.limits)))]
         last = None if steady else self._last
 
+        def inputs(points: Array, i: int) -> Array:
+            x = np.zeros((len(points), 2 * width + 2))
+            x[:, width : width + size], x[:, TIME] = points, self._time
+            x[:, width + size : TIME] = context if stand_ins[i] is None else stand_ins[i]
+            if last is not None and stand_ins[i] is None:
+                x[:, size:width] = last[size:] - context
+                x[:, :size] = (last[:size] - points).clip(-MOVE, MOVE) if i else 0
+            return x
+
+        # What each limit carries over of a move, per unit along each set-point.
+        slopes = np.zeros((size, len(self.limits)))
+        for i, record in enumerate(self.records[1:], 1):
+            if last is not None and stand_ins[i] is None:
+                x = inputs(np.tile(last[:size], (size + 1, 1)), i)
+                x[1:, :size] -= MOVE * np.eye(size)
+                means = record.predict(x)[0]
+                slopes[:, i - 1] = (means[0] - means[1:]) / MOVE
+
         def predict(points: Array) -> Belief:
             out = np.empty((2, len(points), len(self.records)))
-            for i, (record, stand_in) in enumerate(zip(self.records, stand_ins, strict=True)):
-                x = np.zeros((len(points), 2 * width + 2))
-                x[:, width : width + size], x[:, TIME] = points, self._time
-                x[:, width + size : TIME] = context if stand_in is None else stand_in
-                if last is not None and stand_in is None:
-                    x[:, size:width] = last[size:] - context
-                    x[:, :size] = (last[:size] - points).clip(-MOVE, MOVE) if i else 0
-                out[:, :, i] = record.predict(x)
-                out[0, :, i] += record.shift if stand_in is None else 0
+            for i, record in enumerate(self.records):
+                out[:, :, i] = record.predict(inputs(points, i))
+                out[0, :, i] += record.shift if stand_ins[i] is None else 0
+            if last is not None:
+                moves = last[:size] - points
+                out[0, :, 1:] += np.maximum((moves - moves.clip(-MOVE, MOVE)) @ slopes, 0)
             return Belief(points, out[0, :, 0], out[1, :, 0], out[0, :, 1:], out[1, :, 1:])
 
         return predict

@@ -37,7 +37,7 @@ PRIORS = {
 }
 #: Nobody states a limit that is out of reach, so it is taken to be steep in every direction, and to
 #: steepen until the readings show that it does not.
-LIMIT = {"linear": (2.5, 0.5), "context": (0.35, 1.2), "bend": (6.0, 2.0)}
+LIMIT = {"linear": (2.8, 0.45), "context": (0.35, 1.2), "bend": (3.0, 2.0)}
 #: A limit that proves steeper than that is likely to be more curved and rougher too: the σ of a
 #: logarithm that the three amplitudes share, upward only.
 STEEPER = 1.5

@@ -137,6 +137,24 @@ def test_a_plant_that_rests_at_night_has_not_changed():
     assert abs(errors[56]) < 0.5
 
 
+def test_a_long_retreat_allows_for_what_the_last_window_leaves_behind():
+    problem = cosim.Problem(
+        setpoints={"a": BOX["a"]},
+        constraints={"g": {"max": 0, "budget": 10, "step_budget": 4}},
+        context=("z",),
+        windows=40,
+    )
+    supervisor, last, late = Vacbo(problem, seed=0), None, []
+    for window in range(41):
+        z = [0.0, 1.0, 0.7, 0.3][window % 4] + 0.03 * math.sin(window**2)
+        a = supervisor.ask({"z": z})["a"] if window else 0.1
+        steady = 15 * (a - 0.9) + 4 * z
+        g, last = 0.7 * steady + 0.3 * (steady if last is None else last), steady
+        supervisor.tell(cosim.Observation({"a": a}, {"z": z}, 2 - a, {"g": g}, initial=not window))
+        late += [g] * (window > 24)
+    assert np.abs(late).max() < 0.25
+
+
 def test_a_wall_is_met_no_more_than_twice():
     rows, _ = play(lambda a, z, _: -3 + 15 * (a > 0.7), 60)
     assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
