@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -56,20 +57,24 @@ def find_names(idf: Idf, weather: Path) -> Names:
     """Any `weather` will do."""
     if idf.fingerprint not in _known:
         # EnergyPlus names the kinds of variable freely, but their keys only once they are wanted.
-        model = idf.copy(_DAY, _DAY, brief=True)
-        _, text = _set_up(idf, model, weather, "eplusout.rdd")
-        kinds = {name: (kind, step == "HVAC") for step, kind, name in _REPORTABLE.findall(text)}
-        model += "".join(f"Output:Variable,*,{name},Timestep;\n" for name in kinds)
-        points, text = _set_up(idf, model, weather, "eplusout.eso")
+        # That takes two runs. Half of each is loading, which they do side by side.
+        with (
+            closing(EnergyPlusProcess(weather)) as first,
+            closing(EnergyPlusProcess(weather)) as second,
+        ):
+            model = idf.copy(_DAY, _DAY, brief=True)
+            _, text = _set_up(idf, model, first, "eplusout.rdd")
+            kinds = {name: (kind, step == "HVAC") for step, kind, name in _REPORTABLE.findall(text)}
+            model += "".join(f"Output:Variable,*,{name},Timestep;\n" for name in kinds)
+            points, text = _set_up(idf, model, second, "eplusout.eso")
         reported = [entry for entry in _REPORTED.findall(text) if entry[1] in kinds]
         _known[idf.fingerprint] = _name(idf, points, reported, kinds)
     return _known[idf.fingerprint]
 
 
-def _set_up(idf: Idf, model: str, weather: Path, dictionary: str) -> tuple[Any, str]:
-    process = EnergyPlusProcess(model, weather)
+def _set_up(idf: Idf, model: str, process: EnergyPlusProcess, dictionary: str) -> tuple[Any, str]:
     try:
-        points = process.begin({"report": dictionary.endswith(".eso")})
+        points = process.begin(model, {"report": dictionary.endswith(".eso")})
         return points, (process.folder / dictionary).read_text("utf-8", "replace")
     except PlantError as error:
         advice = process.advice(idf.field("Version", 1))

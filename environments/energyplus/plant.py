@@ -57,9 +57,9 @@ class EnergyPlusPlant:
             "skipped": period.skipped,
             "count": period.count,
         }
+        self._process = EnergyPlusProcess(period.weather)
         model = self._idf.copy(period.first, period.last, own_calendar=self._spec.own_calendar)
-        self._process = EnergyPlusProcess(model, period.weather)
-        self._take(self._process.begin(job))
+        self._take(self._process.begin(model, job))
         # The first inputs reach EnergyPlus with the first step, but are shown from the start.
         for column, key in enumerate(keys):
             if actuators.get(key) in self._pending:

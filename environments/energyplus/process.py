@@ -23,11 +23,11 @@ _MOST_LINES = 20
 
 
 class EnergyPlusProcess:
-    """Runs the text `model` as worker.py describes."""
+    """Runs a model as worker.py describes. EnergyPlus loads meanwhile, until `begin` is called."""
 
-    def __init__(self, model: str, weather: Path) -> None:
+    def __init__(self, weather: Path) -> None:
         self.failed = False
-        self._site = str(package_folder("pyenergyplus").parent)
+        site = package_folder("pyenergyplus").parent
         with writing(Path(tempfile.gettempdir())):
             self.folder = Path(tempfile.mkdtemp(prefix="cosim-energyplus-"))
         self._stack = contextlib.ExitStack()
@@ -35,11 +35,10 @@ class EnergyPlusProcess:
         #: Ends the process and removes the folder; it may be called twice.
         self.close = weakref.finalize(self, self._stack.close)
         with writing(self.folder):
-            (self.folder / worker.MODEL).write_text(model, encoding="utf-8")
             shutil.copyfile(weather, self.folder / worker.WEATHER)
             console = self._stack.enter_context((self.folder / _CONSOLE).open("wb"))
         self._child: Any = subprocess.Popen(
-            [sys.executable, "-I", "-S", worker.__file__, self.folder],
+            [sys.executable, "-I", "-S", worker.__file__, self.folder, site],
             cwd=self.folder,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -47,8 +46,10 @@ class EnergyPlusProcess:
         )
         self._stack.callback(_end, self._child)
 
-    def begin(self, job: dict[str, Any]) -> Any:
-        self.send(job | {"site": self._site})
+    def begin(self, model: str, job: dict[str, Any]) -> Any:
+        with writing(self.folder):
+            (self.folder / worker.MODEL).write_text(model, encoding="utf-8")
+        self.send(job)
         return self.receive()
 
     def send(self, request: Any) -> None:

@@ -29,10 +29,10 @@ class Engine:
     def __init__(self) -> None:
         self._answers = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)
-        self.job = self.receive()
-        sys.path.append(self.job["site"])
+        sys.path.append(sys.argv[2])
         self.api = importlib.import_module("pyenergyplus.api").EnergyPlusAPI()
         self.state = self.api.state_manager.new_state()
+        self.job = self.receive()
         self.api.runtime.set_console_output_status(self.state, False)
         self.api.functional.callback_error(self.state, self._note)
         self._severe = False
