@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import AutoLocator, LogFormatter
 
 from cosim.interfaces import Array
 
@@ -28,12 +28,27 @@ _STYLE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "grid.color": "#edf0f2",
+    "grid.color": "#e4e8ec",
+    # The grid marks the ticks' places.
+    "xtick.bottom": False,
+    "ytick.left": False,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "xtick.major.pad": 5,
+    "ytick.major.pad": 5,
     "legend.frameon": False,
 }
 _BUCKETS = 1200
 #: In inches: a picture's width, and the fixed room for an axis's numbers and label.
 _WIDTH, _LEFT = 10.3, 0.85
+
+
+class _InView(AutoLocator):
+    """Ticks are most of a picture's time, and Matplotlib also makes those just out of view."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ticks, slack = np.asarray(super().tick_values(vmin, vmax)), 1e-9 * abs(vmax - vmin)
+        return ticks[(ticks >= min(vmin, vmax) - slack) & (ticks <= max(vmin, vmax) + slack)]
 
 
 def picture(
@@ -55,6 +70,9 @@ def picture(
         figure = Figure((_WIDTH, tall), dpi=72, layout=layout)
         FigureCanvasSVG(figure)
         grid = figure.subplots(rows, columns, squeeze=False, **shared)
+        for axes in grid.flat:
+            axes.xaxis.set_major_locator(_InView())
+            axes.yaxis.set_major_locator(_InView())
         draw(grid)
         # Left to savefig, the layout would cost a second drawing of everything.
         if fitted:
