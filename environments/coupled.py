@@ -196,7 +196,8 @@ class CoupledPlant:
             if full in self._inputs:
                 self._latest[full] = value
             for member, own, scale, offset in self._targets(full):
-                member.pending[own] = scale * value + offset
+                plain = (scale, offset) == (1, 0)  # a start value may be text
+                member.pending[own] = value if plain else scale * value + offset
 
     def step(self, time: float, seconds: float) -> None:
         for member in self._members.values() if self._in_step else self._due(time, seconds):
