@@ -13,8 +13,8 @@ from pydantic import BaseModel, ValidationError
 from cosim import plugins
 from cosim.engine.assembly import assemble
 from cosim.errors import InputError, collecting, suggest
-from cosim.files.packages import locate
 from cosim.files.text import decode
+from cosim.packages import locate
 from cosim.scenario import Scenario
 from cosim.spec import explain
 

@@ -2,6 +2,7 @@
 
 import typing
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -9,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from cosim import limits
 from cosim.errors import InputError, suggest
+from cosim.packages import locate
 from cosim.times import to_seconds
 
 
@@ -56,6 +58,8 @@ _read_time, _in_range = BeforeValidator(to_seconds), AfterValidator(_check_time)
 Instant = Annotated[_Finite, _read_time, _in_range]
 Period = Annotated[_Positive, _read_time, _in_range, AfterValidator(_check_period)]
 Pause = Annotated[_NonNegative, _read_time, _in_range]
+#: A path, which as text may be "package:path".
+File = Annotated[Path, BeforeValidator(lambda path: locate(path) if type(path) is str else path)]
 few_enough = AfterValidator(_check_windows)
 
 

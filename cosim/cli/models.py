@@ -12,8 +12,8 @@ from cosim.cli.init_building import building_scenario
 from cosim.cli.init_fmu import fmu_scenario, is_internal
 from cosim.cli.toml_text import toml_value
 from cosim.errors import InputError
-from cosim.files.packages import locate
 from cosim.interfaces import Variable
+from cosim.packages import locate
 
 #: Without --all, a listing stops here.
 _MOST_LISTED = 100

@@ -7,8 +7,8 @@ from cosim import plugins
 from cosim.cli.output import write_file
 from cosim.cli.terminal import show
 from cosim.errors import InputError
-from cosim.files.packages import locate
 from cosim.files.text import frame_bytes
+from cosim.packages import locate
 from cosim.scenario import WeatherOptions
 
 

@@ -1,13 +1,12 @@
 """The [context] section."""
 
 from datetime import date, datetime
-from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator
 
 from cosim.errors import suggest
-from cosim.spec import Finite, NonNegative, Period, Spec, dotted, listed
+from cosim.spec import File, Finite, NonNegative, Period, Spec, dotted, listed
 
 
 def _check_start(value: Any) -> Any:
@@ -84,7 +83,7 @@ class ContextSpec(WeatherOptions):
     options: dict[str, Any] = Field(default_factory=dict)
     values: Annotated[list[dict[str, Finite]], listed] = Field(default_factory=list)
     noise: dict[str, NonNegative] = Field(default_factory=dict)
-    path: Path | None = None
+    path: File | None = None
     frame: Any = None
     start: Annotated[str | datetime, PlainValidator(_check_start)] | None = None
     #: Where to get the file, shown when there is none.

@@ -1,18 +1,17 @@
 """The [plant] section."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.spec import Instant, Pause, Period, Positive, Spec, dotted, listed
+from cosim.spec import File, Instant, Pause, Period, Positive, Spec, dotted, listed
 
 
 class ModelSpec(Spec):
     """One model: an FMU, an EnergyPlus file, a built-in plant, or a Python class."""
 
-    fmu: Path | None = None
-    idf: Path | None = None
+    fmu: File | None = None
+    idf: File | None = None
     builtin: str | None = None
     #: A class, or "file.py:Class".
     python: Any = None

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from cosim.files.packages import package_folder
+from cosim.packages import package_folder
 
 from .idf import Idf, field
 from .names import SCHEDULE, find_names

@@ -13,8 +13,8 @@ from typing import Any
 
 from cosim.errors import PlantError
 from cosim.files.folder import writing
-from cosim.files.packages import package_folder
 from cosim.isolation.child import describe_exit
+from cosim.packages import package_folder
 
 from . import worker
 

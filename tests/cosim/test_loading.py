@@ -105,6 +105,8 @@ def test_a_path_may_lie_in_an_installed_package(tmp_path):
     scenario = cosim.load_scenario(path, weather="json:decoder.py")
     assert scenario.plant.idf == Path(json.__file__).with_name("tool.py")
     assert scenario.context.path == Path(json.decoder.__file__)
+    assert cosim.PlantSpec(idf="json:tool.py") == scenario.plant
+    assert cosim.ContextSpec(path="json:decoder.py").path == scenario.context.path
     with pytest.raises(cosim.InputError, match=r"did you mean 'decoder\.py'"):
         cosim.load_scenario(path, weather="json:decodr.py")
     with pytest.raises(cosim.InputError, match="'no_such_thing' is not installed"):

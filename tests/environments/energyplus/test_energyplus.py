@@ -18,8 +18,8 @@ from helpers import launch
 from one_room import CLOCK, DAY_TYPE, LOAD, METER, OUTDOORS, POWER, ROOM, Plays
 
 import cosim
-from cosim.files.packages import locate
 from cosim.interfaces import Timeline
+from cosim.packages import locate
 from cosim.times import Calendar
 from environments.energyplus import names
 from environments.energyplus.period import plan
