@@ -85,6 +85,10 @@ class Experience:
         """Whether every model has data. A limit that has not applied yet has none."""
         return all(record.believed for record in self.records)
 
+    @property
+    def checking(self) -> bool:
+        return any(record.checking for record in self.records)
+
     def wall_hits(self) -> int:
         """Return how often a limit that is never seen coming has been hit, counted up to 2.
 
@@ -162,7 +166,8 @@ class Experience:
             if i and r.refuted
         }
         burns = [(x, cause) for x, cause in self.ground.burns if (tuple(x), cause) not in false]
-        return self.ground.view(context, burns + [(x, OBJECTIVE) for x in jumps], self.wall_hits())
+        burns += [(x, OBJECTIVE) for x in jumps]
+        return self.ground.view(context, burns, self.wall_hits(), self.checking)
 
     def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
         """Return predictions for the next window or, if `steady`, for one like its forerunner.

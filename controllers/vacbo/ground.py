@@ -25,6 +25,8 @@ WIDEST_RATIO = 100
 PULL, WALL_PULL = 0.5, 1.5
 #: Before a wall that was hit twice, they are drawn back by this share of the way besides.
 WALL_MARGIN = 0.025
+#: And by this share while a wild reading is checked: the edge of the ground may be its cause.
+CHECK_MARGIN = 0.2
 #: Beside a limit's number, what a burn may be due to.
 FAILURE, OBJECTIVE = -1, -2
 MOST_BURNS, _MOST_TRIED = 16, 200
@@ -88,7 +90,9 @@ class Ground:
         weights[self.space.size :] *= not under_any_context
         return bool(np.linalg.norm(self._beyond(x, weights)) < within)
 
-    def view(self, context: Array, burns: Sequence[Burn], wall_hits: int) -> "View":
+    def view(
+        self, context: Array, burns: Sequence[Burn], wall_hits: int, checking: bool = False
+    ) -> "View":
         """Return the ground under one context.
 
         A burn outside the convex hull of the tried ground gives a wall: a plane across the
@@ -114,6 +118,7 @@ class Ground:
                 pits.append(at)
         other = np.linalg.norm(known[:, size:] - own, axis=1, keepdims=True)
         back = (WALL_PULL if wall_hits else PULL) * other + WALL_MARGIN * (wall_hits > 1)
+        back += CHECK_MARGIN * checking
         footholds = known[:, :size] + np.minimum(back, 1) * (self.space.safe[0] - known[:, :size])
         return View(self, own, known, footholds, placed[:, :size], np.array(walls), pits, wall_hits)
 

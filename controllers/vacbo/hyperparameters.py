@@ -48,6 +48,8 @@ YOUNG_SCATTER = 0.25
 #: also a small part of what moves the objective, which a few noisy days must not hide.
 LAGGING_LIMIT = {"carried": (0.4, 1.5)}
 LAGGING_OBJECTIVE = {"carried": (0.6, 1.0), "set-point": (0.17, 0.6)}
+#: And its scatter is at least this / n, or the first few would be explained by the set-points.
+LAGGING_SCATTER = 4.0
 #: That weight doubles with this many readings.
 LAGGING_READINGS = 70
 #: A room that its thermostat holds shows only the rare day on which it did not. That day must not
@@ -99,9 +101,13 @@ def prior(
     medians, widths = np.array(rows).T
     low, shared = np.full(len(rows), -3.0), np.zeros(len(rows))
     low[[NOISE, SCATTER]] = -2.0, -1.3  # some noise must stay, or every wrinkle is taken as exact
+    young = (
+        YOUNG_SCATTER / readings**2 if is_limit else min(LAGGING_SCATTER / readings, 1) * lagging
+    )
+    low[SCATTER] = max(
+        low[SCATTER], math.log(max(young / medians[SCATTER], 1e-9)) / widths[SCATTER]
+    )
     if is_limit:
-        least = max(YOUNG_SCATTER / readings**2 / medians[SCATTER], 1e-9)
-        low[SCATTER] = max(low[SCATTER], math.log(least) / widths[SCATTER])
         shared[[LINEAR, QUADRATIC, ROUGH]] = STEEPER
     return Prior(np.log(medians), widths, low, shared / widths)
 

@@ -28,7 +28,7 @@ FAMILIAR, UNHURRIED_WINDOWS = 12, 150
 
 
 def reach(experience: Experience, tolerated: Array) -> float:
-    if any(record.checking for record in experience.records):
+    if experience.checking:
         return CHECKING
     margins = np.maximum([abs(limit.first) for limit in experience.limits], 1e-300)
     boldness = float(

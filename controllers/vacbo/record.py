@@ -88,7 +88,8 @@ class Record:
         alike = checked and abs(z) > ODD and 0.3 < reading.error / checked[0].error < 3.3
         if alike and self._has_changed([*checked, reading]):
             latest = self.since_change()
-            if self.epoch and len(latest) <= _SOON and reading.error < 0 < latest[0].error:
+            undone = self.epoch and len(latest) <= _SOON and reading.error < 0 < latest[0].error
+            if undone and self._is_limit:
                 self._confirm([*checked, reading])
                 return "moved"
             self._change([*checked, reading])
@@ -179,15 +180,15 @@ class Record:
         if alike and ground.surrounds(reading.x, under_any_context=True):
             # Only at the edge may a wall lie between a reading and what seemed to refute it.
             alike = [old for old in alike if not old.refuted]
-        inside = bool(alike) and ground.surrounds(
-            reading.x, within=_AMID if self.abrupt else SAME / 2
-        )
+        sheer = self._is_sheer(reading)
+        within = _AMID if self.abrupt or (sheer and not self._is_limit) else SAME / 2
+        inside = bool(alike) and ground.surrounds(reading.x, within=within)
         broken = inside and self._is_limit and min(reading.error, reading.y, alike[0].y) > 0
         if broken and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
         # A jump would spoil the fit on its near side, so it is only kept off.
-        if alike and self._is_limit and self._is_sheer(reading):
+        if alike and sheer and (self._is_limit or not inside):
             self._vouch([*alike, reading])
         elif alike and (self._is_limit or reading.error < 0 or inside):
             self._confirm([*alike, reading])
@@ -198,7 +199,7 @@ class Record:
     def _refutes(self, reading: Reading, old: Reading, ground: Ground) -> bool:
         """An ordinary reading refutes a doubted one at the same place. Amid tried ground it is
         enough that the set-points are the same, or that the trouble has stayed away."""
-        if self.abrupt:
+        if self.abrupt or old.confirmed:
             return ground.surrounds(old.x, within=_AMID)
         if ground.distance(old.x, reading.x) < 2 * SAME:
             return True

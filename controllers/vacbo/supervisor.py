@@ -42,7 +42,7 @@ HOPE, LAGGING_HOPE, FADING = 0.6, 0.3, 60
 NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
 #: Further on, the objective must promise this share where every limit may hold, within this many σ.
 FAR_PROMISE, SCOUTING_SIGMAS = 0.2, 3
-#: After this many decisions in a row at the safe point, the user is told why.
+#: After this many decisions in a row at the safe point, or with nothing admitted, it says why.
 STUCK = 8
 _STATE = ["budget", "experience", "decision", "_rng", "_current", "_recent", "_notices", "_at_safe"]
 
@@ -114,7 +114,7 @@ class Vacbo:
             self._explain(chosen)
         else:
             point, safe, self.decision["fallback"] = self.space.safe[0], None, "safe point"
-        still = np.abs(point - self.space.safe[0]).max() < SAME
+        still = np.abs(point - self.space.safe[0]).max() < SAME or self.decision["fallback"]
         self._at_safe = self._at_safe + 1 if still else 0
         if self._at_safe >= STUCK:
             admitted = self.decision.get("aim") == "improve"
@@ -197,7 +197,7 @@ class Vacbo:
             inside = np.where(unseen, 1.0, (-belief.g_mean - INSIDE * belief.g_std) / admit.sizes)
             return np.hstack([admit(belief), inside])
 
-        checking = any(record.checking for record in experience.records)
+        checking = experience.checking
         chosen = search.pick(lambda belief: (-belief.mean, aimed(belief)))
         if chosen is None:
             self.decision["aim"] = "regain feasibility"
@@ -264,7 +264,7 @@ class Vacbo:
             tried if steady else tried[rng.choice(len(tried), min(len(tried), 20), replace=False)]
         )
         anchors = np.vstack([self.space.safe, *self._recent, some])
-        if view.wall_hits:
+        if view.wall_hits or experience.checking:
             anchors = np.vstack([self.space.safe, view.footholds])
         radius = reach * experience.ground.unit
         return Climb(self.space, experience.predictor(context, steady), anchors, box, radius, rng)
