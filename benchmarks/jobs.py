@@ -1,6 +1,6 @@
 """Jobs on other people's models: the safe point, the best constant set-points, and vacbo.
 
-Usage: python benchmarks/jobs.py [--only office summer heat-pump] [--seeds 5]
+Usage: python benchmarks/jobs.py [--only office summer ...] [--seeds 5]
 
 The search for a job's best constant takes minutes, so it is kept under runs/benchmarks.
 """
@@ -14,6 +14,7 @@ from typing import Any
 import common
 import joblib
 import numpy as np
+from buildings import BUILDINGS
 
 import cosim
 from cosim.engine.assembly import assemble
@@ -27,7 +28,7 @@ JOBS = {
     "office": "office",
     "summer": SCENARIOS / "summer.toml",
     "heat-pump": SCENARIOS / "heat_pump.toml",
-}
+} | BUILDINGS
 HEADER = [
     "Job",
     "Safe point (kWh)",
@@ -101,9 +102,10 @@ if __name__ == "__main__":
     chosen = range(given.first_seed, given.first_seed + given.seeds)
     common.markdown(f"Jobs, over {given.seeds} seeds", [HEADER])
     for name in given.only:  # a row as soon as it is known, since each takes minutes
-        job = cosim.load_scenario(JOBS[name], overrides=common.ALONE)
+        own = JOBS[name]
+        job = own() if callable(own) else cosim.load_scenario(own, overrides=common.ALONE)
         known = yardsticks(name, job, common.FIRST_SEED, given.out)
         print("| " + " | ".join(row(name, job, chosen, known)) + " |", flush=True)
-        if name == "office":
-            cells = row("office, told the worst", told_the_worst(job), chosen, known)
+        if name in ("office", *BUILDINGS):
+            cells = row(f"{name}, told the worst", told_the_worst(job), chosen, known)
             print("| " + " | ".join(cells) + " |", flush=True)
