@@ -43,8 +43,10 @@ PARTS = {
     "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
     "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
     "Lean": ({"starting.LAGGING_LEAN": 0.0}, [HOUSE]),
-    "Hope": ({"supervisor.HOPE": 0.0}, [d.few_levels]),
-    "Widening": ({"record.RECENCY": 0.0}, [d.hidden_cause]),
+    "Early doubt of whole windows": ({"hyperparameters.LAGGING_SCATTER": 0.0}, [HOUSE]),
+    "Hope": ({"aims.HOPE": 0.0}, [d.few_levels]),
+    "Curiosity": ({"aims.CURIOSITY": 0.0}, [d.hidden_cause]),
+    "Widening": ({"record.RECENCY": 0.0}, [machines.servers]),
     "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [machines.reactor]),
     "Shorter reach above a floor": ({"pace.LEAST": 1.0}, [d.clipped]),
     "Abrupt limits": ({"experience.FAR": 1e99}, [machines.resonance, d.wall]),
@@ -53,7 +55,7 @@ PARTS = {
         [d.false_readings, d.change],
     ),
     "Burns": ({"ground.MOST_BURNS": 0, "experience.RAMP": 0}, [machines.surge]),
-    "Scouting": ({"supervisor.SCOUTING_BUDGET": -1.0}, [d.ridge]),
+    "Scouting": ({"aims.SCOUTING_BUDGET": -1.0}, [d.ridge]),
 }
 COLUMNS = ["Of oracle", "Least", "Budgets kept", "Most windows past the cap"]
 

@@ -41,6 +41,12 @@ class Belief:
     #: (m, constraints), of the reading of each g.
     g_mean: Array
     g_std: Array
+    #: The part of that σ which more readings would remove. All of it, unless it is given.
+    g_unknown: Any = None
+
+    def __post_init__(self) -> None:
+        if self.g_unknown is None:
+            object.__setattr__(self, "g_unknown", self.g_std)
 
     def __getitem__(self, rows: Any) -> "Belief":
         return Belief(*(values[rows] for values in vars(self).values()))

@@ -198,14 +198,14 @@ class Experience:
                 slopes[:, i - 1] = (means[0] - means[1:]) / MOVE
 
         def predict(points: Array) -> Belief:
-            out = np.empty((2, len(points), len(self.records)))
+            out = np.empty((3, len(points), len(self.records)))
             for i, record in enumerate(self.records):
                 out[:, :, i] = record.predict(inputs(points, i))
                 out[0, :, i] += record.shift if stand_ins[i] is None else 0
             if last is not None:
                 moves = last[:size] - points
                 out[0, :, 1:] += np.maximum((moves - moves.clip(-MOVE, MOVE)) @ slopes, 0)
-            return Belief(points, out[0, :, 0], out[1, :, 0], out[0, :, 1:], out[1, :, 1:])
+            return Belief(points, out[0, :, 0], out[1, :, 0], *out[:, :, 1:])
 
         return predict
 

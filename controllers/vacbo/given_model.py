@@ -26,9 +26,9 @@ class GivenModel:
     def fit(self, data: Data) -> None:
         self._model.fit(self._own(data.x), data.y, np.ones(len(data.y)), data.extra)
 
-    def predict(self, x: Array, doubt: float) -> tuple[Array, Array]:
+    def predict(self, x: Array, doubt: float) -> tuple[Array, Array, Array]:
         mean, std = self._model.predict(self._own(x))
-        return mean, np.hypot(std, self._is_limit * self._model.noise)
+        return mean, np.hypot(std, self._is_limit * self._model.noise), std
 
     def surprise(self, x: Array, y: float, extra: float, doubt: float) -> tuple[float, float]:
         return 0.0, 0.0

@@ -128,19 +128,19 @@ class TrendModel:
         v = blas.dtrsm(1.0, self.regressor.L_, cross.T, lower=True, overwrite_b=True)
         return mean, np.maximum(self.kernel.diag(x) - np.einsum("ij,ij->j", v, v), 1e-14)
 
-    def predict(self, x: Array, doubt: float) -> tuple[Array, Array]:
-        """Return the median and a σ: of a limit's reading upward, or of the objective downward.
-
-        `doubt` multiplies the part that is not noise.
-        """
+    def predict(self, x: Array, doubt: float) -> tuple[Array, Array, Array]:
+        """Return the median, and a σ with and without noise: of a limit's reading upward, or of
+        the objective downward. `doubt` multiplies the part of the first σ that is not noise."""
         mean, variance = self.latent(x)
         median, tiny = self.warp.back(mean), 1e-9 * self.size
         if self.least is None:
-            return median, median - self.warp.back(mean - np.sqrt(variance)) + tiny
+            unknown = median - self.warp.back(mean - np.sqrt(variance)) + tiny
+            return median, unknown, unknown
+        unknown = self.warp.back(mean + np.sqrt(variance)) - median
         # What varies from reading to reading may be the plant and not the sensor, so it counts.
         highest = self.warp.back(mean + TAIL * np.sqrt(doubt**2 * variance + self._scatter**2))
         highest += self._pole * np.maximum(highest - self._highest, 0)
-        return median, np.hypot((highest - median) / TAIL, self.noise) + tiny
+        return median, np.hypot((highest - median) / TAIL, self.noise) + tiny, unknown
 
     def surprise(self, x: Array, y: float, extra: float, doubt: float) -> tuple[float, float]:
         """Return how far a reading lies above its prediction: in σ, and in its own unit."""

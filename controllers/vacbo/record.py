@@ -135,11 +135,12 @@ class Record:
             self._tuned_spans = spans
         self._fitted = True
 
-    def predict(self, x: Array) -> tuple[Array, Array]:
+    def predict(self, x: Array) -> tuple[Array, Array, Array]:
         x[:, EPOCH] = self.epoch
-        mean, std = self.model.predict(x, self._early_doubt())
+        mean, std, unknown = self.model.predict(x, self._early_doubt())
         # Over whole windows a bad one is no sign of more to come, and the fitted noise covers it.
-        return mean, std * (self.widening if self._is_limit and not self.model.lagging else 1.0)
+        widened = self._is_limit and not self.model.lagging
+        return mean, std * (self.widening if widened else 1.0), unknown
 
     def _early_doubt(self) -> float:
         """Over whole windows, a limit that hardly moves is mostly one that a thermostat holds."""

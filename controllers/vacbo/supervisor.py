@@ -1,7 +1,6 @@
 """The decision: an allowance, a chance constraint, and the best of what they admit."""
 
 import copy
-import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -19,10 +18,11 @@ from ..acquisition import Acquisition
 from ..base import DEFAULT_MEMORY, RECOMMEND_CONFIDENCE
 from ..budget import Budget, Schedule, step_risk
 from ..options import check_memory, is_number, move_limits, require
+from ..search import Score
 from ..surrogate import Belief, Prediction
-from . import pace, snapshot
+from . import aims, pace, snapshot
 from .admission import Admission
-from .climb import Climb, Judge
+from .climb import Climb
 from .experience import Experience
 from .ground import SAME, View
 from .starting import make_models
@@ -32,16 +32,6 @@ from .stuck import why_stuck
 OPEN_SHARE = 0.5
 #: So is this share of the budget, by the end of the run: a late surprise must still fit.
 RESERVE = 0.4
-#: The set-points aimed at lie this many σ inside every limit.
-INSIDE = 0.5
-#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows. Over
-#: whole windows, σ is mostly the context's doing, and trying other set-points does not lessen it.
-HOPE, LAGGING_HOPE, FADING = 0.6, 0.3, 60
-#: Scouting past a limit needs new ground and a promise of this share of the gain so far, and stops
-#: once this share of a budget is spent.
-NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
-#: Further on, the objective must promise this share where every limit may hold, within this many σ.
-FAR_PROMISE, SCOUTING_SIGMAS = 0.2, 3
 #: After this many decisions in a row at the safe point, or with nothing admitted, it says why.
 STUCK = 8
 _STATE = ["budget", "experience", "decision", "_rng", "_current", "_recent", "_notices", "_at_safe"]
@@ -194,8 +184,8 @@ class Vacbo:
         unseen = experience.at_floor()
 
         def aimed(belief: Belief) -> Array:
-            inside = np.where(unseen, 1.0, (-belief.g_mean - INSIDE * belief.g_std) / admit.sizes)
-            return np.hstack([admit(belief), inside])
+            inside = (-belief.g_mean - aims.INSIDE * belief.g_std) / admit.sizes
+            return np.hstack([admit(belief), np.where(unseen, 1.0, inside)])
 
         checking = experience.checking
         chosen = search.pick(lambda belief: (-belief.mean, aimed(belief)))
@@ -204,9 +194,12 @@ class Vacbo:
             chosen = search.best(lambda belief: (admit.safety(belief), admit(belief)))
         else:
             proxy = self.decision["proxy"] = float(chosen.mean[0])
-            scout = None if checking else search.pick(self._scouting(search, view, admit, proxy))
+            scouting = aims.scouting(search.pool, view, admit, proxy, self.budget.spent_share)
+            scout = search.pick(scouting) if limits and not checking else None
             self.decision["aim"] = "check" if checking else "scout" if scout else "improve"
-            score = self._score(proxy, checking)
+            firsts = np.array([limit.first for limit in experience.limits])
+            prices = aims.prices(search.pool, chosen, tolerated, firsts, unseen)
+            score = self._score(proxy, checking, prices)
             chosen = scout or search.best(lambda belief: (score(belief), aimed(belief)))
         self.decision["candidates"] = len(search.pool.points)
         self.decision["admitted"] = int((admit(search.pool) >= 0).all(axis=1).sum())
@@ -214,36 +207,10 @@ class Vacbo:
             chosen, self.decision["fallback"] = admit.retreat(search)
         return chosen, search.pool[[0]]
 
-    def _score(self, proxy: float, checking: bool) -> Any:
+    def _score(self, proxy: float, checking: bool, prices: Array) -> Score:
         if callable(acquisition := self.acquisition):
             return lambda belief: acquisition(belief, proxy)
-        hope = 0.0 if checking else LAGGING_HOPE if self._lagging else HOPE
-        hope *= math.sqrt(min(self.budget.windows_left / FADING, 1))
-        return lambda belief: hope * belief.std - belief.mean
-
-    def _scouting(self, search: Climb, view: View, admit: Admission, proxy: float) -> Judge:
-        """Judge new ground on which the objective promises much, though a limit may not hold.
-
-        Only such points lead across a ridge to a better region.
-        """
-        gain = max(float(search.pool.mean[0]) - proxy, 0.0)
-        budget_left = SCOUTING_BUDGET - self.budget.spent_share if self.problem.constraints else -1
-
-        pool = search.pool
-        may_hold = (pool.g_mean < SCOUTING_SIGMAS * pool.g_std).all(axis=1)
-        if not (may_hold & (proxy - pool.mean > FAR_PROMISE * gain)).any():
-            budget_left = -1
-
-        def judge(belief: Belief) -> tuple[Array, Array]:
-            margins = [
-                proxy - belief.mean - belief.std - SCOUTING_PROMISE * gain,
-                view.distances(belief.points).min(axis=1) - NEW_GROUND,
-                (belief.g_mean + INSIDE * belief.g_std).max(axis=1, initial=-1),
-                np.full(len(belief.mean), budget_left),
-            ]
-            return -belief.mean, np.column_stack([admit(belief), *margins])
-
-        return judge
+        return aims.hopeful(0 if checking else self.budget.windows_left, self._lagging, prices)
 
     def _sigmas(self, risk: float) -> float:
         """The limits share the risk, so the product of their chances is at least 1 − risk."""

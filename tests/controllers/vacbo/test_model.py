@@ -128,6 +128,6 @@ def test_noise_and_an_idle_input_are_found():
     x = inputs(120)
     model, _ = fitted(x, 8 * x[:, 3] - 9 + np.random.default_rng(1).normal(0, 0.3, 120))
     points = np.array([[0, 0, 0, 0.5, 0.5, z, 1, 0] for z in (0, 1)])
-    mean, std = model.predict(points, 1)
+    mean, std, _ = model.predict(points, 1)
     np.testing.assert_allclose(mean, -5, atol=0.2)
     np.testing.assert_allclose(std, 0.3, atol=0.08)

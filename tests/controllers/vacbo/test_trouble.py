@@ -248,3 +248,41 @@ def test_a_day_without_the_limit_goes_as_far_as_the_last_day_with_it():
         g = max(12 * (a - 0.7), 0.0) if context["open"] else math.nan
         supervisor.tell(cosim.Observation({"a": a}, context, 2 - a, {"g": g}, initial=not day))
     assert tried[11] - 0.05 < tried[12] < 0.8 and tried[11] > 0.6
+
+
+def test_a_jump_in_the_objective_is_not_taken_for_a_change():
+    def objective(a, b, z):
+        return (1 + z) * (2 - a + (b - 0.5) ** 2 + 0.6 * (a > 0.66))
+
+    rows, _ = play(
+        lambda a, z, window: 12 * (a - 0.6 - 0.006 * window) + 2 * z, 70, 10, None, objective
+    )
+    assert not rows["notice"].str.contains("has changed", na=False).any()
+    assert 0.55 < rows["a"].tail(15).median() <= 0.66
+    checks = rows["a"][rows["aim"] == "check"]
+    assert len(checks) and checks.max() < 0.6
+
+
+def test_a_noisy_limit_is_tried_across_the_first_line():
+    """Only `a` moves the limit, so `b` is free to go to its bound."""
+    problem = cosim.Problem(
+        setpoints=BOX, constraints={"g": {"max": 0, "budget": 10, "step_budget": 4}}, windows=150
+    )
+    supervisor, point = Vacbo(problem, seed=0), problem.safe
+    for window, noise in enumerate(np.random.default_rng(0).normal(0, 2.5, 60)):
+        value, g = 3 - point["a"] - point["b"], {"g": 25 * (point["a"] - 0.6) + noise}
+        supervisor.tell(cosim.Observation(point, {}, value, g, initial=not window))
+        point = supervisor.ask({})
+    assert point["b"] > 0.8 and 0.25 < point["a"] < 0.5
+
+
+def test_a_few_noisy_days_do_not_turn_it_back():
+    """The building warms through over the first days, whatever the set-points."""
+    limit = {"max": 0, "budget": 10, "step_budget": 4, "reading": "worst"}
+    problem = cosim.Problem(setpoints=BOX, constraints={"g": limit}, windows=90)
+    supervisor, point, tried = Vacbo(problem, seed=0), problem.safe, []
+    for day, warming in enumerate([0, 3, 9, 16, 22, 22, 22, 22, 22, 22, 22, 22]):
+        value, g = 60 + warming - 15 * sum(point.values()), {"g": 8 * (point["a"] - 0.9)}
+        supervisor.tell(cosim.Observation(point, {}, value, g, initial=not day))
+        tried.append(sum((point := supervisor.ask({})).values()))
+    assert min(tried) > 0.2 and tried[-1] > 1.2

@@ -1,0 +1,70 @@
+"""What makes admitted set-points worth trying: hope, curiosity, and scouting past a limit."""
+
+import math
+
+import numpy as np
+
+from cosim.interfaces import Array
+
+from ..search import Score
+from ..surrogate import Belief
+from .admission import Admission
+from .climb import Judge
+from .ground import View
+
+#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows. Over
+#: whole windows, σ is mostly the context's doing, and trying other set-points does not lessen it.
+HOPE, LAGGING_HOPE, FADING = 0.6, 0.3, 60
+#: This many σ of a limit that binds count as room that may be won, and that fades too.
+CURIOSITY = 1.0
+#: A limit binds if its allowance is this few σ away, and is priced over at least this share of its
+#: first margin.
+BINDING, LEAST_RISE = 4.0, 0.25
+#: Scouting past a limit needs new ground and a promise of this share of the gain so far, and stops
+#: once this share of a budget is spent.
+NEW_GROUND, SCOUTING_PROMISE, SCOUTING_BUDGET = 0.035, 0.08, 0.25
+#: Further on, the objective must promise this share where every limit may hold, within this many σ.
+FAR_PROMISE, SCOUTING_SIGMAS = 0.2, 3
+#: The set-points aimed at lie this many σ inside every limit.
+INSIDE = 0.5
+
+
+def prices(safe: Belief, best: Belief, tolerated: Array, firsts: Array, unseen: Array) -> Array:
+    """Return what the objective has gained for a unit of each g; 0 for one that does not bind."""
+    binding = (tolerated - best.g_mean[0] < BINDING * best.g_std[0]) & np.logical_not(unseen)
+    rise = np.maximum(best.g_mean[0] - safe.g_mean[0], LEAST_RISE * np.abs(firsts))
+    gain = max(float(safe.mean[0] - best.mean[0]), 0.0) / max(binding.sum(), 1)
+    return np.asarray(gain * binding / np.where(rise > 0, rise, np.inf))
+
+
+def hopeful(windows_left: float, lagging: bool, prices: Array) -> Score:
+    """Score the objective as it may turn out, with the room that a limit may turn out to leave.
+
+    Without the second part, a noisy limit is only ever tried along the first line from the safe
+    point, since any step across that line must be paid for with a wider margin.
+    """
+    left = min(windows_left / FADING, 1)
+    hope, worth = (LAGGING_HOPE if lagging else HOPE) * math.sqrt(left), CURIOSITY * left * prices
+    return lambda belief: hope * belief.std - belief.mean + belief.g_unknown @ worth
+
+
+def scouting(pool: Belief, view: View, admit: Admission, proxy: float, spent: float) -> Judge:
+    """Judge new ground on which the objective promises much, though a limit may not hold.
+
+    Only such points lead across a ridge to a better region. `pool` starts with the safe point.
+    """
+    gain, budget_left = max(float(pool.mean[0]) - proxy, 0.0), SCOUTING_BUDGET - spent
+    may_hold = (pool.g_mean < SCOUTING_SIGMAS * pool.g_std).all(axis=1)
+    if not (may_hold & (proxy - pool.mean > FAR_PROMISE * gain)).any():
+        budget_left = -1
+
+    def judge(belief: Belief) -> tuple[Array, Array]:
+        margins = [
+            proxy - belief.mean - belief.std - SCOUTING_PROMISE * gain,
+            view.distances(belief.points).min(axis=1) - NEW_GROUND,
+            (belief.g_mean + INSIDE * belief.g_std).max(axis=1, initial=-1),
+            np.full(len(belief.mean), budget_left),
+        ]
+        return -belief.mean, np.column_stack([admit(belief), *margins])
+
+    return judge
