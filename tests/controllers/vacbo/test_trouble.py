@@ -250,17 +250,15 @@ def test_a_day_without_the_limit_goes_as_far_as_the_last_day_with_it():
     assert tried[11] - 0.05 < tried[12] < 0.8 and tried[11] > 0.6
 
 
-def test_a_jump_in_the_objective_is_not_taken_for_a_change():
-    def objective(a, b, z):
-        return (1 + z) * (2 - a + (b - 0.5) ** 2 + 0.6 * (a > 0.66))
-
-    rows, _ = play(
-        lambda a, z, window: 12 * (a - 0.6 - 0.006 * window) + 2 * z, 70, 10, None, objective
-    )
-    assert not rows["notice"].str.contains("has changed", na=False).any()
-    assert 0.55 < rows["a"].tail(15).median() <= 0.66
-    checks = rows["a"][rows["aim"] == "check"]
-    assert len(checks) and checks.max() < 0.6
+def test_a_jump_in_the_objective_is_checked_well_short_of_it():
+    """A check at the very edge might lie past the jump too, and pass for a change of the plant."""
+    supervisor = Vacbo(cosim.Problem(setpoints={"a": BOX["a"]}, windows=40), seed=0)
+    for window, a in enumerate([*np.linspace(0.1, 0.6, 12), 0.63]):
+        supervisor.tell(
+            cosim.Observation({"a": a}, {}, 2 - a + (a > 0.601), {}, initial=not window)
+        )
+        a = supervisor.ask({})["a"]
+    assert supervisor.decision["aim"] == "check" and 0.4 < a < 0.57
 
 
 def test_a_noisy_limit_is_tried_across_the_first_line():
