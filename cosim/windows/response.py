@@ -76,9 +76,9 @@ def forecasts(values: Array, before: Sequence[float], noise: float) -> list[Fore
     levels, y = _binned(values)
     y /= np.array(sizes)[:, None]
     tails = _tails()
-    seen = y @ tails.basis  # (2, rows, tails)
+    seen = (y @ tails.basis).reshape(rows, 2, -1)
     squares = seen * seen
-    unexplained = np.maximum((y * y).sum(axis=1, keepdims=True) - squares[0] - squares[1], 0)
+    unexplained = np.vecdot(y, y)[:, None] - squares[:, 0] - squares[:, 1]
     # Misfit is smooth, not independent from bin to bin, so it counts for more than noise.
     from_noise = [(noise / size) ** 2 / max(count * (1 - _SKIPPED) / _BINS, 1) for size in sizes]
     pairs = zip(from_noise, unexplained.min(axis=1).tolist(), strict=True)
@@ -87,18 +87,18 @@ def forecasts(values: Array, before: Sequence[float], noise: float) -> list[Fore
     )
 
     # Each mode's amplitude has a standard normal prior, in units of the response's size.
-    precision = np.reciprocal(tails.power + variance)
+    precision = np.reciprocal(tails.power + variance[:, None])
     squares *= precision
-    misses = unexplained / variance + squares[0] + squares[1] + tails.penalty
+    misses = unexplained / variance + squares[:, 0] + squares[:, 1] + tails.penalty
     weights = np.exp(-0.5 * np.minimum(misses - misses.min(axis=1, keepdims=True), 200))
-    weights *= np.sqrt(precision[0] * precision[1])
+    weights *= np.sqrt(precision[:, 0] * precision[:, 1])
     weights /= weights.sum(axis=1, keepdims=True)
     seen *= precision
-    paths = np.add(*((weights * seen) @ tails.ahead))
+    paths = (weights[:, None] * seen).reshape(rows, -1) @ tails.ahead
     seen *= tails.ends
     precision *= tails.squared_ends
-    between = seen[0] + seen[1] - paths[:, -1:]
-    doubts = (precision[0] + precision[1]) * variance + between * between
+    between = seen[:, 0] + seen[:, 1] - paths[:, -1:]
+    doubts = (precision[:, 0] + precision[:, 1]) * variance + between * between
     spreads = np.vecdot(weights, doubts).tolist()
     return [
         Forecast(
@@ -114,21 +114,19 @@ def forecasts(values: Array, before: Sequence[float], noise: float) -> list[Fore
 
 def _binned(values: Array) -> tuple[list[float], Array]:
     """Return the mean of each row's bins, and the bins less that mean."""
-    left, right, share, averaging = _sampling(values.shape[1])
-    points = values.take(left, axis=1)
-    points += (values.take(right, axis=1) - points) * share
-    bins = points.reshape(len(values), _BINS, -1) @ averaging
+    places, shares = _sampling(values.shape[1])
+    bins = np.vecdot(values.take(places, axis=1), shares)
     means = bins.sum(axis=1, keepdims=True) / _BINS
     return means[:, 0].tolist(), bins - means
 
 
 @functools.lru_cache(256)
-def _sampling(count: int) -> tuple[Any, Any, Array, Array]:
-    """Return where to interpolate `count` samples, so that every bin averages equally many."""
+def _sampling(count: int) -> tuple[Any, Array]:
+    """Return each bin's samples and their shares, such that it averages evenly spaced points."""
     per_bin = math.ceil(count * (1 - _SKIPPED) / _BINS)
-    grid = _bin_centres(_BINS * per_bin) * count - 1
+    grid = (_bin_centres(_BINS * per_bin) * count - 1).reshape(_BINS, per_bin)
     left = grid.astype(int)
-    return left, left + 1, grid - left, np.full(per_bin, 1 / per_bin)
+    return np.hstack([left, left + 1]), np.hstack([left + 1 - grid, grid - left]) / per_bin
 
 
 def _bin_centres(count: int) -> Array:
@@ -138,10 +136,10 @@ def _bin_centres(count: int) -> Array:
 class _Tails(NamedTuple):
     """The singular value decomposition of each tail's two modes."""
 
-    #: (2, bins, tails), and the squared singular values (2, 1, tails).
+    #: (bins, 2 × tails), and the squared singular values (2, tails).
     basis: Array
     power: Array
-    #: Each mode's future (2, tails, ahead) and its end (2, 1, tails), times its singular value.
+    #: Each mode's future (2 × tails, ahead) and its end (2, tails), times its singular value.
     ahead: Array
     ends: Array
     #: The squares of the ends as they are.
@@ -172,7 +170,8 @@ def _tails() -> _Tails:
     stacked -= stacked[:, :, :_BINS].mean(axis=2, keepdims=True)
     rotation, strength, basis = np.linalg.svd(stacked[:, :, :_BINS], full_matrices=False)
     futures = rotation.transpose(0, 2, 1) @ stacked[:, :, _BINS:]
-    strength, ends = strength.T[:, None], futures[:, :, -1].T[:, None]
-    ahead = futures.transpose(1, 0, 2) * strength.transpose(0, 2, 1)
-    parts = basis.transpose(1, 2, 0), strength**2, ahead, ends * strength, ends**2, -2 * log_prior
+    strength, ends = strength.T, futures[:, :, -1].T
+    ahead = (futures.transpose(1, 0, 2) * strength[:, :, None]).reshape(-1, len(_AHEAD))
+    basis = basis.transpose(2, 1, 0).reshape(_BINS, -1)
+    parts = basis, strength**2, ahead, ends * strength, ends**2, -2 * log_prior
     return _Tails(*map(np.ascontiguousarray, parts))

@@ -14,6 +14,8 @@ from cosim.windows import response
 
 #: The default floor of the settling band, as a share of the signal's range so far in the run.
 FLOOR_SHARE = 0.005
+#: The shares of a window between which slopes are fitted.
+_PARTS = (0.6, 0.8), (0.8, 1), (0.75, 1)
 
 
 class Outlook(NamedTuple):
@@ -64,7 +66,7 @@ class Samples:
         drifts, rows = [0.0], values[None]
         if earlier := float(self.drift[column]):
             # The drift as it was, or what is left of it: the weather may have turned.
-            left = sorted([0.0, _slope(self.times, values, 0.75, 1), 1.5 * earlier])[1]
+            left = sorted([0.0, self._slopes[column][2], 1.5 * earlier])[1]
             drifts += [earlier, left] if left else [earlier]
             rows = values - np.array(drifts)[:, None] * (self.times - self.times[-1])
         starts = [before + drift * float(self.times[-1]) for drift in drifts]
@@ -89,23 +91,25 @@ class Samples:
     def steady_slopes(self) -> Array:
         """Return each signal's slope where it ends on a straight line, else the drift as it was."""
         slopes = self.drift.copy()
-        for column, values in enumerate(self.values.T):
-            early, late = _slope(self.times, values, 0.6, 0.8), _slope(self.times, values, 0.8, 1)
+        for column, (early, late, _) in enumerate(self._slopes):
             if abs(early - late) <= 0.3 * abs(late):
                 slopes[column] = late
         return slopes
 
-
-def _slope(times: Array, values: Array, begin: float, end: float) -> float:
-    """Fit a line to a part of evenly spaced samples."""
-    first, last = int(begin * len(times)), int(end * len(times))
-    if last - first < 2:
-        return 0.0
-    rise = float(_slope_weights(last - first) @ (values[first:last] - values[first]))
-    return rise / float(times[1] - times[0])
+    @functools.cached_property
+    def _slopes(self) -> list[list[float]]:
+        """For each signal, the slopes of lines through each of `_PARTS`."""
+        step = float(self.times[-1] - self.times[-2]) if len(self.times) > 1 else 1.0
+        rises = (self.values - self.values[-1]).T @ _slope_weights(len(self.times))
+        return [[rise / step for rise in row] for row in rises.tolist()]
 
 
 @functools.lru_cache(256)
 def _slope_weights(count: int) -> Array:
-    centred = np.arange(count) - (count - 1) / 2
-    return np.asarray(centred / (centred @ centred))
+    weights = np.zeros((count, len(_PARTS)))
+    for column, (begin, end) in enumerate(_PARTS):
+        first, last = int(begin * count), int(end * count)
+        if last - first > 1:
+            centred = np.arange(last - first) - (last - first - 1) / 2
+            weights[first:last, column] = centred / (centred @ centred)
+    return weights
