@@ -43,7 +43,7 @@ LIMIT = {"linear": (2.8, 0.45), "context": (0.35, 1.2), "bend": (3.0, 2.0)}
 STEEPER = 1.5
 #: With n readings, a limit's scatter is at least this / n². Otherwise the first few, which lie
 #: nearly on a line, would pass for exact knowledge of the slopes across it.
-YOUNG_SCATTER = 0.25
+YOUNG_SCATTER = 0.5
 #: Where whole windows are read, and not steady values, more carries over. The set-points are then
 #: also a small part of what moves the objective, which a few noisy days must not hide.
 LAGGING_LIMIT = {"carried": (0.4, 1.5)}

@@ -81,6 +81,11 @@ class Record:
         """Whether it has read nothing but its floor."""
         return self.model.floor == max(reading.y for reading in self.believed)
 
+    @property
+    def young(self) -> bool:
+        """Whether it has fewer than 3 readings per input."""
+        return self.seen < 3 * self._inputs()
+
     def add(self, reading: Reading, ground: Ground) -> Verdict:
         z, reading.error = self._surprise(reading)
         reading.epoch, reading.number = self.epoch, self.seen
