@@ -89,8 +89,9 @@ def plain_floats(cells: Cells, decimal: str | None) -> Array | None:
     if not letters.size or letters.shape[1] == WIDEST:
         return None
     lines = np.concatenate([letters, np.full((len(letters), 1), ord("\n"), np.uint8)], axis=1)
-    text = lines.tobytes().translate(bytes.maketrans(b"\0", b" "))
-    if text.translate(None, b"0123456789+-.,eE \n"):
+    text = lines.tobytes().translate(None, b"\0")
+    whole = len(text) == (cells.ends - cells.starts + 1).sum()  # no cell had a NUL of its own
+    if not whole or text.translate(None, b"0123456789+-.,eE \n"):
         return None
     marks = [mark for mark in ".," if mark.encode() in text]
     if marks and marks != [decimal or decimal_mark(cells[row] for row in range(len(cells)))]:
