@@ -100,4 +100,5 @@ if __name__ == "__main__":
                 rows.append([part, both[0]["family"][0], *texts])
         common.markdown("the share, the budgets kept and the most windows past the cap", rows)
     if "peer" in given.only:
-        by_family("BoTorch", measure([d.short, d.smooth, d.steep, d.noisy], given.seeds, PEER))
+        for name, supervisor in {"vacbo": "vacbo", "BoTorch": PEER}.items():
+            by_family(name, measure([d.short, d.smooth, d.steep, d.noisy], given.seeds, supervisor))

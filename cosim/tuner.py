@@ -147,7 +147,7 @@ class Tuner:
         if decision.get("notice"):
             log.warning("%s", decision["notice"])
         if decision.get("stuck") and decision["stuck"] != before.get("stuck"):
-            log.warning("the supervisor is held at the safe point: %s", decision["stuck"])
+            log.warning("the supervisor is held at or near the safe point: %s", decision["stuck"])
         return dict(setpoints)
 
     def tell(

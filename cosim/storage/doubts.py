@@ -41,14 +41,13 @@ def doubts(
 
 
 def stuck(decisions: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Return a warning if the supervisor was held at the safe point in its last decisions."""
+    """Return a warning if the supervisor was stuck in its last decisions."""
     reasons = [decision["stuck"] for decision in decisions[-_LAST:] if decision.get("stuck")]
     if not reasons:
         return []
     count = sum(bool(decision.get("stuck")) for decision in decisions)
-    return [
-        f"the supervisor was held at the safe point for {count} of its decisions: {reasons[-1]}"
-    ]
+    where = "held at or near the safe point"
+    return [f"the supervisor was {where} for {count} of its decisions: {reasons[-1]}"]
 
 
 def _no_response(summary: Mapping[str, Any]) -> str:

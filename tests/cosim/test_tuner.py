@@ -257,7 +257,7 @@ def test_notices_are_logged_once_and_reported(tmp_path, caplog):
             tuner.tell(1, {"heat": 0})
     assert caplog.messages == [
         "A jump.",
-        "the supervisor is held at the safe point: Too <hot>.",
+        "the supervisor is held at or near the safe point: Too <hot>.",
         "A jump.",
     ]
     assert cli("report", tmp_path) == 0

@@ -57,7 +57,7 @@ def test_stuck_counts_only_at_the_end(until, warned):
             return super().ask(context)
 
     found = cosim.run(lag_scenario(run={"windows": 8}, supervisor=Stuck)).summary["warnings"]
-    held = "the supervisor was held at the safe point for 8 of its decisions"
+    held = "the supervisor was held at or near the safe point for 8 of its decisions"
     assert found == [f"{held}: The limit is out of reach."] * warned
 
 
