@@ -16,6 +16,7 @@ from ..surrogate import Belief
 from .given_model import GivenModel
 from .ground import FAILURE, OBJECTIVE, SAME, Ground, View
 from .kernel import TIME
+from .limit import Limit
 from .model import TrendModel
 from .reading import Reading
 from .record import Record, Verdict
@@ -30,33 +31,6 @@ STRETCH, FAR = 0.35, 1.5
 #: What the rest of the move carries over is added in proportion, if it is adverse.
 MOVE = 0.1
 _MOST_EXEMPT = 100
-
-
-class Limit:
-    """What is known of one constraint beside its readings."""
-
-    def __init__(self, name: str, cap: float) -> None:
-        self.name, self.cap = name, cap
-        #: Its first g, which comes from a safe point unless there was a warm start.
-        self.first = math.nan
-        #: How often it was broken severely and unforeseen, since it last changed.
-        self.hits = 0
-        #: Contexts under which it did not apply.
-        self.exempt: list[Array] = []
-        #: Of an exceedance: the most hours in a window, and the deepest margin with its sum.
-        self.hours, self.deepest = 0.0, (0.0, 0.0)
-
-    def depth(self, violation: float) -> float:
-        """Return the g that the model may reach, for a reading of at most `violation`.
-
-        An exceedance is modelled by its margin. It is at most that margin times the hours, and
-        once one has been seen, it is taken to grow with the margin's square.
-        """
-        if not self.hours:
-            return violation
-        margin, total = self.deepest
-        share = violation / total if total > 0 else 0.0
-        return max(violation / self.hours, margin * min(math.sqrt(share), share))
 
 
 class Experience:
@@ -154,8 +128,8 @@ class Experience:
     def view(self, context: Array) -> View:
         """Return the ground. Where no limit is expected to apply, it is that of their stand-in."""
         stand_ins = [self._stand_in(i, context) for i in range(len(self.limits))]
-        if stand_ins and all(stand_in is not None for stand_in in stand_ins):
-            context = np.asarray(stand_ins[0])
+        if all(stand_ins) and (first := next(iter(stand_ins), None)):
+            context = first.x[self._space.size :]
         jumps = [r.x for r in self.records[0].doubted if r.error > 0 and not r.refuted]
         for x in jumps:
             self.ground.withdraw(x)
@@ -181,9 +155,11 @@ class Experience:
 
         def inputs(points: Array, i: int) -> Array:
             x = np.zeros((len(points), 2 * width + 2))
-            x[:, width : width + size], x[:, TIME] = points, self._time
-            x[:, width + size : TIME] = context if stand_ins[i] is None else stand_ins[i]
-            if last is not None and stand_ins[i] is None:
+            x[:, width : width + size] = points
+            x[:, width + size : TIME], x[:, TIME] = context, self._time
+            if stand_in := stand_ins[i]:
+                x[:, width + size : TIME], x[:, TIME] = stand_in.x[size:], stand_in.time
+            elif last is not None:
                 x[:, size:width] = last[size:] - context
                 x[:, :size] = (last[:size] - points).clip(-MOVE, MOVE) if i else 0
             return x
@@ -219,18 +195,21 @@ class Experience:
             if len(g := g[np.isfinite(g)]):
                 record.abrupt = bool(FAR * np.ptp(g) < -g.max() * self._covered)
 
-    def _stand_in(self, i: int, context: Array) -> Array | None:
-        """Where a limit is not expected to apply, return the last context under which it did.
+    def _stand_in(self, i: int, context: Array) -> Reading | None:
+        """Where a limit is not expected to apply, return a reading from when it last did.
 
-        Going by that stays careful, since what is done on a Sunday can hurt on the Monday.
+        Going by that stays careful, since what is done on a Sunday can hurt on the Monday. A lone
+        retreat to the safe point is passed over, or it would last for the whole weekend.
         """
         if not self.limits[i].exempt or not len(context):
             return None
-        applied = [r.x[self._space.size :] for r in self.records[1 + i].believed]
+        size, readings = self._space.size, self.records[1 + i].believed
+        applied = [r.x[size:] for r in readings]
         met = np.vstack([applied, self.limits[i].exempt])
         # A tree finds the signals that decide it, such as the hour, and ignores the weather.
         tree = DecisionTreeClassifier(random_state=0).fit(met, np.arange(len(met)) >= len(applied))
-        return applied[-1] if tree.predict(context[None])[0] else None
+        away = [r for r in readings[-2:] if np.abs(r.x[:size] - self._space.safe[0]).max() >= SAME]
+        return (away or readings)[-1] if tree.predict(context[None])[0] else None
 
     def _note(
         self, limit: Limit, observation: Observation, reading: Reading, record: Record

@@ -18,9 +18,10 @@ import sklearn
 from cosim.supervision.ledger import Ledger
 
 from ..budget import Budget
-from .experience import Experience, Limit
+from .experience import Experience
 from .ground import Ground
 from .kernel import TrendKernel
+from .limit import Limit
 from .model import Regressor, TrendModel
 from .reading import Reading
 from .record import Record

@@ -284,3 +284,20 @@ def test_a_few_noisy_days_do_not_turn_it_back():
         supervisor.tell(cosim.Observation(point, {}, value, g, initial=not day))
         tried.append(sum((point := supervisor.ask({})).values()))
     assert min(tried) > 0.2 and tried[-1] > 1.2
+
+
+def test_a_limit_is_not_forgotten_over_a_long_weekend():
+    """The limit wanders, and Friday's last hour is spent at the safe point."""
+    problem = cosim.Problem(
+        setpoints={"a": BOX["a"]},
+        constraints={"g": {"max": 0, "when": "open", "budget": 10, "step_budget": 4}},
+        context=("open",),
+        windows=100,
+    )
+    supervisor, tried = Vacbo(problem, seed=0), []
+    for hour in range(100):
+        context = {"open": float(hour < 40)}
+        tried.append(a := supervisor.ask(context)["a"] if hour not in (0, 39) else 0.1)
+        g = 8 * (a - 0.7) + 2.5 * math.sin(hour / 5) if context["open"] else math.nan
+        supervisor.tell(cosim.Observation({"a": a}, context, 2 - a, {"g": g}, initial=not hour))
+    assert min(tried[45:]) > 0.3 and np.ptp(tried[60:]) < 0.05

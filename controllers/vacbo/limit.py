@@ -1,0 +1,30 @@
+"""What is known of one constraint beside its readings."""
+
+import math
+
+from cosim.interfaces import Array
+
+
+class Limit:
+    def __init__(self, name: str, cap: float) -> None:
+        self.name, self.cap = name, cap
+        #: Its first g, which comes from a safe point unless there was a warm start.
+        self.first = math.nan
+        #: How often it was broken severely and unforeseen, since it last changed.
+        self.hits = 0
+        #: Contexts under which it did not apply.
+        self.exempt: list[Array] = []
+        #: Of an exceedance: the most hours in a window, and the deepest margin with its sum.
+        self.hours, self.deepest = 0.0, (0.0, 0.0)
+
+    def depth(self, violation: float) -> float:
+        """Return the g that the model may reach, for a reading of at most `violation`.
+
+        An exceedance is modelled by its margin. It is at most that margin times the hours, and
+        once one has been seen, it is taken to grow with the margin's square.
+        """
+        if not self.hours:
+            return violation
+        margin, total = self.deepest
+        share = violation / total if total > 0 else 0.0
+        return max(violation / self.hours, margin * min(math.sqrt(share), share))
