@@ -224,7 +224,10 @@ class Experience:
             )
             if isinstance(record.model, TrendModel):  # the cap is in unit × hours, and g is not
                 record.model.least = 0.0
-        reading.cost = self.problem.constraints[limit.name].charge(observation.charged[limit.name])
+        charged = observation.charged[limit.name]
+        reading.cost = self.problem.constraints[limit.name].charge(charged)
+        # Over whole windows, a lone violation within the cap is a bad day rather than a bad sensor.
+        reading.refundable = 0.0 if record.model.lagging and charged <= limit.cap else reading.cost
 
     def _burns(self, i: int, observation: Observation, reading: Reading, verdict: Verdict) -> bool:
         limit, ground = self.limits[i], self.ground

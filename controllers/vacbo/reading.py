@@ -19,6 +19,8 @@ class Reading:
     #: Variance beside the noise, and what it was charged.
     extra: float = 0.0
     cost: float = 0.0
+    #: How much of that is given back if it turns out to be false.
+    refundable: float = 0.0
     #: The number of sudden changes before it, and of readings.
     epoch: int = 0
     number: int = 0

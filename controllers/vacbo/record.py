@@ -107,7 +107,7 @@ class Record:
             if not (old.refuted or (old.confirmed and old.cost)) and self._refutes(
                 reading, old, ground
             ):
-                old.refuted, self.refund = True, self.refund + old.cost
+                old.refuted, self.refund = True, self.refund + old.refundable
         square = min(z * z, 25.0) if z > 0 else min(z * z, 1.0) / 2
         self._squares += RECENCY * (square - self._squares)
         if abs(z) > ODD:
@@ -237,7 +237,7 @@ class Record:
 
     def _vouch(self, readings: list[Reading]) -> None:
         for reading in readings:
-            self.refund -= reading.cost * reading.refuted
+            self.refund -= reading.refundable * reading.refuted
             reading.confirmed, reading.refuted = True, False
 
     def _confirm(self, readings: list[Reading]) -> None:

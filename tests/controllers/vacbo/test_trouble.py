@@ -174,9 +174,9 @@ def test_a_sudden_change_is_noticed_and_so_is_its_end():
 
 
 def test_a_false_reading_is_checked_and_refunded():
-    rows, _ = play(straight, told=lambda g, window: 60.0 if window == 20 else g)
-    assert rows["g_allowance"][21] == 0 and rows["g"][21] < -5
-    assert rows["g"][23:].min() > -1.5 and rows["g_allowance"].iloc[-1] > 3
+    rows, _ = play(straight, told=lambda g, window: 60.0 if window == 23 else g)
+    assert rows["g_allowance"][24] == 0 and rows["g"][24] < -5
+    assert rows["g"][26:].min() > -1.5 and rows["g_allowance"].iloc[-1] > 3
     assert rows["notice"].str.contains("taken as false", na=False).sum() == 1
 
 
@@ -301,3 +301,16 @@ def test_a_limit_is_not_forgotten_over_a_long_weekend():
         g = 8 * (a - 0.7) + 2.5 * math.sin(hour / 5) if context["open"] else math.nan
         supervisor.tell(cosim.Observation({"a": a}, context, 2 - a, {"g": g}, initial=not hour))
     assert min(tried[45:]) > 0.3 and np.ptp(tried[60:]) < 0.05
+
+
+@pytest.mark.parametrize(("spike", "refund"), [(1.5, 0), (30, 900)])
+def test_a_bad_day_stays_charged_unless_it_is_past_all_belief(spike, refund):
+    limit = {"max": 0, "budget": 10, "step_budget": 4, "reading": "worst"}
+    problem = cosim.Problem(setpoints={"a": BOX["a"]}, constraints={"g": limit}, windows=40)
+    supervisor, point = Vacbo(problem, seed=0), problem.safe
+    for day in range(40):
+        g = {"g": spike if day == 20 else 8 * (point["a"] - 0.9)}
+        supervisor.tell(cosim.Observation(point, {}, (point["a"] - 0.6) ** 2, g, initial=not day))
+        point = supervisor.ask({})
+    record = supervisor.experience.records[1]
+    assert [reading.refuted for reading in record.doubted] == [True] and record.refund == refund
