@@ -10,6 +10,7 @@ from matplotlib import colormaps
 
 from cosim.errors import InputError
 from cosim.files.views import latest
+from cosim.interfaces import Array
 from cosim.report import drawing
 from cosim.report.drawing import BLUE, GREY, PALE, RED, picture
 from cosim.report.figures import shown_unit
@@ -18,6 +19,8 @@ from cosim.report.verdict import listed, settings
 from cosim.storage import run_folder
 from cosim.storage.lookup_table import LookupTable, read_lookup
 
+#: A curve is vague where its σ is this many times its least.
+_VAGUE = 30
 _MOST_COLUMNS, _MOST_LINES, _MOST_NOTICES = 4, 4, 8
 
 
@@ -51,7 +54,7 @@ def responses(learned: Mapping[str, Any], subject: Subject) -> list[Section]:
     text = (
         f"{_binding(learned, subject)} Each plot moves one set-point away from those "
         f"recommended{under}. The line is what the supervisor expects, and the band two standard "
-        "deviations either way."
+        "deviations either way. Where it knows next to nothing, there is no line."
     )
     signals = list(learned["responses"][names[0]]["signals"])
     sections = []
@@ -151,16 +154,25 @@ def _respond(panels: Any, curves: list[Any], signal: str, subject: Subject) -> N
     means = [factor * level] if limit else []
     for axes, curve in zip(panels, curves, strict=True):
         mean, std = np.array(curve["signals"][signal], dtype=float)
+        known = _known(mean, std) if limit else True
         mean, std = factor * (level + sign * mean), factor * std
         band = curve["values"], mean - 2 * std, mean + 2 * std
+        mean = np.where(known, mean, np.nan)
         axes.fill_between(*band, color=PALE, alpha=0.6, linewidth=0)
         axes.plot(curve["values"], mean, color=BLUE, marker="o" * (len(mean) < 12), markersize=3)
         if limit:
             axes.axhline(factor * level, color=RED, linewidth=1, linestyle="--", label="limit")
-        means += [mean.min(), mean.max(), *(mean[std.argmin()] + np.array([-2, 2]) * std.min())]
+        means += [np.nanmin(mean), np.nanmax(mean)]
+        means += [mean[std.argmin()] + sigmas * std.min() for sigmas in (-2, 2)]
     if (room := 0.3 * np.ptp(means)) > 0:  # far from the data, the band would flatten the line
         panels[0].set_ylim(min(means) - room, max(means) + room)
     panels[0].set_ylabel(titled(name, unit))
+
+
+def _known(g: Array, std: Array) -> Any:
+    """Return where a limit's curve says anything. Far from the data it may run off to any size."""
+    near = (std <= _VAGUE * std.min()) | (std <= np.abs(g))
+    return near | (std <= np.ptp(np.r_[g[near], 0]))
 
 
 def _influence(table: LookupTable, signal: str) -> tuple[bool, float]:
