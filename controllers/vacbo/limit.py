@@ -4,6 +4,10 @@ import math
 
 from cosim.interfaces import Array
 
+#: The first exceedance is taken to be at its worst for this share of a window, or for an hour.
+#: With all of the window, a budget in kelvin-hours would buy too little ever to show one.
+FIRST_SPELL = 0.2
+
 
 class Limit:
     def __init__(self, name: str, cap: float) -> None:
@@ -26,5 +30,7 @@ class Limit:
         if not self.hours:
             return violation
         margin, total = self.deepest
-        share = violation / total if total > 0 else 0.0
+        if total <= 0:
+            return violation / min(self.hours, max(FIRST_SPELL * self.hours, 1.0))
+        share = violation / total
         return max(violation / self.hours, margin * min(math.sqrt(share), share))

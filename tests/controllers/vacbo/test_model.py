@@ -11,6 +11,7 @@ from sklearn.gaussian_process.kernels import DotProduct, Matern
 from controllers.vacbo.floor import propagate
 from controllers.vacbo.hyperparameters import NOISE, Evidence, prior
 from controllers.vacbo.kernel import TrendKernel
+from controllers.vacbo.limit import Limit
 from controllers.vacbo.model import Data, TrendModel
 from controllers.vacbo.warp import Warp
 
@@ -131,3 +132,13 @@ def test_noise_and_an_idle_input_are_found():
     mean, std, _ = model.predict(points, 1)
     np.testing.assert_allclose(mean, -5, atol=0.2)
     np.testing.assert_allclose(std, 0.3, atol=0.08)
+
+
+@pytest.mark.parametrize(
+    ("hours", "deepest", "depth"),
+    [(0, (0, 0), 1.0), (0.5, (0, 0), 2.0), (2, (0, 0), 1.0), (10, (0, 0), 0.5), (10, (3, 0.25), 6)],
+)
+def test_the_depth_that_a_kelvin_hour_buys(hours, deepest, depth):
+    limit = Limit("T", 2.0)
+    limit.hours, limit.deepest = hours, deepest
+    assert limit.depth(1.0) == pytest.approx(depth)
