@@ -43,7 +43,7 @@ PARTS = {
     "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
     "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
     "Lean": ({"starting.LAGGING_LEAN": 0.0}, [HOUSE]),
-    "Early doubt of whole windows": ({"hyperparameters.LAGGING_SCATTER": 0.0}, [HOUSE]),
+    "Early doubt of totals": ({"hyperparameters.TOTAL_SCATTER": 0.0}, [HOUSE]),
     "Hope": ({"aims.HOPE": 0.0}, [d.few_levels]),
     "Curiosity": ({"aims.CURIOSITY": 0.0}, [d.hidden_cause]),
     "Widening": ({"record.RECENCY": 0.0}, [machines.servers]),

@@ -217,6 +217,8 @@ class Problem(Spec):
     context: tuple[str, ...] = ()
     windows: Annotated[int, Field(ge=0), few_enough] = 150
     also_safe: list[dict[str, Finite]] = Field(default_factory=list)
+    #: How the objective is read, if that is known.
+    reading: Reading | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -71,6 +71,7 @@ def play(seed: int, supervisor: Any, reading: str = "exceedance", **options: Any
         constraints={"T": {"min": 20, "reading": reading, "budget": BUDGET} | budgets},
         context=("outside", "workday"),
         windows=DAYS - 1,
+        reading="integral",
     )
     tuner, state = CheckedSupervisor(supervisor, problem, seed, options), np.full(2, 19.5)
     rows, seconds = [], 0.0

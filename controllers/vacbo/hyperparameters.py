@@ -48,10 +48,11 @@ YOUNG_SCATTER = 0.5
 #: also a small part of what moves the objective, which a few noisy days must not hide.
 LAGGING_LIMIT = {"carried": (0.4, 1.5)}
 LAGGING_OBJECTIVE = {"carried": (0.6, 1.0), "set-point": (0.17, 0.6)}
-#: And its scatter is at least this / n, or the first few would be explained by the set-points.
-LAGGING_SCATTER = 4.0
 #: That weight doubles with this many readings.
 LAGGING_READINGS = 70
+#: If it is a total too, its scatter is at least this / n, or the set-points would be made to
+#: explain the first few days.
+TOTAL_SCATTER = 4.0
 #: A room that its thermostat holds shows only the rare day on which it did not. That day must not
 #: be put down to the weather or the day before, or no other day would look safe.
 HELD_LIMIT = {"carried": (0.2, 1.0), "context": (0.15, 1.0)}
@@ -80,7 +81,13 @@ class Prior:
 
 
 def prior(
-    notches: Array, spans: Array, readings: int, is_limit: bool, lagging: bool, held: bool = False
+    notches: Array,
+    spans: Array,
+    readings: int,
+    is_limit: bool,
+    lagging: bool,
+    held: bool = False,
+    total: bool = False,
 ) -> Prior:
     priors = PRIORS | (LIMIT if is_limit else {})
     priors |= (LAGGING_LIMIT if is_limit else LAGGING_OBJECTIVE) if lagging else {}
@@ -101,9 +108,7 @@ def prior(
     medians, widths = np.array(rows).T
     low, shared = np.full(len(rows), -3.0), np.zeros(len(rows))
     low[[NOISE, SCATTER]] = -2.0, -1.3  # some noise must stay, or every wrinkle is taken as exact
-    young = (
-        YOUNG_SCATTER / readings**2 if is_limit else min(LAGGING_SCATTER / readings, 1) * lagging
-    )
+    young = YOUNG_SCATTER / readings**2 if is_limit else total * min(TOTAL_SCATTER / readings, 1)
     low[SCATTER] = max(
         low[SCATTER], math.log(max(young / medians[SCATTER], 1e-9)) / widths[SCATTER]
     )

@@ -57,10 +57,13 @@ class Regressor(GaussianProcessRegressor):  # type: ignore[misc]
 class TrendModel:
     """`lean` is the prior mean's slope along each set-point, and `notches` has their steps.
     `least` is a size to assume for a limit's g; the objective has None. `lagging` says that
-    windows are likely to carry over."""
+    windows are likely to carry over, and `total` that the objective is read over all of one."""
 
-    def __init__(self, lean: Array, notches: Array, least: float | None, lagging: bool) -> None:
+    def __init__(
+        self, lean: Array, notches: Array, least: float | None, lagging: bool, total: bool = False
+    ) -> None:
         self._lean, self._notches, self.least, self.lagging = lean, notches, least, lagging
+        self._total = total
         self._logs: Array | None = None
         self._sites: dict[tuple[float, ...], list[float]] = {}
         self.floor: float | None = None
@@ -87,7 +90,8 @@ class TrendModel:
             size *= FLOORED_SIZE if floored.any() else 1
         self.warp = Warp(float(y.min()), size if size > 1e-9 * abs(y[0]) else abs(y[0]) or 1.0, 1.0)
         self._centre = data.x[:, len(self._lean) + len(spans) : EPOCH].mean(axis=0)
-        priors = prior(self._notches, spans, len(y), is_limit, self.lagging, self.lagging and flat)
+        held = self.lagging and flat
+        priors = prior(self._notches, spans, len(y), is_limit, self.lagging, held, self._total)
         if len(y) < 3 or not (is_limit or np.ptp(y)):
             self._adopt(priors.centre)
             return 0.0

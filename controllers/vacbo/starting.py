@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from cosim.problem import Problem
+from cosim.problem import STEADY_READINGS, Problem
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
 
@@ -26,7 +26,11 @@ def make_models(
     space = Space(problem)
     lean = (LAGGING_LEAN if lagging else LEAN) * (2 * space.safe[0] - 1)
     lean /= math.sqrt(max(space.size / 3, 1))
-    models: list[TrendModel | GivenModel] = [TrendModel(lean, space.notch, None, lagging)]
+    if problem.reading:
+        total = lagging and problem.reading not in STEADY_READINGS
+    else:
+        total = any(limit.reading == "exceedance" for limit in problem.constraints.values())
+    models: list[TrendModel | GivenModel] = [TrendModel(lean, space.notch, None, lagging, total)]
     for cap in map(window_cap, problem.constraints.values()):
         models.append(TrendModel(0 * lean, space.notch, cap if cap < math.inf else 0.0, lagging))
     for i in range(len(models)):

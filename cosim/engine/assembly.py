@@ -157,6 +157,7 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
         context=tuple(context),
         windows=windows,
         also_safe=scenario.also_safe,
+        reading=scenario.readings[0],
     )
 
 

@@ -277,7 +277,7 @@ def test_a_noisy_limit_is_tried_across_the_first_line():
 def test_a_few_noisy_days_do_not_turn_it_back():
     """The building warms through over the first days, whatever the set-points."""
     limit = {"max": 0, "budget": 10, "step_budget": 4, "reading": "worst"}
-    problem = cosim.Problem(setpoints=BOX, constraints={"g": limit}, windows=90)
+    problem = cosim.Problem(setpoints=BOX, constraints={"g": limit}, windows=90, reading="integral")
     supervisor, point, tried = Vacbo(problem, seed=0), problem.safe, []
     for day, warming in enumerate([0, 3, 9, 16, 22, 22, 22, 22, 22, 22, 22, 22]):
         value, g = 60 + warming - 15 * sum(point.values()), {"g": 8 * (point["a"] - 0.9)}
