@@ -32,7 +32,7 @@ def desk(tmp_path, monkeypatch):
 @pytest.mark.parametrize("script", sorted(ROOT.glob("scenarios/*.py")), ids=lambda path: path.name)
 def test_script(script, desk, monkeypatch, capsys):
     if "optuna" in script.name:  # PyTorch, once loaded, would make every later fork slow
-        if not importlib.util.find_spec("optuna"):
+        if not all(map(importlib.util.find_spec, ["optuna", "torch"])):
             pytest.skip("Optuna is not installed")
         assert subprocess.check_output([sys.executable, script])
         return

@@ -21,6 +21,7 @@ class Admission:
         self._safe_broken = experience.safe_broken
         self.sizes = np.array([record.model.size for record in self._records])
         self._tolerated, self._sigmas = np.minimum(tolerated, 1e6 * self.sizes), sigmas
+        self._last: tuple[Belief | None, Array] = None, np.empty(0)
 
     def __call__(self, belief: Belief) -> Array:
         """Return margins (candidates, k), none of which may be negative."""
@@ -51,5 +52,8 @@ class Admission:
         )
 
     def _ground(self, belief: Belief) -> Array:
-        spare = (self._radii - self._view.distances(belief.points)).max(axis=1)
-        return np.column_stack([spare, self._view.clearances(belief.points)])
+        """A pool is judged several times in a row, so the last answer is kept."""
+        if self._last[0] is not belief:
+            spare = (self._radii - self._view.distances(belief.points)).max(axis=1)
+            self._last = belief, np.column_stack([spare, self._view.clearances(belief.points)])
+        return self._last[1]

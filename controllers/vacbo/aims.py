@@ -48,22 +48,24 @@ def hopeful(windows_left: float, lagging: bool, prices: Array) -> Score:
     return lambda belief: hope * belief.std - belief.mean + belief.g_unknown @ worth
 
 
-def scouting(pool: Belief, view: View, admit: Admission, proxy: float, spent: float) -> Judge:
+def scouting(
+    pool: Belief, view: View, admit: Admission, proxy: float, spent: float
+) -> Judge | None:
     """Judge new ground on which the objective promises much, though a limit may not hold.
 
     Only such points lead across a ridge to a better region. `pool` starts with the safe point.
+    Return None if nothing is worth scouting for, or too much has been spent.
     """
-    gain, budget_left = max(float(pool.mean[0]) - proxy, 0.0), SCOUTING_BUDGET - spent
+    gain = max(float(pool.mean[0]) - proxy, 0.0)
     may_hold = (pool.g_mean < SCOUTING_SIGMAS * pool.g_std).all(axis=1)
-    if not (may_hold & (proxy - pool.mean > FAR_PROMISE * gain)).any():
-        budget_left = -1
+    if spent > SCOUTING_BUDGET or not (may_hold & (proxy - pool.mean > FAR_PROMISE * gain)).any():
+        return None
 
     def judge(belief: Belief) -> tuple[Array, Array]:
         margins = [
             proxy - belief.mean - belief.std - SCOUTING_PROMISE * gain,
             view.distances(belief.points).min(axis=1) - NEW_GROUND,
             (belief.g_mean + INSIDE * belief.g_std).max(axis=1, initial=-1),
-            np.full(len(belief.mean), budget_left),
         ]
         return -belief.mean, np.column_stack([admit(belief), *margins])
 

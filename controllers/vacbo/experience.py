@@ -1,7 +1,7 @@
 """Everything that `vacbo` has been told, and what it predicts from that."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,9 @@ from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
 
-from ..surrogate import Belief
+from .forecast import Forecast
 from .given_model import GivenModel
 from .ground import FAILURE, OBJECTIVE, SAME, Ground, View
-from .kernel import TIME
 from .limit import Limit
 from .model import TrendModel
 from .reading import Reading
@@ -27,9 +26,6 @@ BURN_SHARE = 0.1
 RAMP = 3
 #: A limit is abrupt if, at the rate of the first STRETCH from the safe point, it would be FAR away.
 STRETCH, FAR = 0.35, 1.5
-#: A limit is predicted for a move of at most this, or a long retreat would look doubtful itself.
-#: What the rest of the move carries over is added in proportion, if it is adverse.
-MOVE = 0.1
 _MOST_EXEMPT = 100
 
 
@@ -143,47 +139,11 @@ class Experience:
         burns += [(x, OBJECTIVE) for x in jumps]
         return self.ground.view(context, burns, self.wall_hits(), self.checking)
 
-    def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
-        """Return predictions for the next window or, if `steady`, for one like its forerunner.
-
-        The objective is always that of set-points held on, or a move would get credit for what it
-        borrows from the next window.
-        """
-        size, width = self._space.size, self._space.size + len(context)
-        stand_ins = [None, *(self._stand_in(i, context) for i in range(len(self.limits)))]
+    def predictor(self, context: Array, steady: bool) -> Forecast:
+        """Return predictions for the next window or, if `steady`, for one like its forerunner."""
+        stand_ins = [self._stand_in(i, context) for i in range(len(self.limits))]
         last = None if steady else self._last
-
-        def inputs(points: Array, i: int) -> Array:
-            x = np.zeros((len(points), 2 * width + 2))
-            x[:, width : width + size] = points
-            x[:, width + size : TIME], x[:, TIME] = context, self._time
-            if stand_in := stand_ins[i]:
-                x[:, width + size : TIME], x[:, TIME] = stand_in.x[size:], stand_in.time
-            elif last is not None:
-                x[:, size:width] = last[size:] - context
-                x[:, :size] = (last[:size] - points).clip(-MOVE, MOVE) if i else 0
-            return x
-
-        # What each limit carries over of a move, per unit along each set-point.
-        slopes = np.zeros((size, len(self.limits)))
-        for i, record in enumerate(self.records[1:], 1):
-            if last is not None and stand_ins[i] is None:
-                x = inputs(np.tile(last[:size], (size + 1, 1)), i)
-                x[1:, :size] -= MOVE * np.eye(size)
-                means = record.predict(x)[0]
-                slopes[:, i - 1] = (means[0] - means[1:]) / MOVE
-
-        def predict(points: Array) -> Belief:
-            out = np.empty((3, len(points), len(self.records)))
-            for i, record in enumerate(self.records):
-                out[:, :, i] = record.predict(inputs(points, i))
-                out[0, :, i] += record.shift if stand_ins[i] is None else 0
-            if last is not None:
-                moves = last[:size] - points
-                out[0, :, 1:] += np.maximum((moves - moves.clip(-MOVE, MOVE)) @ slopes, 0)
-            return Belief(points, out[0, :, 0], out[1, :, 0], *out[:, :, 1:])
-
-        return predict
+        return Forecast(self.records, stand_ins, self._space.size, context, self._time, last)
 
     def _judge_abruptness(self, point: Array) -> None:
         """Nobody states a limit that is out of reach, so one that seems to be will steepen."""

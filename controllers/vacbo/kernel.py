@@ -1,6 +1,6 @@
 """The kernel of `vacbo`: a quadratic trend and a Matérn 5/2 term, over time as well."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.gaussian_process.kernels import Kernel
@@ -12,6 +12,16 @@ LINEAR, QUADRATIC, ROUGH, WANDER, CHANGED, CARRIED = range(6)
 AMPLITUDES = 6
 #: The last two columns of an input row.
 TIME, EPOCH = -2, -1
+
+
+class Placed(NamedTuple):
+    """Input rows as the kernel needs them. A time or epoch that all rows share is kept once."""
+
+    u: Array
+    squares: Array
+    norms: Array
+    time: Array
+    epoch: Array
 
 
 class TrendKernel(Kernel):  # type: ignore[misc]
@@ -32,15 +42,33 @@ class TrendKernel(Kernel):  # type: ignore[misc]
         own = np.exp(logs[AMPLITUDES:])
         self._weights = np.concatenate([np.exp(logs[CARRIED]) * own[:-1], own])
         self._origin = np.concatenate([0 * centre[:-1], centre])
+        self._variances: list[float] = np.exp(2 * logs[:CARRIED]).tolist()
 
     def __call__(self, X: Array, Y: Array | None = None, eval_gradient: bool = False) -> Array:
-        return np.asarray(self._terms(X, X if Y is None else Y)[0])
+        placed = self.place(X)
+        return self.between(placed, placed if Y is None else self.place(Y))
 
     def diag(self, X: Array) -> Array:
-        squares, a = self.weighted(X) ** 2, np.exp(2 * self.logs[:AMPLITUDES])
-        p = squares.sum(axis=1)
-        k = 2 + a[LINEAR] * p + a[QUADRATIC] / 2 * (p * p + (squares * squares).sum(axis=1))
-        return np.asarray(k + a[ROUGH] + a[WANDER] * X[:, TIME] + a[CHANGED] * (p + 1))
+        return self.own(self.place(X))
+
+    def place(self, x: Array) -> Placed:
+        u = self.weighted(x)
+        squares, shared = u * u, (x[:, TIME:] == x[0, TIME:]).all(axis=0).tolist()
+        time, epoch = (x[: 1 if shared[column] else None, column] for column in (TIME, EPOCH))
+        return Placed(u, squares, np.einsum("ij,ij->i", u, u), time, epoch)
+
+    def between(self, x: Placed, y: Placed) -> Array:
+        return np.asarray(self._terms(x, y)[0])
+
+    def own(self, x: Placed) -> Array:
+        """Return each row's prior variance."""
+        a, p = self._variances, x.norms
+        k = a[QUADRATIC] / 2 * (p * p + np.einsum("ij,ij->i", x.squares, x.squares))
+        k += (a[LINEAR] + a[CHANGED]) * p + (2 + a[ROUGH] + a[CHANGED] + a[WANDER] * x.time)
+        return np.asarray(k)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or bool(super().__eq__(other))
 
     def __sklearn_clone__(self) -> "TrendKernel":
         """It is never changed, so every fit may share it."""
@@ -54,15 +82,16 @@ class TrendKernel(Kernel):  # type: ignore[misc]
 
     def with_slopes(self, x: Array) -> tuple[Array, Any]:
         """Return k(x, x), and a function from a symmetric W to Σ W ∘ ∂k/∂logs."""
-        k, p, q, matern, r, decay, same = self._terms(x, x)
-        u, a = self.weighted(x), np.exp(2 * self.logs[:AMPLITUDES])
+        placed = self.place(x)
+        k, p, matern, r, decay, same = self._terms(placed, placed)
+        u, squares, a = placed.u, placed.squares, np.array(self._variances)
 
         def slopes(w: Array) -> Array:
-            own, wp = w * same, w * p
+            own, wp, by_square = w * same, w * p, (squares * (w @ squares)).sum(axis=0)
             earlier = np.minimum.outer(x[:, TIME], x[:, TIME])
             sums = [
                 wp.sum(),
-                (np.vdot(wp, p) + np.vdot(w, q)) / 2,
+                (np.vdot(wp, p) + by_square.sum()) / 2,
                 np.vdot(w, matern),
                 np.vdot(w, earlier),
                 np.vdot(own, p) + np.vdot(own, matern),
@@ -70,40 +99,33 @@ class TrendKernel(Kernel):  # type: ignore[misc]
             own *= a[CHANGED]
             by_p = a[LINEAR] * w + own + a[QUADRATIC] * wp
             by_r = (a[ROUGH] * w + own) * (1 + r) * decay
-            squares = u * u
             by_weight = 2 * (u * (by_p @ u)).sum(axis=0)
-            by_weight += 2 * a[QUADRATIC] * (squares * (w @ squares)).sum(axis=0)
+            by_weight += 2 * a[QUADRATIC] * by_square
             by_weight -= 10 / 3 * (by_r.sum(axis=1) @ squares - (u * (by_r @ u)).sum(axis=0))
             carried, by_weight = np.split(by_weight, [len(self.centre) - 1])
             by_weight[:-1] += carried
-            return np.concatenate([2 * a[:CARRIED] * sums, [carried.sum()], by_weight])
+            return np.concatenate([2 * a * sums, [carried.sum()], by_weight])
 
         return k, slopes
 
-    def _terms(self, x: Array, y: Array) -> tuple[Any, ...]:
-        u, a = self.weighted(x), np.exp(2 * self.logs[:AMPLITUDES])
-        v = u if y is x else self.weighted(y)
-        uu, vv = u * u, v * v
-        p, q = u @ v.T, uu @ vv.T
-        r = (5 * uu.sum(axis=1))[:, None] + 5 * vv.sum(axis=1)
-        r -= 10 * p
+    def _terms(self, x: Placed, y: Placed) -> tuple[Any, ...]:
+        """Most of a decision's time is spent here, so it works in place."""
+        a, same = self._variances, x.epoch[:, None] == y.epoch
+        p, k = x.u @ y.u.T, x.squares @ y.squares.T
+        r = -10 * p
+        r += 5 * y.norms
+        r += 5 * x.norms[:, None]
         np.sqrt(np.abs(r, out=r), out=r)
-        decay = np.exp(-r)
+        decay = np.negative(r)
+        np.exp(decay, out=decay)
         matern = r * (1 / 3)
         matern += 1
         matern *= r
         matern += 1
         matern *= decay
-        k = p * p
-        k += q
+        k += (term := p * p)
         k *= a[QUADRATIC] / 2
-        k += a[WANDER] * np.minimum.outer(x[:, TIME], y[:, TIME])
-        same: Any = 1.0
-        if x[:, EPOCH].min() == y[:, EPOCH].max() and x[:, EPOCH].max() == y[:, EPOCH].min():
-            k += (a[LINEAR] + a[CHANGED]) * p
-            k += (a[ROUGH] + a[CHANGED]) * matern
-            k += 2
-        else:
-            same = x[:, EPOCH, None] == y[:, EPOCH]
-            k += 1 + a[LINEAR] * p + a[ROUGH] * matern + same * (1 + a[CHANGED] * (p + matern))
-        return k, p, q, matern, r, decay, same
+        k += np.multiply(p, a[LINEAR] + a[CHANGED] * same, out=term)
+        k += np.multiply(matern, a[ROUGH] + a[CHANGED] * same, out=term)
+        k += np.minimum(a[WANDER] * x.time[:, None] + 1, a[WANDER] * y.time + 1) + same
+        return k, p, matern, r, decay, same

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
-from sklearn import config_context
-from sklearn.gaussian_process import GaussianProcessRegressor
+from scipy.linalg import lapack
 
 from cosim.interfaces import Array
 
 from .floor import inverse_of, propagate
 from .hyperparameters import BEND, JITTER, MOST_BEND, NOISE, Evidence, most_probable, prior
 from .kernel import EPOCH, TrendKernel
+from .regressor import Regressor
 from .warp import Warp
 
 #: A limit's σ is that of a normal distribution with the same quantile this far out.
@@ -38,20 +37,6 @@ class Data:
     x: Array
     y: Array
     extra: Array
-
-
-class Regressor(GaussianProcessRegressor):  # type: ignore[misc]
-    @classmethod
-    def of(cls, kernel: TrendKernel, x: Array, targets: Array, variance: Array) -> "Regressor":
-        regressor = cls(kernel, alpha=variance, optimizer=None, copy_X_train=False)
-        with config_context(assume_finite=True, skip_parameter_validation=True):
-            regressor.fit(x, targets)
-        return regressor
-
-    def log_marginal_likelihood(self, *arguments: Any, **options: Any) -> Any:
-        """`fit` asks for it before it has factorised, which would double its cost."""
-        fitted = hasattr(self, "L_")
-        return super().log_marginal_likelihood(*arguments, **options) if fitted else math.nan
 
 
 class TrendModel:
@@ -123,28 +108,31 @@ class TrendModel:
             stand_ins[floored], spread[floored] = self._propagate(data, floored, 3).T
             stand_ins[floored] -= self._offset
             targets[floored] = (k @ (inverse_of(k + np.diag(spread))[0] @ stand_ins))[floored]
-        self.regressor = Regressor.of(self.kernel, data.x, targets, variance)
+        readings = self.kernel, data.x, targets, variance
+        self.regressor: Regressor = (
+            self.regressor.refitted(*readings)
+            if hasattr(self, "regressor")
+            else Regressor.of(*readings, len(targets))
+        )
 
     def latent(self, x: Array) -> tuple[Array, Array]:
         """Return the mean and variance on the warped scale, without noise."""
-        cross = self.kernel(x, self.regressor.X_train_)
-        mean = self._offset + self._tilt(x) + cross @ self.regressor.alpha_
-        v = blas.dtrsm(1.0, self.regressor.L_, cross.T, lower=True, overwrite_b=True)
-        return mean, np.maximum(self.kernel.diag(x) - np.einsum("ij,ij->j", v, v), 1e-14)
+        mean, variance = self.regressor.latent(x)
+        return mean + (self._offset + self._tilt(x)), variance
 
     def predict(self, x: Array, doubt: float) -> tuple[Array, Array, Array]:
         """Return the median, and a σ with and without noise: of a limit's reading upward, or of
         the objective downward. `doubt` multiplies the part of the first σ that is not noise."""
         mean, variance = self.latent(x)
-        median, tiny = self.warp.back(mean), 1e-9 * self.size
+        std, tiny = np.sqrt(variance), 1e-9 * self.size
         if self.least is None:
-            unknown = median - self.warp.back(mean - np.sqrt(variance)) + tiny
-            return median, unknown, unknown
-        unknown = self.warp.back(mean + np.sqrt(variance)) - median
+            median, lower = self.warp.back(np.array([mean, mean - std]))
+            return median, (unknown := median - lower + tiny), unknown
         # What varies from reading to reading may be the plant and not the sensor, so it counts.
-        highest = self.warp.back(mean + TAIL * np.sqrt(doubt**2 * variance + self._scatter**2))
+        tail = TAIL * np.hypot(doubt * std, self._scatter)
+        median, upper, highest = self.warp.back(np.array([mean, mean + std, mean + tail]))
         highest += self._pole * np.maximum(highest - self._highest, 0)
-        return median, np.hypot((highest - median) / TAIL, self.noise) + tiny, unknown
+        return median, np.hypot((highest - median) / TAIL, self.noise) + tiny, upper - median
 
     def surprise(self, x: Array, y: float, extra: float, doubt: float) -> tuple[float, float]:
         """Return how far a reading lies above its prediction: in σ, and in its own unit."""
@@ -173,9 +161,11 @@ class TrendModel:
         noise, self._scatter, bend = np.exp(logs[NOISE:]).tolist()
         self.noise, self.warp = noise * self.size, self.warp.bent(bend)
 
-    def _tilt(self, x: Array) -> Array:
+    def _tilt(self, x: Array) -> Any:
+        if self.least is not None:
+            return 0.0
         first, count = len(self._centre) - 1, len(self._lean)
-        return np.asarray((x[:, first : first + count] - self._centre[:count]) @ self._lean)
+        return (x[:, first : first + count] - self._centre[:count]) @ self._lean
 
     def _noise(self, y: Array, extra: Any) -> Array:
         """Return the variance of readings on the warped scale."""

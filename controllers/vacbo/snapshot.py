@@ -22,9 +22,10 @@ from .experience import Experience
 from .ground import Ground
 from .kernel import TrendKernel
 from .limit import Limit
-from .model import Regressor, TrendModel
+from .model import TrendModel
 from .reading import Reading
 from .record import Record
+from .regressor import Regressor
 from .warp import Warp
 
 _CLASSES = {
@@ -87,7 +88,8 @@ def _take_apart(value: Any) -> tuple[str, Any]:
         case TrendKernel():
             return "kernel", [value.logs, value.centre]
         case Regressor():
-            return "regressor", [value.kernel, value.X_train_, value.y_train_, value.alpha]
+            readings = value.X_train_, value.y_train_, value.alpha
+            return "regressor", [value.kernel, *readings, value.at_once]
     if type(value) not in _CLASSES.values():
         raise ForeignError
     return type(value).__name__, [" ".join(vars(value)), *vars(value).values()]

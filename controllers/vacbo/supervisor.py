@@ -197,7 +197,7 @@ class Vacbo:
             scouting = aims.scouting(search.pool, view, admit, proxy, self.budget.spent_share)
             # While little is known, anything may seem to lie beyond a limit.
             ripe = limits and not (checking or experience.records[0].young)
-            scout = search.pick(scouting) if ripe else None
+            scout = search.pick(scouting) if ripe and scouting else None
             self.decision["aim"] = "check" if checking else "scout" if scout else "improve"
             firsts = np.array([limit.first for limit in experience.limits])
             prices = aims.prices(search.pool, chosen, tolerated, firsts, unseen)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
+from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import DotProduct, Matern
 
 from controllers.vacbo.floor import propagate
@@ -13,6 +14,7 @@ from controllers.vacbo.hyperparameters import NOISE, Evidence, prior
 from controllers.vacbo.kernel import TrendKernel
 from controllers.vacbo.limit import Limit
 from controllers.vacbo.model import Data, TrendModel
+from controllers.vacbo.regressor import Regressor
 from controllers.vacbo.warp import Warp
 
 
@@ -97,6 +99,20 @@ def test_prediction_and_leaving_out_equal_scikit_learn():
     mean, std = new.predict(x[:1], return_std=True)
     z = (old.y_train_[0] - mean) / np.sqrt(std**2 + old.alpha[0])
     assert model.left_out(data)[0][0] == pytest.approx(z[0], rel=1e-3)
+
+
+@given(st.integers(0, 1000), st.integers(1, 19), st.integers(1, 3))
+def test_readings_added_one_by_one_equal_a_fit_of_all(seed, at_once, epochs):
+    x, rng = inputs(20, seed, epochs), np.random.default_rng(seed)
+    kernel, y, noise = TrendKernel(rng.normal(0, 0.5, 10), np.full(4, 0.5)), x[:, 3], x[:, 4] + 0.01
+    ours = Regressor.of(kernel, x[:at_once], y[:at_once], noise[:at_once], at_once)
+    for n in range(at_once + 1, 21):
+        ours = ours.refitted(kernel, x[:n], y[:n] - y[:n].mean(), noise[:n])
+    theirs = GaussianProcessRegressor(kernel, alpha=noise, optimizer=None).fit(x, y - y.mean())
+    mean, std = theirs.predict(ahead := inputs(5, seed + 1), return_std=True)
+    assert ours.at_once == at_once
+    np.testing.assert_allclose(ours.latent(ahead), [mean, std**2], atol=1e-5)
+    assert ours.refitted(kernel, inputs(21), np.ones(21), np.ones(21)).at_once == 21
 
 
 def test_floored_readings_against_rejection_sampling():
