@@ -54,7 +54,7 @@ PARTS = {
         {"record.WILD": math.inf, "record.BELIED": math.inf},
         [d.false_readings, d.change],
     ),
-    "Burns": ({"ground.MOST_BURNS": 0, "experience.RAMP": 0}, [machines.surge]),
+    "Burns": ({"burns.MOST_BURNS": 0}, [machines.surge]),
     "Scouting": ({"aims.SCOUTING_BUDGET": -1.0}, [d.ridge]),
 }
 COLUMNS = ["Of oracle", "Least", "Budgets kept", "Most windows past the cap"]

@@ -37,6 +37,12 @@ class Case:
     false_share: float = 0.0
     #: Set-points other than a plain range from 0 to 1, by position.
     setpoints: dict[int, dict[str, Any]] = field(default_factory=dict)
+    #: Only this many windows are played, though the supervisor plans for all of them.
+    played: int | None = None
+
+    @property
+    def windows(self) -> range:
+        return range(len(self.contexts))[: self.played]
 
     def problem(self, budget: float = BUDGET) -> cosim.Problem:
         limits = self.function(self.safe, self.contexts[0], 0.0)[1]
@@ -58,7 +64,7 @@ class Case:
         """Return the best feasible objective in each window."""
         space, rng = Space(self.problem()), np.random.default_rng(0)
         spread, best, values = qmc.Sobol(space.size, seed=0).random(2048), self.safe, []
-        for window in range(len(self.contexts)):
+        for window in self.windows:
             best = self._best(window, space.snap(np.vstack([self.safe, best, spread])))
             for radius in np.geomspace(0.1, 0.001, 7):
                 near = best + radius * rng.standard_normal((200, space.size))
@@ -87,7 +93,7 @@ def play(
     case: Case, oracle: Array, supervisor: Any, seed: int, budget: float = BUDGET, **options: Any
 ) -> dict[str, Any]:
     """Return the share of the oracle's saving, all exploration counted, and what it cost."""
-    problem, windows = case.problem(budget), range(len(case.contexts))
+    problem, windows = case.problem(budget), case.windows
     space, tuner = Space(problem), CheckedSupervisor(supervisor, problem, seed, options)
     at_safe = np.array([case.at(window, case.safe)[0] for window in windows])
     sensor, rows, last = _Sensor(case, float((at_safe - oracle).mean()), seed), [], None
@@ -110,7 +116,7 @@ def play(
         "cost": float(costs.sum(axis=0).max()),
         "kept": bool(costs.sum(axis=0).max() <= budget and costs.max() <= step_budget),
         "past_cap": int((costs > step_budget).any(axis=1).sum()),
-        "seconds": (time.process_time() - began) / problem.windows,
+        "seconds": (time.process_time() - began) / (len(windows) - 1),
         "windows": rows,
     }
 

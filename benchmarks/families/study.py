@@ -18,13 +18,14 @@ Family = Callable[[np.random.Generator], Case]
 _CACHE = joblib.Memory("runs/benchmarks/oracles", verbose=0)
 
 
-def make(family: Family, seed: int) -> tuple[Case, Array]:
+def make(family: Family, seed: int, played: int | None = None) -> tuple[Case, Array]:
     """Return a family's plant for a seed, and its oracle."""
     case = family(np.random.default_rng(seed))
+    case.played = played
     probe = np.random.default_rng(0).random((9, len(case.safe)))
     values = [np.c_[case.at(w, probe)].round(9) for w in range(0, len(case.contexts), 6)]
     with one_thread():
-        return case, _oracle(joblib.hash([case.contexts, values]), case)
+        return case, _oracle(joblib.hash([case.contexts[:played], values]), case)
 
 
 @_CACHE.cache(ignore=["case"])
@@ -37,6 +38,7 @@ def measure(
     seeds: Sequence[int],
     supervisor: Any,
     constants: Mapping[str, Any] | None = None,
+    played: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Return a row per family and seed. `constants` are patched into controllers.vacbo."""
@@ -49,7 +51,7 @@ def measure(
             if family in houses.FAMILIES:
                 result = family(seed, supervisor, **options)
             else:
-                result = play(*make(family, seed), supervisor, seed, **options)
+                result = play(*make(family, seed, played), supervisor, seed, **options)
         del result["windows"]
         return {"family": family.__name__.replace("_", " "), "seed": seed} | result
 

@@ -8,7 +8,7 @@ from cosim.interfaces import Array
 from ..surrogate import Belief
 from .climb import Climb
 from .experience import Experience
-from .ground import View
+from .view import View
 
 
 class Admission:
@@ -55,5 +55,5 @@ class Admission:
         """A pool is judged several times in a row, so the last answer is kept."""
         if self._last[0] is not belief:
             spare = (self._radii - self._view.distances(belief.points)).max(axis=1)
-            self._last = belief, np.column_stack([spare, self._view.clearances(belief.points)])
+            self._last = belief, np.column_stack([spare, *self._view.clearances(belief.points)])
         return self._last[1]

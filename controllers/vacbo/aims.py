@@ -10,7 +10,7 @@ from ..search import Score
 from ..surrogate import Belief
 from .admission import Admission
 from .climb import Judge
-from .ground import View
+from .view import View
 
 #: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows. Over
 #: whole windows, σ is mostly the context's doing, and trying other set-points does not lessen it.

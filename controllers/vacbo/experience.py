@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from sklearn.tree import DecisionTreeClassifier
@@ -12,18 +13,19 @@ from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
 
+from .burns import FAILURE, Burns
 from .forecast import Forecast
 from .given_model import GivenModel
-from .ground import FAILURE, OBJECTIVE, SAME, Ground, View
+from .ground import SAME, Ground
 from .limit import Limit
 from .model import TrendModel
+from .objective import ObjectiveRecord
 from .reading import Reading
 from .record import Record, Verdict
+from .view import View
 
 #: A violation is a burn if it passes the cap of one window, and this share of the first margin.
 BURN_SHARE = 0.1
-#: A limit shows itself coming if it has this many readings near it for each hit after the first.
-RAMP = 3
 #: A limit is abrupt if, at the rate of the first STRETCH from the safe point, it would be FAR away.
 STRETCH, FAR = 0.35, 1.5
 _MOST_EXEMPT = 100
@@ -40,15 +42,22 @@ class Experience:
     ) -> None:
         self.problem, self._space, self._signals = problem, space, signals
         #: The objective's, then each constraint's.
-        self.records = [Record(model, memory, bool(i)) for i, model in enumerate(models)]
+        self.records = [
+            ObjectiveRecord(models[0], memory, space.safe[0]),
+            *(Record(model, memory, is_limit=True) for model in models[1:]),
+        ]
         self.limits = [Limit(name, window_cap(c)) for name, c in problem.constraints.items()]
-        self.ground = Ground(space, len(signals), len(self.limits))
+        self.ground, self.burns = Ground(space, len(signals), len(self.limits)), Burns()
         #: The windows away from the safe point since the last burn.
         self.calm = 0
         #: Whether a safe point broke a limit when one was last tried.
         self.safe_broken = False
         self._time = self._covered = 0.0
         self._last: Array | None = None
+
+    @property
+    def objective(self) -> ObjectiveRecord:
+        return cast(ObjectiveRecord, self.records[0])
 
     @property
     def ready(self) -> bool:
@@ -58,20 +67,6 @@ class Experience:
     @property
     def checking(self) -> bool:
         return any(record.checking for record in self.records)
-
-    def wall_hits(self) -> int:
-        """Return how often a limit that is never seen coming has been hit, counted up to 2.
-
-        No model can place such a limit.
-        """
-        most = 0
-        for limit, record in zip(self.limits, self.records[1:], strict=True):
-            if (hits := limit.hits - sum(r.refuted and r.cost > 0 for r in record.doubted)) >= 2:
-                near = min(limit.first / 2, 0), limit.depth(limit.cap)
-                if sum(near[0] < r.y <= near[1] for r in record.since_change()) < RAMP * (hits - 1):
-                    return 2
-            most = max(most, int(hits == 1 and record.abrupt))
-        return most
 
     def at_floor(self) -> Any:
         """Return which limits have read nothing but their floor."""
@@ -87,7 +82,7 @@ class Experience:
         self.ground.meet(context)
         last, self._last = self._last, None if observation.prior or observation.failed else x
         if observation.failed:  # a made-up value would wreck the fit, so the place is only shunned
-            self.ground.burn(x, FAILURE)
+            self.burns.add(x, FAILURE)
             return []
         carried = 0 * x if last is None or observation.prior else last - x
         g = observation.constraints | observation.margins
@@ -105,7 +100,7 @@ class Experience:
             notices += _notices(name, reading, verdict, record.refund > refund)
         if np.abs(point - self._space.safe).max(axis=1).min() < SAME:
             self.safe_broken = any(g > 0 for g in observation.constraints.values())
-        if not burnt and self.wall_hits() < 2:
+        if not burnt:
             self.ground.add(x, np.array(list(values.values())[1:]))
             self._judge_abruptness(point)
         moved = not observation.initial and bool((point != self._space.safe[0]).any())
@@ -121,29 +116,20 @@ class Experience:
             if any(reading.y == limit.first for reading in record.doubted):
                 limit.first = record.believed[0].y
 
-    def view(self, context: Array) -> View:
+    def view(self, context: Array, advice: bool = False) -> View:
         """Return the ground. Where no limit is expected to apply, it is that of their stand-in."""
         stand_ins = [self._stand_in(i, context) for i in range(len(self.limits))]
         if all(stand_ins) and (first := next(iter(stand_ins), None)):
             context = first.x[self._space.size :]
-        jumps = [r.x for r in self.records[0].doubted if r.error > 0 and not r.refuted]
-        for x in jumps:
-            self.ground.withdraw(x)
-        false = {
-            (tuple(r.x), i - 1)
-            for i, own in enumerate(self.records)
-            for r in own.doubted
-            if i and r.refuted
-        }
-        burns = [(x, cause) for x, cause in self.ground.burns if (tuple(x), cause) not in false]
-        burns += [(x, OBJECTIVE) for x in jumps]
-        return self.ground.view(context, burns, self.wall_hits(), self.checking)
+        burns = self.burns.barriers(self.ground, self.limits, self.records, context, advice)
+        return View(self.ground, context, *burns, self.checking)
 
     def predictor(self, context: Array, steady: bool) -> Forecast:
         """Return predictions for the next window or, if `steady`, for one like its forerunner."""
         stand_ins = [self._stand_in(i, context) for i in range(len(self.limits))]
         last = None if steady else self._last
-        return Forecast(self.records, stand_ins, self._space.size, context, self._time, last)
+        toll = partial(self.objective.toll, context=context, advice=steady)
+        return Forecast(self.records, stand_ins, self._space.size, context, self._time, last, toll)
 
     def _judge_abruptness(self, point: Array) -> None:
         """Nobody states a limit that is out of reach, so one that seems to be will steepen."""
@@ -190,15 +176,16 @@ class Experience:
         reading.refundable = 0.0 if record.model.lagging and charged <= limit.cap else reading.cost
 
     def _burns(self, i: int, observation: Observation, reading: Reading, verdict: Verdict) -> bool:
-        limit, ground = self.limits[i], self.ground
+        limit = self.limits[i]
         severe = observation.constraints[limit.name] > max(limit.cap, BURN_SHARE * abs(limit.first))
         if verdict in ("changed", "moved"):  # the old burns were another plant's
-            ground.burns, limit.hits = [burn for burn in ground.burns if burn[1] != i], 0
+            self.burns.forget(i)
+            limit.hits = 0
         if verdict == "moved":  # and so was the tried ground
             readings, limit.hits = self.records[1 + i].since_change(), 1
-            ground.keep_only([r.x for r in readings if r.y <= 0])
+            self.ground.keep_only([r.x for r in readings if r.y <= 0])
             for hit in (r for r in readings if r.y > 0):
-                ground.burn(hit.x, i)
+                self.burns.add(hit.x, i)
             return reading.y > 0
         # Where the model expected as much, nothing better was known, and there is no news in it.
         foreseen = min(limit.depth(limit.cap), 0.75 * reading.y)
@@ -206,7 +193,7 @@ class Experience:
         odd = reading.error > 0 and (verdict == "wild" or reading.confirmed)
         if verdict == "changed" or not (odd or (severe and not expected)):
             return False
-        ground.burn(reading.x, i)
+        self.burns.add(reading.x, i)
         limit.hits += severe and not observation.prior
         return True
 

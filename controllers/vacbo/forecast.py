@@ -1,6 +1,6 @@
 """What each signal is expected to read in one window, as a function of its set-points."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Forecast:
     and the context of the window before, or is None if that was like this one.
 
     The objective is always that of set-points held on, or a move would get credit for what it
-    borrows from the next window.
+    borrows from the next window. `toll` is what a jump adds to it.
     """
 
     def __init__(
@@ -31,6 +31,7 @@ class Forecast:
         context: Array,
         time: float,
         last: Array | None,
+        toll: Callable[[Array], Array | float],
     ) -> None:
         self._records, self._size, self._width = records, size, size + len(context)
         self._before = None if last is None else last[:size]
@@ -44,15 +45,16 @@ class Forecast:
             if stand_in:
                 self._rows[i], self._shifts[i] = stand_in.inputs(0), 0
                 self._rows[i, : self._width] = 0
+        self._toll = toll
         self._slopes: Array | None = None
 
     def __call__(self, points: Array) -> Belief:
         moves = 0 * points if self._before is None else self._before - points
         near = moves.clip(-MOVE, MOVE)
         out = self._predict(points, near)
-        if (moves != near).any():
-            out[0, :, 1:] += np.maximum((moves - near) @ self._carried_slopes(), 0)
-        return Belief(points, out[0, :, 0], out[1, :, 0], *out[:, :, 1:])
+        if self._before is not None and (moves != near).any():
+            out[0, :, 1:] += np.maximum((moves - near) @ self._carried_slopes(self._before), 0)
+        return Belief(points, out[0, :, 0] + self._toll(points), out[1, :, 0], *out[:, :, 1:])
 
     def _predict(self, points: Array, moves: Array) -> Array:
         """Return (3, points, signals): what `Record.predict` does."""
@@ -64,10 +66,10 @@ class Forecast:
         out[0] += self._shifts
         return out
 
-    def _carried_slopes(self) -> Array:
+    def _carried_slopes(self, before: Array) -> Array:
         """Return (set-points, limits): what is carried over of a move, per unit of it."""
         if self._slopes is None:
             moves = -MOVE * np.eye(self._size + 1, self._size, -1)
-            means = self._predict(0 * moves + self._before, moves)[0, :, 1:]
+            means = self._predict(0 * moves + before, moves)[0, :, 1:]
             self._slopes = (means[0] - means[1:]) / MOVE
         return self._slopes

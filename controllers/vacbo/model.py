@@ -152,6 +152,11 @@ class TrendModel:
         miss = self.regressor.alpha_ / precision * ~floored
         return miss * np.sqrt(precision), data.y - self.warp.back(self.warp.forward(data.y) - miss)
 
+    def covariance(self, data: Data) -> tuple[Array, Array]:
+        """Return the prior covariance of any readings, and what they are on the model's scale."""
+        targets = self.warp.forward(data.y) - self._offset - self._tilt(data.x)
+        return self.kernel(data.x) + np.diag(self._variance(data)), targets
+
     def weighted(self, x: Array) -> Array:
         """Return the inputs on a scale on which distance is what matters to this signal."""
         return self.kernel.weighted(x)

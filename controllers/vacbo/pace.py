@@ -5,7 +5,7 @@ import numpy as np
 from cosim.interfaces import Array
 
 from .experience import Experience
-from .ground import View
+from .view import View
 
 #: The reach as a share of a range: at first and at most, with no allowance and with plenty.
 CAREFUL, BOLD = (0.04, 0.13), (0.2, 0.25)
@@ -15,8 +15,6 @@ GROWTH = 1.4
 PLENTY = 1 / 8
 #: The reach while a wild reading is checked.
 CHECKING = 0.06
-#: It creeps over the last stretch before a wall that was hit once, and stands after a second hit.
-CREEPING, LAST_STRETCH, STANDING = 0.02, 0.2, 0.01
 #: A limit at its floor may climb this many caps over a range, which leaves at least this reach.
 HIDDEN_SLOPE, LEAST = 5.0, 0.05
 #: A limit may grow e-fold this often over a range, which leaves a reach between the other two.
@@ -62,7 +60,4 @@ def radii(experience: Experience, view: View, tolerated: Array, most: float) -> 
             folds, *bounds = ABRUPT if record.abrupt and not straight else STEEPENING
             room = (-np.log(risen) / folds).clip(*bounds)
             radius = np.minimum(radius, haste * (1 + (risen > 0.5).sum() / FAMILIAR) * room)
-    if view.wall_hits == 1 and len(view.burnt):
-        ahead = view.distances(view.burnt).min(axis=0)
-        return np.asarray(np.minimum(radius, np.maximum(ahead - LAST_STRETCH, CREEPING)))
-    return np.minimum(radius, STANDING) if view.wall_hits else radius
+    return radius.clip(max=min((own.stance.reach for own in view.barriers), default=np.inf))

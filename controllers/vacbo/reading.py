@@ -32,12 +32,14 @@ class Reading:
     belied: bool = False
     #: A later reading at the same place showed it to be false.
     refuted: bool = False
+    #: It lies past a jump of the objective, and so has a level of its own.
+    past: bool = False
 
     def inputs(self, epoch: int) -> Array:
-        return np.concatenate([self.carried, self.x, [self.time, epoch]])
+        return np.concatenate([self.carried, self.x, [self.time, epoch + self.past / 2]])
 
 
 def as_data(readings: list[Reading]) -> Data:
-    rest = np.array([(r.time, r.epoch, r.y, r.extra) for r in readings])
+    rest = np.array([(r.time, r.epoch + r.past / 2, r.y, r.extra) for r in readings])
     carried, x = np.array([r.carried for r in readings]), np.array([r.x for r in readings])
     return Data(np.hstack([carried, x, rest[:, :2]]), rest[:, 2], rest[:, 3])

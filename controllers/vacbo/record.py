@@ -8,8 +8,9 @@ import numpy as np
 
 from cosim.interfaces import Array
 
+from .fitted import Fitted
 from .given_model import GivenModel
-from .ground import SAME, Ground, redundant
+from .ground import SAME, Ground
 from .kernel import EPOCH
 from .model import Data, TrendModel
 from .reading import Reading, as_data
@@ -23,13 +24,10 @@ ODD = 3.0
 SHEER = 25.0
 #: Two wild readings this close together, as a share of a range, may have one cause.
 ALIKE = 0.3
+#: Two violations are twins if they differ by less than this share.
+TWIN = 0.15
 #: In hindsight, a reading is doubted if the others miss it by this many times their usual miss.
 BELIED = 3.5
-#: Hyperparameters are found again once the readings have grown by this share or this number.
-RETUNE_GROWTH, RETUNE_AT_LEAST = 0.15, 150
-#: The σ of an abrupt limit counts 1 + this many times, until it has 3 readings per input; then
-#: the surplus fades.
-EARLY_DOUBT = 1.0
 #: The weight of the latest reading in the running measure of overconfidence.
 RECENCY = 0.15
 #: A meter that has only read 0 is bound to show something one day: up to this many sizes.
@@ -48,46 +46,24 @@ _AMID = 0.002
 Verdict = Literal["believed", "wild", "changed", "moved"]
 
 
-class Record:
+class Record(Fitted):
     """A wild reading stays out of the model until a second one bears it out."""
 
     def __init__(self, model: TrendModel | GivenModel, memory: int, is_limit: bool) -> None:
-        self.model, self._memory, self._is_limit = model, memory, is_limit
-        self.believed: list[Reading] = []
+        super().__init__(model, memory, is_limit)
         self.doubted: list[Reading] = []
         #: Whether the last reading was wild. The next one shows whether the plant has changed.
         self.checking = False
-        #: Whether it is a limit that hardly moved at first, and so may come all at once.
-        self.abrupt = False
         #: The cost of the readings that were shown to be false.
         self.refund = 0.0
-        self.epoch = self.seen = self._due = 0
-        self._squares = 1.0
-        self._tuned_spans: Array | None = None
-        self._fitted = False
-
-    @property
-    def widening(self) -> float:
-        """The factor by which recent readings have exceeded the predicted σ."""
-        return math.sqrt(max(self._squares, 1.0))
 
     @property
     def shift(self) -> float:
         """Until it is checked, a wild reading towards a limit is taken for a sudden change."""
         return max(self.doubted[-1].error, 0.0) if self.checking and self._is_limit else 0.0
 
-    @property
-    def at_floor(self) -> bool:
-        """Whether it has read nothing but its floor."""
-        return self.model.floor == max(reading.y for reading in self.believed)
-
-    @property
-    def young(self) -> bool:
-        """Whether it has fewer than 3 readings per input."""
-        return self.seen < 3 * self._inputs()
-
     def add(self, reading: Reading, ground: Ground) -> Verdict:
-        z, reading.error = self._surprise(reading)
+        z, reading.error = self._first_look(reading, ground)
         reading.epoch, reading.number = self.epoch, self.seen
         checked, self.checking = self.doubted[-1:] if self.checking else [], False
         alike = checked and abs(z) > ODD and 0.3 < reading.error / checked[0].error < 3.3
@@ -115,53 +91,13 @@ class Record:
         self._believe([reading])
         return "believed"
 
-    def since_change(self) -> list[Reading]:
-        return [reading for reading in self.believed if reading.epoch == self.epoch]
+    def has_twin(self, reading: Reading) -> bool:
+        """Whether another violation that is in doubt was as high, as those past a wall are."""
+        others = (r for r in self.doubted if r is not reading and r.y > 0 and not r.refuted)
+        return reading.y > 0 and any(abs(r.y / reading.y - 1) < TWIN for r in others)
 
-    def update(self, spans: Array) -> None:
-        """Bring the model up to date. `spans` has the range of each context signal."""
-        grown = self._tuned_spans is None or (spans > 1.5 * self._tuned_spans).any()
-        retune = self.seen >= self._due or grown
-        if self._fitted and not retune:
-            return
-        if len(self.believed) > self._memory:
-            self._forget()
-        for _ in range(3 if retune else 0):
-            self.model.tune(
-                data := as_data(self.believed), np.where(spans > 0, spans, 1.0), self.abrupt
-            )
-            self.model.fit(data)
-            if not self._review(data):
-                break
-        else:
-            self.model.fit(as_data(self.believed))
-        if retune:
-            self._due = self.seen + int(np.clip(RETUNE_GROWTH * self.seen, 1, RETUNE_AT_LEAST))
-            self._tuned_spans = spans
-        self._fitted = True
-
-    def predict(self, x: Array) -> tuple[Array, Array, Array]:
-        x[:, EPOCH] = self.epoch
-        mean, std, unknown = self.model.predict(x, self._early_doubt())
-        # Over whole windows a bad one is no sign of more to come, and the fitted noise covers it.
-        widened = self._is_limit and not self.model.lagging
-        return mean, std * (self.widening if widened else 1.0), unknown
-
-    def _early_doubt(self) -> float:
-        """Over whole windows, a limit that hardly moves is mostly one that a thermostat holds."""
-        if not self.abrupt or self.model.lagging:
-            return 1.0
-        return 1 + EARLY_DOUBT * min(3 * self._inputs() / self.seen, 1.0) ** 2
-
-    def _inputs(self) -> int:
-        return len(self.believed[0].x) + 1
-
-    def _surprise(self, reading: Reading) -> tuple[float, float]:
-        """The objective has no scale until it has been read a few times."""
-        if self._tuned_spans is None or self.seen < (1 if self._is_limit else 5):
-            return 0.0, 0.0
-        x = reading.inputs(self.epoch)
-        return self.model.surprise(x, reading.y, reading.extra, self._early_doubt())
+    def _first_look(self, reading: Reading, ground: Ground) -> tuple[float, float]:
+        return self._surprise(reading)
 
     def _is_wild(self, z: float, error: float) -> bool:
         if abs(z) <= WILD:
@@ -186,6 +122,10 @@ class Record:
         if alike and ground.surrounds(reading.x, under_any_context=True):
             # Only at the edge may a wall lie between a reading and what seemed to refute it.
             alike = [old for old in alike if not old.refuted]
+        if alike and ground.surrounds(reading.x) and ground.surrounds(alike[0].x):
+            # Nor has the plant changed there, if it has read as usual since.
+            since = [r for r in self.believed if r.time > alike[-1].time]
+            alike *= not any(ground.distance(r.x, reading.x) < SAME for r in since)
         sheer = self._is_sheer(reading)
         within = _AMID if self.abrupt or (sheer and not self._is_limit) else SAME / 2
         inside = bool(alike) and ground.surrounds(reading.x, within=within)
@@ -193,8 +133,9 @@ class Record:
         if broken and ground.surrounds(alike[0].x):
             self._change([*alike, reading])
             return "moved"
-        # A jump would spoil the fit on its near side, so it is only kept off.
-        if alike and sheer and (self._is_limit or not inside):
+        # A wall would spoil the fit on its near side, so it is only kept off. Over whole windows
+        # it is rather a thermostat that has lost its hold, which the model must learn.
+        if alike and sheer and self._is_limit and not self.model.lagging:
             self._vouch([*alike, reading])
         elif alike and (self._is_limit or reading.error < 0 or inside):
             self._confirm([*alike, reading])
@@ -204,9 +145,17 @@ class Record:
 
     def _refutes(self, reading: Reading, old: Reading, ground: Ground) -> bool:
         """An ordinary reading refutes a doubted one at the same place. Amid tried ground it is
-        enough that the set-points are the same, or that the trouble has stayed away."""
-        if self.abrupt or old.confirmed:
+        enough that the set-points are the same, or that the trouble has stayed away.
+
+        A wall may lie between the two if it was hit twice alike, or if the signal has not yet
+        been as high as it was expected to be there.
+        """
+        if self.abrupt or old.confirmed or self.has_twin(old):
             return ground.surrounds(old.x, within=_AMID)
+        if self._is_limit and old.error > 0:
+            mean, std, _ = self.predict(old.inputs(self.epoch)[None])
+            if mean[0] - 2 * std[0] > max(r.y for r in [*self.believed, reading]):
+                return False
         if ground.distance(old.x, reading.x) < 2 * SAME:
             return True
         apart = np.linalg.norm((old.x - reading.x)[: ground.space.size]) / ground.unit
@@ -229,11 +178,8 @@ class Record:
         return densities[1] - densities[0] > odds * (1 + surprises)
 
     def _believe(self, readings: list[Reading]) -> None:
-        self.believed += readings
         self.doubted = [old for old in self.doubted if old not in readings]
-        self.seen, self._fitted = self.seen + len(readings), False
-        if len(self.believed) > 2 * self._memory:
-            self._forget()
+        super()._believe(readings)
 
     def _vouch(self, readings: list[Reading]) -> None:
         for reading in readings:
@@ -252,7 +198,7 @@ class Record:
         self._confirm(readings)
         self.doubted = []
 
-    def _review(self, data: Data) -> bool:
+    def _review(self, data: Data, spans: Array) -> bool:
         """Believe what the model now explains, or doubt one reading that the others belie."""
         settled = self.doubted[: -1 if self.checking else None]
         explained = [r for r in settled if not r.refuted and abs(self._surprise(r)[0]) < BELIED]
@@ -277,13 +223,3 @@ class Record:
     def _open_to_doubt(self, reading: Reading) -> bool:
         """A violation that came twice is never explained away, nor is anything doubted twice."""
         return not (reading.confirmed and (reading.belied or (self._is_limit and reading.y > 0)))
-
-    def _forget(self) -> None:
-        """Drop the readings that lie nearest to a later one, as the model measures distance."""
-        x = as_data(self.believed).x
-        if self._tuned_spans is None:
-            placed = x / np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1.0)
-        else:
-            placed = self.model.weighted(x)
-        gone = redundant(placed, len(x) - self._memory + self._memory // 20)
-        self.believed = [r for index, r in enumerate(self.believed) if index not in gone]

@@ -18,11 +18,14 @@ import sklearn
 from cosim.supervision.ledger import Ledger
 
 from ..budget import Budget
+from .burns import Burns
+from .edge import Edge, Edges
 from .experience import Experience
 from .ground import Ground
 from .kernel import TrendKernel
 from .limit import Limit
 from .model import TrendModel
+from .objective import ObjectiveRecord
 from .reading import Reading
 from .record import Record
 from .regressor import Regressor
@@ -30,7 +33,10 @@ from .warp import Warp
 
 _CLASSES = {
     kind.__name__: kind
-    for kind in (Budget, Ledger, Experience, Limit, Ground, Record, Reading, TrendModel, Warp)
+    for kind in (
+        *(Budget, Ledger, Experience, Limit, Ground, Burns, Edges, Edge),
+        *(Record, ObjectiveRecord, Reading, TrendModel, Warp),
+    )
 }
 
 

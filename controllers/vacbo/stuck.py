@@ -51,3 +51,16 @@ def why_stuck(
         f"{std:.3g}, and its budget leaves {spend} to spend. Raise the budget, choose a safe point "
         "with more margin, or add what moves that signal to the context."
     )
+
+
+def untried(experience: Experience) -> list[str]:
+    """Return a notice for each set-point of few levels that has not left its safe level."""
+    space, notices = experience.ground.space, []
+    moved = np.abs(experience.ground.tried[:, : space.size] - space.safe[0]).max(axis=0, initial=0)
+    for name, notch, far in zip(space.names, space.notch, moved, strict=True):
+        if experience.limits and notch > _FEW_LEVELS and far < notch / 2:
+            notices.append(
+                f"'{name}' has not been moved, as one step of it may be too great a risk. If "
+                "another level is safe, name it under also_safe."
+            )
+    return notices

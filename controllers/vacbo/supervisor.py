@@ -24,9 +24,10 @@ from . import aims, pace, snapshot
 from .admission import Admission
 from .climb import Climb
 from .experience import Experience
-from .ground import SAME, View
+from .ground import SAME
 from .starting import make_models
-from .stuck import why_stuck
+from .stuck import untried, why_stuck
+from .view import View
 
 #: The share of each allowance that a decision may put at risk. The rest is for what no model sees.
 OPEN_SHARE = 0.5
@@ -34,6 +35,8 @@ OPEN_SHARE = 0.5
 RESERVE = 0.4
 #: After this many decisions in a row at the safe point, or with nothing admitted, it says why.
 STUCK = 8
+#: After this many readings, it names the switches that it has not dared to try.
+UNTRIED = 20
 _STATE = ["budget", "experience", "decision", "_rng", "_current", "_recent", "_notices", "_at_safe"]
 
 
@@ -84,7 +87,8 @@ class Vacbo:
         self.budget.book(observation)
         notices, self._adviser = self.experience.add(observation), None
         if not observation.prior:
-            self._notices += notices
+            due = self.experience.objective.seen == UNTRIED and not self._at_safe
+            self._notices += notices + (untried(self.experience) if due else [])
             self._recent.append(point := self.space.encode(observation.setpoints))
             sent_back = observation.failed or observation.guarded
             self._current = self.space.safe[0] if sent_back else point
@@ -117,7 +121,7 @@ class Vacbo:
             return self.problem.safe
         signals = experience.encode(context)
         view, whole = (
-            experience.view(signals),
+            experience.view(signals, advice=True),
             (np.zeros(self.space.size), np.ones(self.space.size)),
         )
         rng = np.random.default_rng(self._seed)
@@ -196,7 +200,7 @@ class Vacbo:
             proxy = self.decision["proxy"] = float(chosen.mean[0])
             scouting = aims.scouting(search.pool, view, admit, proxy, self.budget.spent_share)
             # While little is known, anything may seem to lie beyond a limit.
-            ripe = limits and not (checking or experience.records[0].young)
+            ripe = limits and not (checking or experience.objective.young)
             scout = search.pick(scouting) if ripe and scouting else None
             self.decision["aim"] = "check" if checking else "scout" if scout else "improve"
             firsts = np.array([limit.first for limit in experience.limits])
@@ -233,10 +237,11 @@ class Vacbo:
             tried if steady else tried[rng.choice(len(tried), min(len(tried), 20), replace=False)]
         )
         anchors = np.vstack([self.space.safe, *self._recent, some])
-        if view.wall_hits or experience.checking:
-            anchors = np.vstack([self.space.safe, view.footholds])
-        radius = reach * experience.ground.unit
-        return Climb(self.space, experience.predictor(context, steady), anchors, box, radius, rng)
+        if experience.checking or any(own.stance.reach < 1 for own in view.barriers):
+            alike = view.footholds[np.argsort(view.unlike, kind="stable")[:40]]
+            anchors = np.vstack([self.space.safe, alike, view.footholds[-20:]])
+        radius, predict = reach * experience.ground.unit, experience.predictor(context, steady)
+        return Climb(self.space, predict, anchors, box, radius, rng)
 
     def _advising(self) -> Experience | None:
         """Return an up-to-date copy of the experience, so that advice changes no decision."""

@@ -4,43 +4,11 @@ import copy
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
+from small_plants import BOX, kept, play, straight
 
 import cosim
 from controllers.vacbo import Vacbo
-from controllers.vacbo.ground import Ground
-from cosim.space import Space
-
-BOX = {name: {"bounds": (0, 1), "safe": 0.1} for name in "ab"}
-
-
-def play(limit, windows=40, budget=10, told=None, objective=None, setpoints=BOX, **options):
-    """`limit(a, z, window)` is the true g, and `told(g, window)` what the sensor makes of it."""
-    problem = cosim.Problem(
-        setpoints=setpoints,
-        constraints={"g": {"max": 0, "budget": budget, "step_budget": 0.4 * budget}},
-        context=("z",),
-        windows=windows,
-    )
-    objective = objective or (lambda a, b, z: (4 + 16 * z) * (2 - a + (b - 0.5) ** 2))
-    supervisor, rows = Vacbo(problem, seed=0, **options), []
-    for window, z in enumerate(np.random.default_rng(0).random(windows + 1)):
-        point = supervisor.ask({"z": z}) if window else problem.safe
-        g = limit(point["a"], z, window)
-        seen = {"g": told(g, window) if told else g}
-        rows.append(point | {"z": z, "g": g, "cost": max(g, 0) ** 2} | supervisor.decision)
-        value = objective(**point, z=z)
-        supervisor.tell(cosim.Observation(point, {"z": z}, value, seen, initial=not window))
-    return pd.DataFrame(rows), supervisor
-
-
-def straight(a, z, window):
-    return 12 * (a - 0.8) + 2 * z
-
-
-def kept(rows):
-    return rows["cost"].sum() <= 10 and rows["cost"].max() <= 4
 
 
 def test_the_allowance_sets_the_pace():
@@ -92,11 +60,6 @@ def test_a_signal_that_is_zero_wherever_the_limit_holds():
     assert 0.65 < supervisor.recommend({"z": 0.5})["a"] <= 0.8 - 1 / 12
 
 
-def test_a_first_sight_past_the_cap_does_not_send_it_back_for_good():
-    rows, _ = play(lambda a, z, _: 60 * (a - 0.52), told=lambda g, _: max(g, 0))
-    assert rows["g"].max() > 2 and rows["a"].tail(20).min() > 0.3
-
-
 def test_a_set_point_with_few_levels():
     stages = {"a": {"bounds": (0, 1), "safe": 0, "step": 0.25}, "b": BOX["b"]}
     rows, _ = play(lambda a, z, _: 10 * (a - 0.85) + z / 2, setpoints=stages)
@@ -109,32 +72,10 @@ def test_a_switch_that_cannot_be_tried_is_named():
     assert "one step of a set-point is too large" in rows["stuck"].iloc[-1]
 
 
-def test_part_of_the_budget_is_held_back_for_a_late_surprise():
-    rows, _ = play(lambda a, z, window: straight(a, z, window) + 2.7 * (window >= 20))
-    last = rows.iloc[-1]
-    assert 6 < rows["cost"].sum() < 9 and last["g_allowance"] > 1
-    assert last["g_g_mean"] + 2.32 * last["g_g_std"] <= 0
-
-
-def test_a_plant_that_rests_at_night_has_not_changed():
-    problem = cosim.Problem(
-        setpoints={"a": BOX["a"]},
-        constraints={"g": {"max": 0, "when": "open", "budget": 10, "reading": "worst"}},
-        context=("hour", "outside"),
-        windows=72,
-    )
-    supervisor, notices, errors = Vacbo(problem, seed=0), [], []
-    for window, outside in enumerate(np.random.default_rng(0).normal(0, 1, 72).cumsum()):
-        context = {"hour": (hour := window % 24), "outside": outside}
-        a = supervisor.ask(context)["a"] if window else 0.1
-        g = 8 * (a - 0.8) - (hour - 8) / 4 if 8 <= hour < 18 else math.nan
-        notices.append(supervisor.decision.get("notice", ""))
-        errors.append(supervisor.decision.get("g_g_mean", 0) - g)
-        value = (500 - 100 * a + 5 * outside) * (5 <= hour < 22)
-        supervisor.tell(cosim.Observation({"a": a}, context, value, {"g": g}, initial=not window))
-    assert not any("has changed" in notice for notice in notices)
-    # The day's first hour with the limit is not taken for the one before, whatever the weather.
-    assert abs(errors[56]) < 0.5
+def test_a_switch_is_named_once_while_other_set_points_move():
+    rows, _ = play(straight, 24, setpoints=BOX | {"b": {"bounds": (0, 1), "safe": 0, "step": 1}})
+    assert set(rows["b"]) == {0} and rows["a"].iloc[-1] > 0.6
+    assert rows["notice"].str.contains("'b' has not been moved", na=False).sum() == 1
 
 
 def test_a_long_retreat_allows_for_what_the_last_window_leaves_behind():
@@ -155,52 +96,9 @@ def test_a_long_retreat_allows_for_what_the_last_window_leaves_behind():
     assert np.abs(late).max() < 0.25
 
 
-def test_a_wall_is_met_no_more_than_twice():
-    rows, _ = play(lambda a, z, _: -3 + 15 * (a > 0.7), 60)
-    assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
-
-
 def test_drift_is_followed():
     rows, _ = play(lambda a, z, window: straight(a, z, window) + 0.06 * window, 60)
     assert kept(rows) and rows["g"].tail(10).min() > -0.5
-
-
-def test_a_sudden_change_is_noticed_and_so_is_its_end():
-    rows, _ = play(lambda a, z, window: straight(a, z, window) + 3 * (20 <= window < 35), 50)
-    assert rows.index[rows["g"] > 0.5].tolist() == [20]
-    assert rows["g"][25:35].mean() > -0.3 and rows["g"][40:].mean() > -0.3
-    changes = rows["notice"].str.contains("The plant has changed", na=False)
-    assert rows.index[changes].tolist() == [22, 37]
-
-
-def test_a_false_reading_is_checked_and_refunded():
-    rows, _ = play(straight, told=lambda g, window: 60.0 if window == 23 else g)
-    assert rows["g_allowance"][24] == 0 and rows["g"][24] < -5
-    assert rows["g"][26:].min() > -1.5 and rows["g_allowance"].iloc[-1] > 3
-    assert rows["notice"].str.contains("taken as false", na=False).sum() == 1
-
-
-def test_a_wall_that_was_met_in_new_weather_leaves_set_points_for_worse():
-    ground = Ground(Space(cosim.Problem(setpoints={"a": BOX["a"]}, context=("z",))), 1, 0)
-    for z in (0.0, 0.2, 1.0):
-        ground.meet(np.array([z]))
-    for a, z in [(0.7, 0.0), (0.7, 0.2), (0.5, 0.2)]:
-        ground.add(np.array([a, z]), np.empty(0))
-    burns = [(np.array([0.7, 0.3]), 0), (np.array([0.75, 0.25]), 0)]
-    clear = ground.view(np.array([1.0]), burns, 2).clearances(np.array([[0.55], [0.7]]))
-    assert (clear >= 0).all(axis=1).tolist() == [True, False]
-
-
-def test_two_false_readings_close_together_do_not_spoil_the_model():
-    rows, _ = play(straight, told=lambda g, window: g + 50 * (window in (20, 23)))
-    assert rows["g"].tail(10).min() > -3 and rows["g"].max() < 1.5
-
-
-def test_a_real_violation_that_comes_back_stays_charged():
-    rows, _ = play(lambda a, z, window: -3 + a + 9 * (a > 0.5 and window >= 20), 50)
-    assert (rows["cost"] > 4).sum() <= 3  # it is both a change and a wall
-    assert (rows["g_allowance"][21:] == 0).all()
-    assert 0.35 < rows["a"].iloc[-1] < 0.5
 
 
 @pytest.mark.parametrize(
@@ -250,17 +148,6 @@ def test_a_day_without_the_limit_goes_as_far_as_the_last_day_with_it():
     assert tried[11] - 0.05 < tried[12] < 0.8 and tried[11] > 0.6
 
 
-def test_a_jump_in_the_objective_is_checked_well_short_of_it():
-    """A check at the very edge might lie past the jump too, and pass for a change of the plant."""
-    supervisor = Vacbo(cosim.Problem(setpoints={"a": BOX["a"]}, windows=40), seed=0)
-    for window, a in enumerate([*np.linspace(0.1, 0.6, 12), 0.63]):
-        supervisor.tell(
-            cosim.Observation({"a": a}, {}, 2 - a + (a > 0.601), {}, initial=not window)
-        )
-        a = supervisor.ask({})["a"]
-    assert supervisor.decision["aim"] == "check" and 0.4 < a < 0.57
-
-
 def test_a_noisy_limit_is_tried_across_the_first_line():
     """Only `a` moves the limit, so `b` is free to go to its bound."""
     problem = cosim.Problem(
@@ -301,16 +188,3 @@ def test_a_limit_is_not_forgotten_over_a_long_weekend():
         g = 8 * (a - 0.7) + 2.5 * math.sin(hour / 5) if context["open"] else math.nan
         supervisor.tell(cosim.Observation({"a": a}, context, 2 - a, {"g": g}, initial=not hour))
     assert min(tried[45:]) > 0.3 and np.ptp(tried[60:]) < 0.05
-
-
-@pytest.mark.parametrize(("spike", "refund"), [(1.5, 0), (30, 900)])
-def test_a_bad_day_stays_charged_unless_it_is_past_all_belief(spike, refund):
-    limit = {"max": 0, "budget": 10, "step_budget": 4, "reading": "worst"}
-    problem = cosim.Problem(setpoints={"a": BOX["a"]}, constraints={"g": limit}, windows=40)
-    supervisor, point = Vacbo(problem, seed=0), problem.safe
-    for day in range(40):
-        g = {"g": spike if day == 20 else 8 * (point["a"] - 0.9)}
-        supervisor.tell(cosim.Observation(point, {}, (point["a"] - 0.6) ** 2, g, initial=not day))
-        point = supervisor.ask({})
-    record = supervisor.experience.records[1]
-    assert [reading.refuted for reading in record.doubted] == [True] and record.refund == refund

@@ -1,0 +1,61 @@
+"""The sample of surfaces between good and bad places, against closed forms and rejection."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from controllers.vacbo import edge
+from controllers.vacbo.edge import Edges
+
+
+def edges_of(good, *bad):
+    edges = Edges(np.zeros(2) if len(bad[0]) > 1 else np.zeros(1))
+    for _ in range(10):
+        edges.update(np.array(good, dtype=float), {place: np.array(place) for place in bad})
+    return edges
+
+
+def test_along_a_line_the_edge_is_equally_likely_anywhere_in_the_gap():
+    (found,) = edges_of([[0], [0.3], [0.5]], (0.7,)).found
+    chances = found.chance(np.array([[0.2], [0.5], [0.55], [0.6], [0.7], [0.9]]))
+    np.testing.assert_allclose(chances, [0, 0, 0.25, 0.5, 1, 1], atol=0.02)
+
+
+def test_the_sample_agrees_with_rejection_sampling(monkeypatch):
+    monkeypatch.setattr(edge, "CURVATURE", 0.0)
+    good, bad = np.array([[0, 0], [0.5, 0.2], [0.3, 0.5]]), np.array([[0.55, 0.45], [0.7, 0.2]])
+    (found,) = edges_of(good, *map(tuple, bad)).found
+    rng = np.random.default_rng(0)
+    w = np.sinh(rng.standard_normal((200_000, 2))) / (1.5 * np.sqrt(2))
+    w += edge.FACING * bad[0] / np.linalg.norm(bad[0])
+    w /= np.linalg.norm(w, axis=1, keepdims=True)
+    levels = rng.uniform(-1, 1, len(w))
+    fit = ((good @ w.T).max(axis=0) < levels) & (levels < (bad @ w.T).min(axis=0))
+    places = np.array([[0.6, 0.2], [0.4, 0.6], [0.2, 0.9], [0.7, 0.0]])
+    expected = (places @ w[fit].T > levels[fit]).mean(axis=1)
+    np.testing.assert_allclose(found.chance(places), expected, atol=0.08)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000), st.floats(0, 1.5))
+def test_good_places_have_no_chance_and_bad_ones_all_of_it(seed, angle):
+    places = np.random.default_rng(seed).random((40, 3))
+    past = places @ [np.cos(angle), np.sin(angle), 0.1] - 0.7
+    good, bad = places[past < -0.03], places[past > 0.03][:3]
+    edges = edges_of(good, *map(tuple, bad))
+    chances = np.max([found.chance(np.vstack([good, bad])) for found in edges.found], axis=0)
+    assert chances == pytest.approx([0] * len(good) + [1] * len(bad), abs=1e-6)
+
+
+def test_two_walls_are_two_edges_and_a_place_amid_good_ones_is_none():
+    good = [[a, b] for a in (0.3, 0.5, 0.7) for b in (0, 0.5, 1)]
+    edges = edges_of(good, (0.8, 0.5), (0.2, 0.5), (0.45, 0.4), (0.85, 0.7))
+    assert [found.members for found in edges.found] == [[(0.8, 0.5), (0.85, 0.7)], [(0.2, 0.5)]]
+    assert edges.amid == [(0.45, 0.4)]
+
+
+def test_harsher_weather_than_at_a_wall_leaves_set_points():
+    good = [[0, 0, 0], [0.7, 0, 0.0], [0.7, 0, 0.2], [0.5, 0, 0.2]]
+    (found,) = edges_of(good, (0.7, 0, 0.3), (0.75, 0, 0.25)).found
+    assert found.chance(np.array([[0.3, 0, 1], [0.7, 0, 1]])) == pytest.approx([0, 1], abs=0.1)

@@ -1,0 +1,157 @@
+"""`vacbo` on walls, jumps, sudden changes and false readings."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from small_plants import BOX, kept, play, straight
+
+import cosim
+from controllers.vacbo import Vacbo
+
+
+def test_a_first_sight_past_the_cap_does_not_send_it_back_for_good():
+    rows, _ = play(lambda a, z, _: 60 * (a - 0.52), told=lambda g, _: max(g, 0))
+    assert rows["g"].max() > 2 and rows["a"].tail(20).min() > 0.3
+
+
+def test_part_of_the_budget_is_held_back_for_a_late_surprise():
+    rows, _ = play(lambda a, z, window: straight(a, z, window) + 2.7 * (window >= 20))
+    last = rows.iloc[-1]
+    assert 6 < rows["cost"].sum() < 9 and last["g_allowance"] > 1
+    assert last["g_g_mean"] + 2.32 * last["g_g_std"] <= 0
+
+
+def test_a_plant_that_rests_at_night_has_not_changed():
+    problem = cosim.Problem(
+        setpoints={"a": BOX["a"]},
+        constraints={"g": {"max": 0, "when": "open", "budget": 10, "reading": "worst"}},
+        context=("hour", "outside"),
+        windows=72,
+    )
+    supervisor, notices, errors = Vacbo(problem, seed=0), [], []
+    for window, outside in enumerate(np.random.default_rng(0).normal(0, 1, 72).cumsum()):
+        context = {"hour": (hour := window % 24), "outside": outside}
+        a = supervisor.ask(context)["a"] if window else 0.1
+        g = 8 * (a - 0.8) - (hour - 8) / 4 if 8 <= hour < 18 else math.nan
+        notices.append(supervisor.decision.get("notice", ""))
+        errors.append(supervisor.decision.get("g_g_mean", 0) - g)
+        value = (500 - 100 * a + 5 * outside) * (5 <= hour < 22)
+        supervisor.tell(cosim.Observation({"a": a}, context, value, {"g": g}, initial=not window))
+    assert not any("has changed" in notice for notice in notices)
+    # The day's first hour with the limit is not taken for the one before, whatever the weather.
+    assert abs(errors[56]) < 0.5
+
+
+def test_a_wall_is_met_no_more_than_twice():
+    rows, _ = play(lambda a, z, _: -3 + 15 * (a > 0.7), 60)
+    assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
+
+
+def test_a_sudden_change_is_noticed_and_so_is_its_end():
+    rows, _ = play(lambda a, z, window: straight(a, z, window) + 3 * (20 <= window < 35), 50)
+    assert rows.index[rows["g"] > 0.5].tolist() == [20]
+    assert rows["g"][25:35].mean() > -0.3 and rows["g"][40:].mean() > -0.3
+    changes = rows["notice"].str.contains("The plant has changed", na=False)
+    assert rows.index[changes].tolist() == [22, 37]
+
+
+def test_a_false_reading_is_checked_and_refunded():
+    rows, _ = play(straight, told=lambda g, window: 60.0 if window == 23 else g)
+    assert rows["g_allowance"][24] == 0 and rows["g"][24] < -5
+    assert rows["g"][26:].min() > -1.5 and rows["g_allowance"].iloc[-1] > 3
+    assert rows["notice"].str.contains("taken as false", na=False).sum() == 1
+
+
+def test_two_false_readings_close_together_do_not_spoil_the_model():
+    rows, _ = play(straight, told=lambda g, window: g + 50 * (window in (20, 23)))
+    assert rows["g"].tail(10).min() > -3 and rows["g"].max() < 1.5
+
+
+def test_a_real_violation_that_comes_back_stays_charged():
+    rows, _ = play(lambda a, z, window: -3 + a + 9 * (a > 0.5 and window >= 20), 50)
+    assert (rows["cost"] > 4).sum() <= 3  # it is both a change and a wall
+    assert (rows["g_allowance"][21:] == 0).all()
+    assert 0.35 < rows["a"].tail(10).median() < 0.5
+
+
+def test_a_jump_in_the_objective_is_checked_well_short_of_it():
+    """A check at the very edge might lie past the jump too, and pass for a change of the plant."""
+    supervisor = Vacbo(cosim.Problem(setpoints={"a": BOX["a"]}, windows=40), seed=0)
+    for window, a in enumerate([*np.linspace(0.1, 0.6, 12), 0.63]):
+        supervisor.tell(
+            cosim.Observation({"a": a}, {}, 2 - a + (a > 0.601), {}, initial=not window)
+        )
+        a = supervisor.ask({})["a"]
+    assert supervisor.decision["aim"] == "check" and 0.4 < a < 0.58
+
+
+@pytest.mark.parametrize(("spike", "refund"), [(1.5, 0), (30, 900)])
+def test_a_bad_day_stays_charged_unless_it_is_past_all_belief(spike, refund):
+    limit = {"max": 0, "budget": 10, "step_budget": 4, "reading": "worst"}
+    problem = cosim.Problem(setpoints={"a": BOX["a"]}, constraints={"g": limit}, windows=40)
+    supervisor, point = Vacbo(problem, seed=0), problem.safe
+    for day in range(40):
+        g = {"g": spike if day == 20 else 8 * (point["a"] - 0.9)}
+        supervisor.tell(cosim.Observation(point, {}, (point["a"] - 0.6) ** 2, g, initial=not day))
+        point = supervisor.ask({})
+    record = supervisor.experience.records[1]
+    assert [reading.refuted for reading in record.doubted] == [True] and record.refund == refund
+
+
+def test_a_limit_that_rises_and_then_leaps_is_a_wall_too():
+    rows, _ = play(lambda a, z, _: 5 * (a + 0.1 * z - 1) + 15 * (a + 0.1 * z > 0.7), 70)
+    assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
+
+
+def test_a_small_wall_does_not_drain_the_budget():
+    rows, _ = play(lambda a, z, _: -3 + 4.5 * (a > 0.7), 70)
+    assert kept(rows) and rows["a"].tail(10).mean() > 0.6
+
+
+def staged(edge, height):
+    """A second machine starts at a = edge − z / 10."""
+    return lambda a, b, z: (3 + z) * (2 - a + (b - 0.5) ** 2 + height * (a + z / 10 > edge))
+
+
+@pytest.mark.parametrize("edge", [0.45, 0.7])
+def test_it_settles_just_short_of_a_jump_in_the_objective(edge):
+    rows, supervisor = play(lambda a, z, _: 10 * (a - 0.9), 70, objective=staged(edge, 0.6))
+    short = (edge - rows["z"] / 10 - rows["a"]).tail(30)
+    assert (short < 0).sum() <= 3 and short.median() < 0.06
+    assert edge - 0.15 < supervisor.recommend({"z": 0.5})["a"] < edge - 0.05
+    (near, far), _ = supervisor.predict(
+        [{"a": edge - 0.2, "b": 0.5}, {"a": edge + 0.1, "b": 0.5}], {"z": 0.5}
+    )["objective"]
+    assert far - near == pytest.approx(3.5 * 0.3, abs=0.4)
+
+
+def test_a_low_jump_is_crossed_for_what_lies_beyond():
+    rows, _ = play(lambda a, z, _: 10 * (a - 0.9), 50, objective=staged(0.5, 0.1))
+    assert rows["a"].tail(10).min() > 0.85
+
+
+@pytest.mark.parametrize("wall", [0, 15])
+def test_a_snapshot_beside_a_wall_or_a_jump_goes_on_alike(wall):
+    objective = None if wall else staged(0.7, 0.6)
+    _, supervisor = play(lambda a, z, _: 10 * (a - 0.9) + wall * (a > 0.6), 30, objective=objective)
+    assert supervisor.experience.burns.places or supervisor.experience.objective.jumps
+    twin = Vacbo(supervisor.problem, seed=0)
+    assert twin.from_snapshot(json.loads(json.dumps(supervisor.to_snapshot())))
+    assert twin.ask({"z": 0.3}) == supervisor.ask({"z": 0.3})
+
+
+def test_a_thermostat_that_loses_its_hold_is_learned():
+    """Each violation is within the cap, and together they would break the budget many times."""
+    limit = {"max": 0, "budget": 10, "step_budget": 4, "reading": "worst"}
+    problem = cosim.Problem(
+        setpoints={"a": BOX["a"]}, constraints={"g": limit}, context=("z",), windows=60
+    )
+    supervisor, costs, tried = Vacbo(problem, seed=0), [], []
+    for day, z in enumerate(np.random.default_rng(0).random(61)):
+        tried.append(a := supervisor.ask({"z": z})["a"] if day else 0.1)
+        g = max(-1, 14 * (a - 0.95) + z)
+        costs.append(max(g, 0) ** 2)
+        supervisor.tell(cosim.Observation({"a": a}, {"z": z}, 2 - a, {"g": g}, initial=not day))
+    assert sum(costs) < 10 and np.mean(tried[-10:]) > 0.8
