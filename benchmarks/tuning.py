@@ -31,10 +31,7 @@ PARTS = {
         [machines.resonance],
     ),
     "Pole": ({"model.POLE": 0.0}, [machines.resonance]),
-    "Early doubt of slopes": (
-        {"hyperparameters.STEEPER": 0.0, "hyperparameters.YOUNG_SCATTER": 0.0},
-        [machines.brief_reactor],
-    ),
+    "Early doubt of slopes": ({"hyperparameters.YOUNG_SCATTER": 0.0}, [machines.brief_reactor]),
     "Coarse steps": ({"hyperparameters.COARSEST": 1.0}, [d.few_levels]),
     "Floor": (
         {"model.TrendModel._floored": lambda self, data: (data, data.y != data.y)},
@@ -55,6 +52,7 @@ PARTS = {
         [d.false_readings, d.change],
     ),
     "Burns": ({"burns.MOST_BURNS": 0}, [machines.surge]),
+    "Jump": ({"jump.HINT": math.inf}, [d.jump]),
     "Scouting": ({"aims.SCOUTING_BUDGET": -1.0}, [d.ridge]),
 }
 COLUMNS = ["Of oracle", "Least", "Budgets kept", "Most windows past the cap"]

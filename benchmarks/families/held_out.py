@@ -107,16 +107,39 @@ def kiln(rng: Generator) -> Case:
     return Case(function, np.array([0.55, 0.3, 0.5]), weather(rng, 150, 2), (0.01, 0.05))
 
 
-def flooding(rng: Generator) -> Case:
-    """A column takes more vapour and liquid until it floods, and its pressure drop then leaps."""
-    edge, leap = rng.uniform(1.15, 1.45), rng.uniform(8, 25)
+def foaming(rng: Generator) -> Case:
+    """More air and less antifoam are cheaper, until a fermenter foams over without warning."""
+    edge, spill, hold = rng.uniform(0.5, 0.8), rng.uniform(7, 20), rng.uniform(0.3, 0.8)
 
     def function(x, z, done):
-        load = np.sqrt(0.1 + x[..., 0]) + 0.7 * np.sqrt(0.1 + x[..., 1]) + 0.08 * z[0]
-        cost = (4 + z[0]) / (1 + x[..., 0] * (0.4 + 0.3 * x[..., 1])) + 0.4 * (x[..., 2] - 0.6) ** 2
-        return cost, (0.8 * load**2 - 5 + leap * (load > edge))[..., None]
+        air, dose = 0.15 + x[..., 0], 1.05 - x[..., 1]
+        foam = air * (1 + 0.12 * z[0]) / (1 + hold * dose)
+        cost = (3 + z[1]) * (1 + 0.5 / (0.5 + air) + 0.15 * dose**2)
+        return cost, (foam - 4 + spill * (foam > edge))[..., None]
 
-    return Case(function, np.array([0.05, 0.05, 0.3]), weather(rng, 150, 1), (0.01, 0.05))
+    return Case(function, np.array([0.05, 0.1]), weather(rng, 150, 2), (0.01, 0.05))
 
 
-FAMILIES = [zones, fouling, network, cavitation, cooling_tower, kiln, flooding, brief_dryer]
+def demand_charge(rng: Generator) -> Case:
+    """Faster charging saves, but past a contracted peak a fee is due. The cells must stay cool."""
+    peak, fee, warmest = rng.uniform(0.6, 1.0), rng.uniform(0.3, 1.5), rng.uniform(12, 17)
+
+    def function(x, z, done):
+        draw = np.hypot(x[..., 0], 0.8 * x[..., 1]) + 0.1 * z[0]
+        cost = 6 + 2 * z[0] + np.exp(-1.2 * x) @ [2.0, 1.2] + fee * (draw > peak)
+        return cost, (9 * x[..., 0] ** 2 + 6 * x[..., 1] + 3 * z[1] - warmest)[..., None]
+
+    return Case(function, np.full(2, 0.08), weather(rng, 150, 2), (0.01, 0.05))
+
+
+FAMILIES = [
+    zones,
+    fouling,
+    network,
+    cavitation,
+    cooling_tower,
+    kiln,
+    foaming,
+    demand_charge,
+    brief_dryer,
+]

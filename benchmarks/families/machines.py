@@ -121,6 +121,30 @@ def blending(rng: Generator) -> Case:
     return Case(function, np.full(count, 0.05), contexts, (0.01, 0.08), carry_over=0.15)
 
 
+def flooding(rng: Generator) -> Case:
+    """A column takes more vapour and liquid until it floods, and its pressure drop then leaps."""
+    edge, leap = rng.uniform(1.15, 1.45), rng.uniform(8, 25)
+
+    def function(x, z, done):
+        load = np.sqrt(0.1 + x[..., 0]) + 0.7 * np.sqrt(0.1 + x[..., 1]) + 0.08 * z[0]
+        cost = (4 + z[0]) / (1 + x[..., 0] * (0.4 + 0.3 * x[..., 1])) + 0.4 * (x[..., 2] - 0.6) ** 2
+        return cost, (0.8 * load**2 - 5 + leap * (load > edge))[..., None]
+
+    return Case(function, np.array([0.05, 0.05, 0.3]), weather(rng, 150, 1), (0.01, 0.05))
+
+
+def hot_spots(rng: Generator) -> Case:
+    """Either of two places may overheat, and one alarm stands for both: two walls on one signal."""
+    edges, leap = rng.uniform(0.5, 0.85, 2), rng.uniform(6, 15)
+
+    def function(x, z, done):
+        first, second = x[..., 0] + 0.1 * z[0], x[..., 1] + 0.3 * x[..., 0] - 0.08 * z[1]
+        cost = (3 + z[0]) * (2 - 0.5 * x[..., 0] - 0.4 * x[..., 1] + 0.1 * x[..., 1] ** 2)
+        return cost, (leap * ((first > edges[0]) | (second > edges[1])) - 3.0)[..., None]
+
+    return Case(function, np.full(2, 0.08), weather(rng, 150, 2), (0.01, 0.05))
+
+
 FAMILIES = [
     reactor,
     burner,
@@ -130,5 +154,7 @@ FAMILIES = [
     servers,
     relief_valve,
     blending,
+    flooding,
+    hot_spots,
     brief_reactor,
 ]
