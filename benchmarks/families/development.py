@@ -24,6 +24,39 @@ def many(rng: Generator) -> Case:
     return dataclasses.replace(case, noise=(0.003, 0.02))
 
 
+def middle(rng: Generator) -> Case:
+    """The safe point lies amid the ranges, so nothing hints at the way. The optimum lies inside
+    them too, in a slanting valley, and the limit may or may not come before it."""
+    size = rng.integers(1, 6)
+    safe, way = rng.uniform(0.4, 0.6, size), rng.normal(0, 1, size)
+    way *= rng.uniform(0.2, 0.35) / np.abs(way).max()
+    axes = np.linalg.qr(rng.normal(0, 1, (size, size)))[0] * np.geomspace(1, 3, size)
+    shift, swing = rng.normal(0, 0.08, size), rng.choice([0.1, 1.0])
+    across = way / (way @ way) * rng.uniform(0.3, 1.4) + rng.normal(0, 0.5, size)
+
+    def function(points, context, done):
+        away = (points - safe - way - (context[0] - 0.5) * shift) @ axes
+        height = (away**2).sum(axis=-1) / ((way @ axes) ** 2).sum()
+        g = 8 * ((points - safe) @ across + 0.2 * (context[0] - 0.5) - 1)
+        return (1 + swing * context[0]) * (3 + height), g[..., None]
+
+    noise = (0.03, 0.05) if rng.random() < 0.5 else (0, 0)
+    return Case(function, safe, weather(rng, 150, 1), noise)
+
+
+def dead_band(rng: Generator) -> Case:
+    """The objective ignores the set-points until they are well away from the safe point."""
+    case, band = bowl(rng, 150, setpoints=(1, 3), limits=(1, 1)), rng.uniform(0.2, 0.35)
+    inner = case.function
+
+    def function(points, context, done):
+        away = points - case.safe
+        beyond = np.sign(away) * np.maximum(np.abs(away) - band, 0)
+        return inner(case.safe + beyond, context, done)
+
+    return dataclasses.replace(case, function=function, noise=(0.01, 0.03))
+
+
 def noisy(rng: Generator) -> Case:
     return dataclasses.replace(
         bowl(rng, 150), noise=(rng.uniform(0.03, 0.1), rng.uniform(0.2, 0.5))
@@ -175,6 +208,8 @@ FAMILIES = [
     *(
         smooth,
         many,
+        middle,
+        dead_band,
         noisy,
         steep,
         clipped,
