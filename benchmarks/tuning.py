@@ -7,6 +7,7 @@ import common
 import pandas as pd
 from families import development as d
 from families import held_out, houses, machines
+from families.built_in import built_in
 from families.study import measure
 
 from cosim.report.page import percent
@@ -18,14 +19,6 @@ NONE = (1e-6, 0.01)
 HOUSE = houses.house_told_kelvin_hours
 #: Each part, the constants that switch it off, and the families that it is there for.
 PARTS = {
-    "Trend": (
-        {
-            "hyperparameters.PRIORS": {"linear": NONE, "quadratic": NONE, "rough": (1.5, 1.2)},
-            "hyperparameters.LIMIT": {"linear": NONE},
-            "hyperparameters.STEEPER": 0.0,
-        },
-        [d.short, d.many],
-    ),
     "Warp": (
         {"hyperparameters.PRIORS": {"bend": NONE}, "hyperparameters.LIMIT": {"bend": NONE}},
         [machines.resonance],
@@ -34,17 +27,17 @@ PARTS = {
     "Early doubt of slopes": ({"hyperparameters.YOUNG_SCATTER": 0.0}, [machines.brief_reactor]),
     "Coarse steps": ({"hyperparameters.COARSEST": 1.0}, [d.few_levels]),
     "Floor": (
-        {"model.TrendModel._floored": lambda self, data: (data, data.y != data.y)},
+        {"model.SignalModel._floored": lambda self, data: (data, data.y != data.y)},
         [d.clipped],
     ),
     "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
     "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
     "Lean": ({"starting.LAGGING_LEAN": 0.0}, [HOUSE]),
     "Early doubt of totals": ({"hyperparameters.TOTAL_SCATTER": 0.0}, [HOUSE]),
-    "Hope": ({"aims.HOPE": 0.0}, [d.few_levels]),
-    "Curiosity": ({"aims.CURIOSITY": 0.0}, [d.hidden_cause]),
-    "Widening": ({"record.RECENCY": 0.0}, [machines.servers]),
-    "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [machines.reactor]),
+    "Hope": ({"aims.HOPE": 0.0}, [d.dead_band]),
+    "Curiosity": ({"aims.CURIOSITY": 0.0}, [d.few_levels]),
+    "Widening": ({"record.RECENCY": 0.0}, [d.hidden_cause]),
+    "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [built_in]),
     "Shorter reach above a floor": ({"pace.LEAST": 1.0}, [d.clipped]),
     "Abrupt limits": ({"experience.FAR": 1e99}, [machines.resonance, d.wall]),
     "Doubting wild readings": (

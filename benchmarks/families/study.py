@@ -12,6 +12,7 @@ import pandas as pd
 from cosim.interfaces import Array
 from cosim.supervision.checked import one_thread
 from families import houses
+from families.built_in import built_in
 from families.case import Case, play
 
 Family = Callable[[np.random.Generator], Case]
@@ -48,7 +49,7 @@ def measure(
             for name, value in (constants or {}).items():
                 target = f"controllers.vacbo.{name}"
                 stack.enter_context((patch.dict if type(value) is dict else patch)(target, value))
-            if family in houses.FAMILIES:
+            if family in (*houses.FAMILIES, built_in):
                 result = family(seed, supervisor, **options)
             else:
                 result = play(*make(family, seed, played), supervisor, seed, **options)

@@ -18,7 +18,7 @@ from .forecast import Forecast
 from .given_model import GivenModel
 from .ground import SAME, Ground
 from .limit import Limit
-from .model import TrendModel
+from .model import SignalModel
 from .objective import ObjectiveRecord
 from .reading import Reading
 from .record import Record, Verdict
@@ -37,7 +37,7 @@ class Experience:
         problem: Problem,
         space: Space,
         signals: Sequence[str],
-        models: Sequence[TrendModel | GivenModel],
+        models: Sequence[SignalModel | GivenModel],
         memory: int,
     ) -> None:
         self.problem, self._space, self._signals = problem, space, signals
@@ -168,7 +168,7 @@ class Experience:
                 max(limit.hours, hours),
                 max(limit.deepest, (reading.y, told)),
             )
-            if isinstance(record.model, TrendModel):  # the cap is in unit × hours, and g is not
+            if isinstance(record.model, SignalModel):  # the cap is in unit × hours, and g is not
                 record.model.least = 0.0
         charged = observation.charged[limit.name]
         reading.cost = self.problem.constraints[limit.name].charge(charged)
@@ -176,13 +176,16 @@ class Experience:
         reading.refundable = 0.0 if record.model.lagging and charged <= limit.cap else reading.cost
 
     def _burns(self, i: int, observation: Observation, reading: Reading, verdict: Verdict) -> bool:
-        limit = self.limits[i]
-        severe = observation.constraints[limit.name] > max(limit.cap, BURN_SHARE * abs(limit.first))
+        limit, record = self.limits[i], self.records[1 + i]
+        # A wall that is too low to pass the cap would still drain the budget, hit by hit.
+        leapt = record.abrupt and reading.y - reading.error < limit.first / 2 < 0
+        cap = 0.0 if leapt and not record.model.lagging else limit.cap
+        severe = observation.constraints[limit.name] > max(cap, BURN_SHARE * abs(limit.first))
         if verdict in ("changed", "moved"):  # the old burns were another plant's
             self.burns.forget(i)
             limit.hits = 0
         if verdict == "moved":  # and so was the tried ground
-            readings, limit.hits = self.records[1 + i].since_change(), 1
+            readings, limit.hits = record.since_change(), 1
             self.ground.keep_only([r.x for r in readings if r.y <= 0])
             for hit in (r for r in readings if r.y > 0):
                 self.burns.add(hit.x, i)

@@ -9,7 +9,7 @@ from cosim.interfaces import Array
 from .given_model import GivenModel
 from .ground import redundant
 from .kernel import EPOCH
-from .model import Data, TrendModel
+from .model import Data, SignalModel
 from .reading import Reading, as_data
 
 #: Hyperparameters are found again once the readings have grown by this share or this number.
@@ -20,7 +20,7 @@ EARLY_DOUBT = 1.0
 
 
 class Fitted:
-    def __init__(self, model: TrendModel | GivenModel, memory: int, is_limit: bool) -> None:
+    def __init__(self, model: SignalModel | GivenModel, memory: int, is_limit: bool) -> None:
         self.model, self._memory, self._is_limit = model, memory, is_limit
         self.believed: list[Reading] = []
         #: Whether it is a limit that hardly moved at first, and so may come all at once.

@@ -10,10 +10,10 @@ from scipy.optimize import minimize
 from cosim.interfaces import Array
 
 from .floor import inverse_of
-from .kernel import CARRIED, LINEAR, QUADRATIC, ROUGH, WANDER, TrendKernel
+from .kernel import CARRIED, WANDER, SignalKernel
 from .warp import Warp
 
-#: The logarithms are TrendKernel's, which end with the time's weight, and then these three: the
+#: The logarithms are SignalKernel's, which end with the time's weight, and then these three: the
 #: sensor's noise, the noise on the warped scale, and the warp's bend.
 TIME_WEIGHT, NOISE, SCATTER, BEND = -4, -3, -2, -1
 #: Added to the diagonal, as a share of the prior variance, so that repeated inputs factorise.
@@ -22,9 +22,7 @@ JITTER = 1e-9
 #: Log-normal priors as (median, σ of the logarithm). Values count in the signal's size, and inputs
 #: in a set-point's range, a context signal's range so far, and the whole run.
 PRIORS = {
-    "linear": (1.5, 1.0),
-    "quadratic": (0.7, 1.2),
-    "rough": (0.5, 1.2),
+    "shape": (1.5, 1.2),
     "wander": (0.02, 1.5),
     "changed": (0.1, 1.0),
     "carried": (0.1, 1.5),
@@ -37,10 +35,7 @@ PRIORS = {
 }
 #: Nobody states a limit that is out of reach, so it is taken to be steep in every direction, and to
 #: steepen until the readings show that it does not.
-LIMIT = {"linear": (2.8, 0.45), "context": (0.35, 1.2), "bend": (3.0, 2.0)}
-#: A limit that proves steeper than that is likely to be more curved and rougher too: the σ of a
-#: logarithm that the three amplitudes share, upward only.
-STEEPER = 1.5
+LIMIT = {"shape": (2.2, 0.6), "context": (0.35, 1.2), "bend": (3.0, 2.0)}
 #: With n readings, a limit's scatter is at least this / n². Otherwise the first few, which lie
 #: nearly on a line, would pass for exact knowledge of the slopes across it.
 YOUNG_SCATTER = 0.5
@@ -71,13 +66,6 @@ class Prior:
     centre: Array
     widths: Array
     low: Array
-    #: How far each z rises with a further one that is half normal.
-    shared: Array
-
-    def penalty(self, z: Array) -> tuple[float, Array]:
-        """Return minus the log density at the likeliest shared part, and its gradient."""
-        pull = z - self.shared * max(float(self.shared @ z), 0) / (1 + self.shared @ self.shared)
-        return 0.5 * float(z @ pull), pull
 
 
 def prior(
@@ -99,22 +87,19 @@ def prior(
     if lagging and not is_limit:
         weight *= 1 + readings / LAGGING_READINGS
     rows = [
-        *(priors[name] for name in ("linear", "quadratic", "rough", "wander", "changed")),
-        priors["carried"],
+        *(priors[name] for name in ("shape", "wander", "changed", "carried")),
         *((weight * own / math.sqrt(max(len(notches) / 3, 1)), weight_width) for own in fineness),
         *((context / span / (1 + UNMET_CONTEXT / readings), width) for span in spans),
         *(priors[name] for name in ("time", "noise", "scatter", "bend")),
     ]
     medians, widths = np.array(rows).T
-    low, shared = np.full(len(rows), -3.0), np.zeros(len(rows))
+    low = np.full(len(rows), -3.0)
     low[[NOISE, SCATTER]] = -2.0, -1.3  # some noise must stay, or every wrinkle is taken as exact
     young = YOUNG_SCATTER / readings**2 if is_limit else total * min(TOTAL_SCATTER / readings, 1)
     low[SCATTER] = max(
         low[SCATTER], math.log(max(young / medians[SCATTER], 1e-9)) / widths[SCATTER]
     )
-    if is_limit:
-        shared[[LINEAR, QUADRATIC, ROUGH]] = STEEPER
-    return Prior(np.log(medians), widths, low, shared / widths)
+    return Prior(np.log(medians), widths, low)
 
 
 @dataclass
@@ -141,7 +126,7 @@ class Evidence:
         from_sensor = (noise**2 + self.extra) * slope**2
         variance = from_sensor + scatter**2
         variance[self.floored] += self.sites[:, 1]
-        k, kernel_slopes = TrendKernel(logs[:NOISE], self.centre).with_slopes(self.x)
+        k, kernel_slopes = SignalKernel(logs[:NOISE], self.centre).with_slopes(self.x)
         k.flat[:: len(y) + 1] += variance + JITTER * k.diagonal()
         inverse, log_determinant = inverse_of(k)
         if math.isnan(log_determinant):
@@ -172,8 +157,8 @@ def most_probable(evidence: Evidence, prior: Prior, starts: list[Array]) -> tupl
     centre, widths, low = prior.centre, prior.widths, prior.low
 
     def loss(z: Array) -> tuple[float, Array]:
-        (value, slopes), (penalty, pull) = evidence(centre + widths * z), prior.penalty(z)
-        return penalty - value, pull - widths * slopes
+        value, slopes = evidence(centre + widths * z)
+        return 0.5 * float(z @ z) - value, z - widths * slopes
 
     high = np.full(len(centre), 3.5)
     if evidence.floored.any():  # readings at a floor fit ever better as the amplitudes grow

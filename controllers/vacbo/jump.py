@@ -10,7 +10,7 @@ from cosim.interfaces import Array
 
 from .floor import inverse_of
 from .kernel import EPOCH
-from .model import Data, TrendModel
+from .model import Data, SignalModel
 from .reading import Reading, as_data
 
 #: A jump is worth a closer look from this many σ on, and is believed from the second figure on.
@@ -24,7 +24,7 @@ _DIRECTIONS, _CUTS, _FLIPS = 150, 9, 3
 
 
 def past_a_jump(
-    model: TrendModel, believed: list[Reading], wild: list[Reading], spans: Array
+    model: SignalModel, believed: list[Reading], wild: list[Reading], spans: Array
 ) -> list[Reading]:
     """Return those readings, or none. The `wild` ones are not in the model, and may be among them.
 
@@ -58,7 +58,7 @@ def past_a_jump(
 class _Step:
     """How far a group of readings lies above what the others say: generalised least squares."""
 
-    def __init__(self, model: TrendModel, data: Data) -> None:
+    def __init__(self, model: SignalModel, data: Data) -> None:
         covariance, targets = model.covariance(data)
         self._inverse = inverse_of(covariance)[0]
         self._alpha = self._inverse @ targets
@@ -94,7 +94,7 @@ def _by_context(contexts: Array, group: Any) -> bool:
     )
 
 
-def _proves(model: TrendModel, data: Data, group: Any, spans: Array) -> bool:
+def _proves(model: SignalModel, data: Data, group: Any, spans: Array) -> bool:
     """Fit the model with a level of its own for the group, and see whether that is a jump."""
     apart = Data(data.x.copy(), data.y, data.extra)
     apart.x[:, EPOCH] += group / 2

@@ -11,7 +11,7 @@ from cosim.interfaces import Array
 
 from .floor import inverse_of, propagate
 from .hyperparameters import BEND, JITTER, MOST_BEND, NOISE, Evidence, most_probable, prior
-from .kernel import EPOCH, TrendKernel
+from .kernel import EPOCH, SignalKernel
 from .regressor import Regressor
 from .warp import Warp
 
@@ -32,14 +32,14 @@ POLE, POLE_BEND, POLE_SEEN = 1.0, 6.0, 0.3
 
 @dataclass
 class Data:
-    """x is (n, inputs), as TrendKernel takes them; `extra` is variance beside the noise."""
+    """x is (n, inputs), as SignalKernel takes them; `extra` is variance beside the noise."""
 
     x: Array
     y: Array
     extra: Array
 
 
-class TrendModel:
+class SignalModel:
     """`lean` is the prior mean's slope along each set-point, and `notches` has their steps.
     `least` is a size to assume for a limit's g; the objective has None. `lagging` says that
     windows are likely to carry over, and `total` that the objective is read over all of one."""
@@ -162,7 +162,7 @@ class TrendModel:
         return self.kernel.weighted(x)
 
     def _adopt(self, logs: Array) -> None:
-        self._logs, self.kernel = logs, TrendKernel(logs[:NOISE], self._centre)
+        self._logs, self.kernel = logs, SignalKernel(logs[:NOISE], self._centre)
         noise, self._scatter, bend = np.exp(logs[NOISE:]).tolist()
         self.noise, self.warp = noise * self.size, self.warp.bent(bend)
 

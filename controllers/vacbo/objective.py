@@ -11,7 +11,7 @@ from .edge import Edges
 from .given_model import GivenModel
 from .ground import Ground, scale_of
 from .jump import past_a_jump
-from .model import Data, TrendModel
+from .model import Data, SignalModel
 from .reading import Reading, as_data
 from .record import WILD, Record, Verdict
 
@@ -23,7 +23,7 @@ class ObjectiveRecord(Record):
     """Readings past the jump have a level of their own in the model, and an edge parts them from
     the others. Predictions are for the near side."""
 
-    def __init__(self, model: TrendModel | GivenModel, memory: int, safe: Array) -> None:
+    def __init__(self, model: SignalModel | GivenModel, memory: int, safe: Array) -> None:
         super().__init__(model, memory, is_limit=False)
         self._edges, self._size = Edges(safe), len(safe)
         self._height, self._scale = 0.0, np.empty(0)
@@ -75,7 +75,7 @@ class ObjectiveRecord(Record):
 
     def _find_jump(self, spans: Array) -> bool:
         """Mark the readings that lie past a jump. Return whether any mark has changed."""
-        if not isinstance(self.model, TrendModel) or len(self.believed) <= self._inputs() + 2:
+        if not isinstance(self.model, SignalModel) or len(self.believed) <= self._inputs() + 2:
             return False
         old = [reading for reading in self.believed if reading.past]
         wild = [reading for reading in self.doubted if reading.error > 0]

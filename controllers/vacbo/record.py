@@ -12,7 +12,7 @@ from .fitted import Fitted
 from .given_model import GivenModel
 from .ground import SAME, Ground
 from .kernel import EPOCH
-from .model import Data, TrendModel
+from .model import Data, SignalModel
 from .reading import Reading, as_data
 
 #: A reading is wild if it misses its prediction by this many σ and by this share of the signal's
@@ -49,7 +49,7 @@ Verdict = Literal["believed", "wild", "changed", "moved"]
 class Record(Fitted):
     """A wild reading stays out of the model until a second one bears it out."""
 
-    def __init__(self, model: TrendModel | GivenModel, memory: int, is_limit: bool) -> None:
+    def __init__(self, model: SignalModel | GivenModel, memory: int, is_limit: bool) -> None:
         super().__init__(model, memory, is_limit)
         self.doubted: list[Reading] = []
         #: Whether the last reading was wild. The next one shows whether the plant has changed.
@@ -163,7 +163,7 @@ class Record(Fitted):
 
     def _has_changed(self, readings: list[Reading]) -> bool:
         """Whether a sudden change explains the latest readings far better than any one plant."""
-        assert isinstance(self.model, TrendModel) and self._tuned_spans is not None
+        assert isinstance(self.model, SignalModel) and self._tuned_spans is not None
         held = self.model.floor is not None or (self.abrupt and self.model.lagging)
         if held and readings[0].error > 0 >= readings[0].y:
             return False  # it has only left its floor

@@ -11,13 +11,13 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from cosim.interfaces import Array
 
-from .kernel import TrendKernel
+from .kernel import SignalKernel
 
 
 class Regressor(GaussianProcessRegressor):  # type: ignore[misc]
     @classmethod
     def of(
-        cls, kernel: TrendKernel, x: Array, targets: Array, variance: Array, at_once: int
+        cls, kernel: SignalKernel, x: Array, targets: Array, variance: Array, at_once: int
     ) -> "Regressor":
         """Fit the first `at_once` readings, and add the others one by one."""
         regressor = cls(kernel, alpha=variance[:at_once], optimizer=None, copy_X_train=False)
@@ -29,7 +29,7 @@ class Regressor(GaussianProcessRegressor):  # type: ignore[misc]
         return regressor
 
     def refitted(
-        self, kernel: TrendKernel, x: Array, targets: Array, variance: Array
+        self, kernel: SignalKernel, x: Array, targets: Array, variance: Array
     ) -> "Regressor":
         """Return a regressor of these readings, which is cheap if only the last one is new."""
         same = kernel == self.kernel and np.array_equal(x[:-1], self.X_train_)

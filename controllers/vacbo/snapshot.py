@@ -22,9 +22,9 @@ from .burns import Burns
 from .edge import Edge, Edges
 from .experience import Experience
 from .ground import Ground
-from .kernel import TrendKernel
+from .kernel import SignalKernel
 from .limit import Limit
-from .model import TrendModel
+from .model import SignalModel
 from .objective import ObjectiveRecord
 from .reading import Reading
 from .record import Record
@@ -35,7 +35,7 @@ _CLASSES = {
     kind.__name__: kind
     for kind in (
         *(Budget, Ledger, Experience, Limit, Ground, Burns, Edges, Edge),
-        *(Record, ObjectiveRecord, Reading, TrendModel, Warp),
+        *(Record, ObjectiveRecord, Reading, SignalModel, Warp),
     )
 }
 
@@ -91,7 +91,7 @@ def _take_apart(value: Any) -> tuple[str, Any]:
             return "deque", [list(value), value.maxlen]
         case np.random.Generator():
             return "generator", [value.bit_generator.state]
-        case TrendKernel():
+        case SignalKernel():
             return "kernel", [value.logs, value.centre]
         case Regressor():
             readings = value.X_train_, value.y_train_, value.alpha
@@ -114,7 +114,7 @@ def _put_together(kind: str, parts: list[Any]) -> Any:
             generator.bit_generator.state = parts[0]
             return generator
         case "kernel":
-            return TrendKernel(*parts)
+            return SignalKernel(*parts)
         case "regressor":
             return Regressor.of(*parts)
     made: Any = object.__new__(_CLASSES[kind])

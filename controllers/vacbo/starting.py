@@ -11,7 +11,7 @@ from cosim.supervision.ledger import window_cap
 from ..kernels import make_kernel
 from ..surrogate import kernel_model
 from .given_model import GivenModel
-from .model import TrendModel
+from .model import SignalModel
 
 #: Before the data say otherwise, the objective falls by this share of its size per range, going
 #: away from the bound beside which the safe point was put. Over whole windows the size is mostly
@@ -21,7 +21,7 @@ LEAN, LAGGING_LEAN = 0.7, 0.25
 
 def make_models(
     problem: Problem, signals: Sequence[str], lagging: bool, kernels: tuple[Any, Any], noise: float
-) -> list[TrendModel | GivenModel]:
+) -> list[SignalModel | GivenModel]:
     """Return the objective's, then each limit's. `kernels` are the user's for those, or None."""
     space = Space(problem)
     lean = (LAGGING_LEAN if lagging else LEAN) * (2 * space.safe[0] - 1)
@@ -30,9 +30,9 @@ def make_models(
         total = lagging and problem.reading not in STEADY_READINGS
     else:
         total = any(limit.reading == "exceedance" for limit in problem.constraints.values())
-    models: list[TrendModel | GivenModel] = [TrendModel(lean, space.notch, None, lagging, total)]
+    models: list[SignalModel | GivenModel] = [SignalModel(lean, space.notch, None, lagging, total)]
     for cap in map(window_cap, problem.constraints.values()):
-        models.append(TrendModel(0 * lean, space.notch, cap if cap < math.inf else 0.0, lagging))
+        models.append(SignalModel(0 * lean, space.notch, cap if cap < math.inf else 0.0, lagging))
     for i in range(len(models)):
         if (given := kernels[bool(i)]) is not None:
             option = "constraint_kernel" if i else "objective_kernel"

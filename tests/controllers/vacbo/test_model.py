@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import DotProduct, Matern
+from sklearn.gaussian_process.kernels import Matern
 
 from controllers.vacbo.floor import propagate
 from controllers.vacbo.hyperparameters import NOISE, Evidence, prior
-from controllers.vacbo.kernel import TrendKernel
+from controllers.vacbo.kernel import SignalKernel
 from controllers.vacbo.limit import Limit
-from controllers.vacbo.model import Data, TrendModel
+from controllers.vacbo.model import Data, SignalModel
 from controllers.vacbo.regressor import Regressor
 from controllers.vacbo.warp import Warp
 
@@ -26,7 +26,7 @@ def inputs(n, seed=0, epochs=1):
 
 
 def fitted(x, y, least=1.0):
-    model, data = TrendModel(np.zeros(2), np.zeros(2), least, False), Data(x, y, 0 * y)
+    model, data = SignalModel(np.zeros(2), np.zeros(2), least, False), Data(x, y, 0 * y)
     for _ in range(3):
         model.tune(data, np.ones(1))
     model.fit(data)
@@ -35,14 +35,13 @@ def fitted(x, y, least=1.0):
 
 @pytest.mark.parametrize("epochs", [1, 3])
 def test_the_kernel_is_the_sum_of_scikit_learns(epochs):
-    amplitudes, weights = np.array([1.5, 0.7, 0.5, 0.2, 0.3, 0.4]), np.array([1, 2, 0.5, 0.3])
-    kernel = TrendKernel(np.log([*amplitudes, *weights]), np.full(4, 0.4))
+    amplitudes, weights = np.array([1.5, 0.2, 0.3, 0.4]), np.array([1, 2, 0.5, 0.3])
+    kernel = SignalKernel(np.log([*amplitudes, *weights]), np.full(4, 0.4))
     x = inputs(12, epochs=epochs)
     u = np.c_[x[:, :3] * 0.4 * weights[:3], (x[:, 3:7] - 0.4) * weights]
-    p, m, a = DotProduct(0)(u), Matern(1, nu=2.5)(u), amplitudes**2
-    expected = 1 + a[0] * p + a[1] * (p**2 + DotProduct(0)(u**2)) / 2 + a[2] * m
-    expected += a[3] * np.minimum.outer(x[:, 6], x[:, 6])
-    expected += np.equal.outer(x[:, 7], x[:, 7]) * (1 + a[4] * (p + m))
+    m, a = Matern(1, nu=2.5)(u), amplitudes**2
+    expected = 1 + a[0] * m + a[1] * np.minimum.outer(x[:, 6], x[:, 6])
+    expected += np.equal.outer(x[:, 7], x[:, 7]) * (1 + a[2] * m)
     np.testing.assert_allclose(kernel(x), expected, rtol=1e-7)
     np.testing.assert_allclose(kernel(x[:5], x), expected[:5], rtol=1e-7)
     np.testing.assert_allclose(kernel.diag(x), expected.diagonal())
@@ -62,22 +61,12 @@ def test_the_evidence_and_its_gradient(floor):
     if not floored.any():
         noise, scatter, bend = np.exp(logs[NOISE:])
         w, slope = warp.bent(bend).forward(y), warp.bent(bend).slope(y)
-        k = TrendKernel(logs[:NOISE], centre)(x) + np.diag(
+        k = SignalKernel(logs[:NOISE], centre)(x) + np.diag(
             (noise**2 + 1e-4) * slope**2 + scatter**2
         )
         density = multivariate_normal(w.mean() + 0.1 * x[:, 3], k).logpdf(w)
         jacobian = np.log(slope[y > y.min()]).sum()
         assert value == pytest.approx(density + jacobian + 12.5 * np.log(2 * np.pi), abs=1e-3)
-
-
-@given(st.integers(0, 1000))
-def test_the_prior_is_normal_at_its_likeliest_shared_part(seed):
-    own = prior(np.zeros(2), np.ones(1), 5, True, False)
-    z, shares = np.random.default_rng(seed).normal(0, 1, len(own.centre)), np.linspace(0, 5, 5001)
-    least = (((z - shares[:, None] * own.shared) ** 2).sum(axis=1) + shares**2).min() / 2
-    value, slopes = own.penalty(z)
-    assert value == pytest.approx(least, abs=1e-5)
-    np.testing.assert_allclose(slopes, approx_fprime(z, lambda at: own.penalty(at)[0]), atol=1e-4)
 
 
 @given(st.floats(-3, 30), st.floats(0.01, 200))
@@ -104,7 +93,7 @@ def test_prediction_and_leaving_out_equal_scikit_learn():
 @given(st.integers(0, 1000), st.integers(1, 19), st.integers(1, 3))
 def test_readings_added_one_by_one_equal_a_fit_of_all(seed, at_once, epochs):
     x, rng = inputs(20, seed, epochs), np.random.default_rng(seed)
-    kernel, y, noise = TrendKernel(rng.normal(0, 0.5, 10), np.full(4, 0.5)), x[:, 3], x[:, 4] + 0.01
+    kernel, y, noise = SignalKernel(rng.normal(0, 0.5, 8), np.full(4, 0.5)), x[:, 3], x[:, 4] + 0.01
     ours = Regressor.of(kernel, x[:at_once], y[:at_once], noise[:at_once], at_once)
     for n in range(at_once + 1, 21):
         ours = ours.refitted(kernel, x[:n], y[:n] - y[:n].mean(), noise[:n])

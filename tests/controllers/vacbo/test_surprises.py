@@ -105,9 +105,10 @@ def test_a_limit_that_rises_and_then_leaps_is_a_wall_too():
     assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
 
 
-def test_a_small_wall_does_not_drain_the_budget():
-    rows, _ = play(lambda a, z, _: -3 + 4.5 * (a > 0.7), 70)
-    assert kept(rows) and rows["a"].tail(10).mean() > 0.6
+@pytest.mark.parametrize("edge", [0.4, 0.7])
+def test_a_small_wall_does_not_drain_the_budget(edge):
+    rows, _ = play(lambda a, z, _: -3 + 4.5 * (a > edge), 70)
+    assert kept(rows) and rows["a"].tail(10).mean() > edge - 0.1
 
 
 def staged(edge, height):
