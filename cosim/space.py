@@ -30,16 +30,19 @@ class Space:
         return self.to_cube(np.array([setpoints[name] for name in self.names], dtype=float))
 
     def decode(self, point: Array) -> dict[str, float]:
+        return dict(zip(self.names, self.decode_all(point).tolist(), strict=True))
+
+    def decode_all(self, points: Array) -> Array:
+        """Return the set-points to apply, for points of shape (..., set-points)."""
         # Twelve digits hide the rounding of the round trip, so a safe point comes back as given.
-        values = _tidy(self.to_values(point))
+        values = _tidy(self.to_values(points))
         for safe, exact in zip(self.safe, self._safe_values, strict=True):
-            values = np.where(point == safe, exact, values)
-        return self.allowed(values)
+            values = np.where(points == safe, exact, values)
+        return self._nearest(values)
 
     def allowed(self, values: Array) -> dict[str, float]:
         """Return the nearest set-points that lie within the bounds and on the steps."""
-        values = np.where(self.stepped, _tidy(self._on_steps(values)), values)
-        return dict(zip(self.names, values.clip(self.low, self.high).tolist(), strict=True))
+        return dict(zip(self.names, self._nearest(values).tolist(), strict=True))
 
     def to_cube(self, values: Array) -> Array:
         """Map set-points of shape (..., set-points) to the cube; `to_values` maps them back."""
@@ -60,6 +63,11 @@ class Space:
         axes = np.meshgrid(*[np.linspace(0, 1, per_axis)] * self.size, indexing="ij")
         return np.unique(self.snap(np.stack(axes, axis=-1).reshape(-1, self.size)), axis=0)
 
+    def _nearest(self, values: Array) -> Array:
+        if self.stepped.any():
+            values = np.where(self.stepped, _tidy(self._on_steps(values)), values)
+        return np.asarray(values.clip(self.low, self.high))
+
     def _on_steps(self, values: Array) -> Array:
         step = np.where(self.stepped, self.step, np.inf)
         count = ((values - self.low) / step).round().clip(0, np.floor(self.span / step + 1e-6))
@@ -74,4 +82,4 @@ class Space:
 
 
 def _tidy(values: Array) -> Array:
-    return np.array([float(f"{value:.12g}") for value in values])
+    return np.reshape([float(f"{value:.12g}") for value in values.ravel().tolist()], values.shape)

@@ -68,7 +68,7 @@ def find_constants(parts: Parts, budgets: Sequence[Limits], workers: Workers) ->
     results: list[tuple[Outcome, dict[str, Any]] | CosimError] = []
 
     def values(points: Array) -> Array:
-        exact = np.array([[*space.decode(point).values()] for point in points])
+        exact = space.decode_all(points)
         rounded = np.transpose([c.round(n) for c, n in zip(exact.T, places.tolist(), strict=True)])
         return np.where(space.stepped, exact, rounded.clip(space.low, space.high))
 

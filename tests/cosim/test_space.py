@@ -30,6 +30,8 @@ def test_every_point_of_the_cube_can_be_applied(point):
     assert PROBLEM.faults(setpoints) == []
     assert space.encode(setpoints) == pytest.approx(space.snap(np.array(point)), abs=1e-9)
     assert space.decode(space.safe[0]) == PROBLEM.safe
+    both = space.decode_all(np.array([point, space.safe[0]]))
+    assert both.tolist() == [[*setpoints.values()], [*PROBLEM.safe.values()]]
 
 
 @pytest.mark.parametrize(
