@@ -148,23 +148,13 @@ def test_study_commands(tmp_path, capsys):
         )
         == 0
     )
-    assert (
-        cli(
-            "settling",
-            path,
-            "--out",
-            tmp_path / "s",
-            "--no-sweep",
-            "--moves",
-            2,
-            "--floor",
-            "y=1e-9",
-            "--jobs",
-            1,
-        )
-        == 0
-    )
+    options = ["--moves", "2", "--floor", "y=1e-9", "--jobs", "1"]
+    assert cli("settling", path, "--out", tmp_path / "s", "--no-sweep", *options) == 0
     assert "Use windows of 90 s" in capsys.readouterr().out
+    assert (
+        cli("settling", path, "--out", tmp_path / "w", "--lengths", 90, "--seeds", 1, *options) == 0
+    )
+    assert "let 80 % of the windows settle" in capsys.readouterr().out
     assert {"signal", "settling_time"} < set(pd.read_csv(tmp_path / "s/steps.csv"))
 
 
