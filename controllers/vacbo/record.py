@@ -137,7 +137,7 @@ class Record(Fitted):
         # it is rather a thermostat that has lost its hold, which the model must learn.
         if alike and sheer and self._is_limit and not self.model.lagging:
             self._vouch([*alike, reading])
-        elif alike and (self._is_limit or reading.error < 0 or inside):
+        elif alike:
             self._confirm([*alike, reading])
             return "believed"
         self.doubted, self.checking = [*self.doubted[1 - _MOST_DOUBTED :], reading], not alike

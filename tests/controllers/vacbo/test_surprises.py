@@ -111,6 +111,18 @@ def test_a_small_wall_does_not_drain_the_budget(edge):
     assert kept(rows) and rows["a"].tail(10).mean() > edge - 0.1
 
 
+def test_an_objective_that_is_far_worse_twice_is_believed():
+    """It is no jump, so if both readings stayed in doubt, the model would go on promising."""
+    supervisor = Vacbo(cosim.Problem(setpoints=BOX, windows=60), seed=0)
+    tried = [(a, 0.1) for a in np.linspace(0.1, 0.5, 14)] + [(0.5, 0.25), (0.5, 0.4)]
+    for window, (a, b) in enumerate(tried):
+        value = 2 - a + 60 * (b - 0.1) ** 2
+        supervisor.tell(cosim.Observation({"a": a, "b": b}, {}, value, {}, initial=not window))
+        chosen = supervisor.ask({})
+    mean, _ = supervisor.predict([{"a": 0.5, "b": 0.35}], {})["objective"]
+    assert mean[0] > 4 and chosen["b"] < 0.2
+
+
 def staged(edge, height):
     """A second machine starts at a = edge − z / 10."""
     return lambda a, b, z: (3 + z) * (2 - a + (b - 0.5) ** 2 + height * (a + z / 10 > edge))
