@@ -12,9 +12,8 @@ from .admission import Admission
 from .climb import Judge
 from .view import View
 
-#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows. Over
-#: whole windows, σ is mostly the context's doing, and trying other set-points does not lessen it.
-HOPE, LAGGING_HOPE, FADING = 0.6, 0.3, 60
+#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows.
+HOPE, FADING = 0.3, 60
 #: This many σ of a limit that binds count as room that may be won, and that fades too.
 CURIOSITY = 1.0
 #: A limit binds if its allowance is this few σ away, and is priced over at least this share of its
@@ -37,14 +36,14 @@ def prices(safe: Belief, best: Belief, tolerated: Array, firsts: Array, unseen: 
     return np.asarray(gain * binding / np.where(rise > 0, rise, np.inf))
 
 
-def hopeful(windows_left: float, lagging: bool, prices: Array) -> Score:
+def hopeful(windows_left: float, prices: Array) -> Score:
     """Score the objective as it may turn out, with the room that a limit may turn out to leave.
 
     Without the second part, a noisy limit is only ever tried along the first line from the safe
     point, since any step across that line must be paid for with a wider margin.
     """
     left = min(windows_left / FADING, 1)
-    hope, worth = (LAGGING_HOPE if lagging else HOPE) * math.sqrt(left), CURIOSITY * left * prices
+    hope, worth = HOPE * math.sqrt(left), CURIOSITY * left * prices
     return lambda belief: hope * belief.std - belief.mean + belief.g_unknown @ worth
 
 

@@ -71,9 +71,9 @@ class Vacbo:
         self.budget = Budget(problem, schedule)
         self.signals = problem.context if self.contextual else ()
         readings = {limit.reading for limit in problem.constraints.values()}
-        self._lagging = bool(readings - {None, "mean", *STEADY_READINGS})
+        lagging = bool(readings - {None, "mean", *STEADY_READINGS})
         kernels = objective_kernel, constraint_kernel
-        models = make_models(problem, self.signals, self._lagging, kernels, noise)
+        models = make_models(problem, self.signals, lagging, kernels, noise)
         self.experience = Experience(problem, self.space, self.signals, models, memory)
         self.decision: dict[str, Any] = {}
         self._seed, self._rng = seed, np.random.default_rng(seed)
@@ -216,7 +216,7 @@ class Vacbo:
     def _score(self, proxy: float, checking: bool, prices: Array) -> Score:
         if callable(acquisition := self.acquisition):
             return lambda belief: acquisition(belief, proxy)
-        return aims.hopeful(0 if checking else self.budget.windows_left, self._lagging, prices)
+        return aims.hopeful(0 if checking else self.budget.windows_left, prices)
 
     def _sigmas(self, risk: float) -> float:
         """The limits share the risk, so the product of their chances is at least 1 − risk."""

@@ -51,7 +51,7 @@ def test_a_wall_is_met_no_more_than_twice():
 
 def test_a_sudden_change_is_noticed_and_so_is_its_end():
     rows, _ = play(lambda a, z, window: straight(a, z, window) + 3 * (20 <= window < 35), 50)
-    assert rows.index[rows["g"] > 0.5].tolist() == [20]
+    assert rows["g"][:20].max() < 1 and rows["g"][20] > 2 and rows["g"][21:].max() < 0.5
     assert rows["g"][25:35].mean() > -0.3 and rows["g"][40:].mean() > -0.3
     changes = rows["notice"].str.contains("The plant has changed", na=False)
     assert rows.index[changes].tolist() == [22, 37]
