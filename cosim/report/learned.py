@@ -151,14 +151,13 @@ def _respond(panels: Any, curves: list[Any], signal: str, subject: Subject) -> N
         factor, unit = shown_unit(
             entry.get("difference_unit" if violation else "violation_unit", "")
         )
-    means = [factor * level] if limit else []
+    means, bands = [factor * level] if limit else [], []
     for axes, curve in zip(panels, curves, strict=True):
         mean, std = np.array(curve["signals"][signal], dtype=float)
         known = _known(mean, std) if limit else True
         mean, std = factor * (level + sign * mean), factor * std
-        band = curve["values"], mean - 2 * std, mean + 2 * std
+        bands.append(np.array([mean - 2 * std, mean + 2 * std]))
         mean = np.where(known, mean, np.nan)
-        axes.fill_between(*band, color=PALE, alpha=0.6, linewidth=0)
         axes.plot(curve["values"], mean, color=BLUE, marker="o" * (len(mean) < 12), markersize=3)
         if limit:
             axes.axhline(factor * level, color=RED, linewidth=1, linestyle="--", label="limit")
@@ -166,6 +165,10 @@ def _respond(panels: Any, curves: list[Any], signal: str, subject: Subject) -> N
         means += [mean[std.argmin()] + sigmas * std.min() for sigmas in (-2, 2)]
     if (room := 0.3 * np.ptp(means)) > 0:  # far from the data, the band would flatten the line
         panels[0].set_ylim(min(means) - room, max(means) + room)
+        # An edge that lies very far off overflows in the viewer, and leaves holes in the band.
+        bands = [band.clip(min(means) - 9 * room, max(means) + 9 * room) for band in bands]
+    for axes, curve, band in zip(panels, curves, bands, strict=True):
+        axes.fill_between(curve["values"], *band, color=PALE, alpha=0.6, linewidth=0)
     panels[0].set_ylabel(titled(name, unit))
 
 

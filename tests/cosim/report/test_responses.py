@@ -16,3 +16,5 @@ def test_a_curve_that_runs_off_far_from_the_data_does_not_set_the_scale():
     assert 10 < low < 20 and 29 < high < 40
     assert np.isnan(panels[0].lines[0].get_ydata()[-1])
     np.testing.assert_allclose(panels[1].lines[0].get_ydata(), 29 - 8 * values)
+    band = panels[0].collections[0].get_paths()[0].vertices[:, 1]
+    assert -100 < band.min() < low and high < band.max() < 100
