@@ -8,7 +8,7 @@ import numpy as np
 from cosim.interfaces import Array
 
 from .edge import Edge, Edges
-from .ground import Ground
+from .ground import Ground, under
 from .limit import Limit
 from .record import Record
 
@@ -46,7 +46,7 @@ class Barrier(NamedTuple):
 
     def clearance(self, points: Array) -> Array:
         """Return a margin. Unlike the chance it does not level off, so it can guide a climb."""
-        places = np.column_stack([points, np.tile(self.context, (len(points), 1))])
+        places = under(points, self.context)
         depth = np.maximum(self.edge.beyond(places) + self.stance.margin, 0).mean(axis=1)
         width = float(self.edge.gaps.mean()) + self.stance.doubt
         return np.asarray(self.stance.risk * width + 1e-9 - depth)

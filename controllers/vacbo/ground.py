@@ -22,6 +22,11 @@ def scale_of(size: int, spans: Array) -> Array:
     return np.concatenate([np.ones(size), 1 / np.where(spans > 0, spans, np.inf)])
 
 
+def under(points: Array, context: Array) -> Array:
+    """Return the places of set-points under one context."""
+    return np.column_stack([points, np.tile(context, (len(points), 1))])
+
+
 def redundant(points: Array, count: int) -> set[int]:
     """Return the rows to drop: one by one, whichever lies nearest to a later row."""
     distances = cdist(points, points)
@@ -80,8 +85,7 @@ class Ground:
 
     def known(self, context: Array) -> Array:
         """Return the tried ground, then the safe points, which hold under any context."""
-        safe = self.space.safe
-        return np.vstack([self.tried, np.c_[safe, np.tile(context, (len(safe), 1))]])
+        return np.vstack([self.tried, under(self.space.safe, context)])
 
     def _drop(self, rows: list[int]) -> None:
         self.tried, self.g = np.delete(self.tried, rows, axis=0), np.delete(self.g, rows, axis=0)

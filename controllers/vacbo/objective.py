@@ -9,7 +9,7 @@ from cosim.interfaces import Array
 
 from .edge import Edges
 from .given_model import GivenModel
-from .ground import Ground, scale_of
+from .ground import Ground, scale_of, under
 from .jump import past_a_jump
 from .model import Data, SignalModel
 from .reading import Reading, as_data
@@ -49,13 +49,14 @@ class ObjectiveRecord(Record):
         since what it shows is of use in every later window."""
         if not self.jumps:
             return 0.0
-        x = np.column_stack([points, np.tile(context, (len(points), 1))])
-        return np.asarray(self._height * self._chance(x) ** (1 if advice else 2))
+        return np.asarray(
+            self._height * self._chance(under(points, context)) ** (1 if advice else 2)
+        )
 
     def _chance(self, x: Array) -> Array:
         return np.asarray(np.max([e.chance(x * self._scale) for e in self._edges.found], axis=0))
 
-    def _first_look(self, reading: Reading, ground: Ground) -> tuple[float, float]:
+    def _first_look(self, reading: Reading) -> tuple[float, float]:
         near = self._surprise(reading)
         if not self.jumps:
             return near

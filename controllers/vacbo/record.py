@@ -63,7 +63,7 @@ class Record(Fitted):
         return max(self.doubted[-1].error, 0.0) if self.checking and self._is_limit else 0.0
 
     def add(self, reading: Reading, ground: Ground) -> Verdict:
-        z, reading.error = self._first_look(reading, ground)
+        z, reading.error = self._first_look(reading)
         reading.epoch, reading.number = self.epoch, self.seen
         checked, self.checking = self.doubted[-1:] if self.checking else [], False
         alike = checked and abs(z) > ODD and 0.3 < reading.error / checked[0].error < 3.3
@@ -96,7 +96,7 @@ class Record(Fitted):
         others = (r for r in self.doubted if r is not reading and r.y > 0 and not r.refuted)
         return reading.y > 0 and any(abs(r.y / reading.y - 1) < TWIN for r in others)
 
-    def _first_look(self, reading: Reading, ground: Ground) -> tuple[float, float]:
+    def _first_look(self, reading: Reading) -> tuple[float, float]:
         return self._surprise(reading)
 
     def _is_wild(self, z: float, error: float) -> bool:

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from cosim.interfaces import Array
 
 from .burns import Barrier
-from .ground import Ground
+from .ground import Ground, under
 
 #: Set-points that were tried under another context count as drawn back towards the safe point, by
 #: this many times the distance between the contexts.
@@ -48,6 +48,6 @@ class View:
         """Return margins that are negative too far towards a burn."""
         margins = [barrier.clearance(points) for barrier in self.barriers]
         if self._pits:
-            x = np.hstack([points, np.tile(self._context, (len(points), 1))])
+            x = under(points, self._context)
             margins += [*cdist(self._pits, x) - 2 * cdist(x, self._known).min(axis=1)]
         return margins
