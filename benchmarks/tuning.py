@@ -24,7 +24,6 @@ PARTS = {
         [machines.resonance],
     ),
     "Pole": ({"model.POLE": 0.0}, [machines.resonance]),
-    "Early doubt of slopes": ({"hyperparameters.YOUNG_SCATTER": 0.0}, [machines.brief_reactor]),
     "Coarse steps": ({"hyperparameters.COARSEST": 1.0}, [d.few_levels]),
     "Floor": (
         {"model.SignalModel._floored": lambda self, data: (data, data.y != data.y)},
@@ -34,7 +33,6 @@ PARTS = {
     "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
     "Lean": ({"starting.LAGGING_LEAN": 0.0}, [HOUSE]),
     "Early doubt of totals": ({"hyperparameters.TOTAL_SCATTER": 0.0}, [HOUSE]),
-    "Hope": ({"aims.HOPE": 0.0}, [d.dead_band]),
     "Curiosity": ({"aims.CURIOSITY": 0.0}, [d.few_levels]),
     "Widening": ({"record.RECENCY": 0.0}, [d.hidden_cause]),
     "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [built_in]),

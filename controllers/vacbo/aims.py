@@ -1,6 +1,4 @@
-"""What makes admitted set-points worth trying: hope, curiosity, and scouting past a limit."""
-
-import math
+"""What makes admitted set-points worth trying: curiosity, and scouting past a limit."""
 
 import numpy as np
 
@@ -12,10 +10,9 @@ from .admission import Admission
 from .climb import Judge
 from .view import View
 
-#: The objective counts as μ − HOPE × σ. That hope fades over the last FADING windows.
-HOPE, FADING = 0.3, 60
-#: This many σ of a limit that binds count as room that may be won, and that fades too.
-CURIOSITY = 1.0
+#: This many σ of a limit that binds count as room that may be won. That fades over the last
+#: FADING windows.
+CURIOSITY, FADING = 1.0, 60
 #: A limit binds if its allowance is this few σ away, and is priced over at least this share of its
 #: first margin.
 BINDING, LEAST_RISE = 4.0, 0.25
@@ -36,15 +33,14 @@ def prices(safe: Belief, best: Belief, tolerated: Array, firsts: Array, unseen: 
     return np.asarray(gain * binding / np.where(rise > 0, rise, np.inf))
 
 
-def hopeful(windows_left: float, prices: Array) -> Score:
-    """Score the objective as it may turn out, with the room that a limit may turn out to leave.
+def curious(windows_left: float, prices: Array) -> Score:
+    """Score the expected objective, with the room that a limit may turn out to leave.
 
-    Without the second part, a noisy limit is only ever tried along the first line from the safe
-    point, since any step across that line must be paid for with a wider margin.
+    Without that room, a noisy limit is only ever tried along the first line from the safe point,
+    since any step across that line must be paid for with a wider margin.
     """
-    left = min(windows_left / FADING, 1)
-    hope, worth = HOPE * math.sqrt(left), CURIOSITY * left * prices
-    return lambda belief: hope * belief.std - belief.mean + belief.g_unknown @ worth
+    worth = CURIOSITY * min(windows_left / FADING, 1) * prices
+    return lambda belief: belief.g_unknown @ worth - belief.mean
 
 
 def scouting(

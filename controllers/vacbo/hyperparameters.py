@@ -36,9 +36,6 @@ PRIORS = {
 #: Nobody states a limit that is out of reach, so it is taken to be steep in every direction, and to
 #: steepen until the readings show that it does not.
 LIMIT = {"shape": (2.2, 0.6), "context": (0.35, 1.2), "bend": (3.0, 2.0)}
-#: With n readings, a limit's scatter is at least this / n². Otherwise the first few, which lie
-#: nearly on a line, would pass for exact knowledge of the slopes across it.
-YOUNG_SCATTER = 0.5
 #: Where whole windows are read, and not steady values, more carries over. The set-points are then
 #: also a small part of what moves the objective, which a few noisy days must not hide.
 LAGGING_LIMIT = {"carried": (0.4, 1.5)}
@@ -95,10 +92,8 @@ def prior(
     medians, widths = np.array(rows).T
     low = np.full(len(rows), -3.0)
     low[[NOISE, SCATTER]] = -2.0, -1.3  # some noise must stay, or every wrinkle is taken as exact
-    young = YOUNG_SCATTER / readings**2 if is_limit else total * min(TOTAL_SCATTER / readings, 1)
-    low[SCATTER] = max(
-        low[SCATTER], math.log(max(young / medians[SCATTER], 1e-9)) / widths[SCATTER]
-    )
+    if total and (least := min(TOTAL_SCATTER / readings, 1)):
+        low[SCATTER] = max(low[SCATTER], math.log(least / medians[SCATTER]) / widths[SCATTER])
     return Prior(np.log(medians), widths, low)
 
 

@@ -31,6 +31,9 @@ class SignalKernel(Kernel):  # type: ignore[misc]
     weight times `carried`. With r = √5 |u − u'| and m = (1 + r + r²/3) exp(−r):
 
         k = 1 + shape² m + wander² min(t, t') + [no sudden change between them] (1 + changed² m)
+
+    The centre only guards against rounding: r comes from |u|² + |u'|² − 2 u·u', which would lose
+    its digits on a signal far from 0, such as a pressure in pascals.
     """
 
     def __init__(self, logs: Array, centre: Array) -> None:

@@ -216,7 +216,7 @@ class Vacbo:
     def _score(self, proxy: float, checking: bool, prices: Array) -> Score:
         if callable(acquisition := self.acquisition):
             return lambda belief: acquisition(belief, proxy)
-        return aims.hopeful(0 if checking else self.budget.windows_left, prices)
+        return aims.curious(0 if checking else self.budget.windows_left, prices)
 
     def _sigmas(self, risk: float) -> float:
         """The limits share the risk, so the product of their chances is at least 1 − risk."""
