@@ -9,7 +9,41 @@ from scipy.special import log_ndtr
 
 from cosim.interfaces import Array
 
+#: A limit's lowest value is a floor if it is 0, or was read this often.
+FLOOR_COUNT = 3
+#: So is a band of this share of its range, if it holds most readings.
+FLOOR_BAND = 0.02
+#: A plateau is a margin that is read, to within the first share, in more than the second share of
+#: all windows, and at set-points that span the third share of a range.
+LEVEL, CROWD, SPAN = 0.05, 0.2, 0.15
+#: It is at least this share of the widest margin. A smaller one is a limit that is being followed.
+DEPTH = 0.08
+#: A thermostat hunts by up to this share of its margin, which says nothing of losing its hold.
+HUNTING = 0.3
 _VAGUE = 1e3
+
+
+def floor_of(y: Array, points: Array, lagging: bool) -> float | None:
+    """Return the level up to which a limit's readings y, at those set-points, hide its margin."""
+    if lagging and (held := _plateau(y, points)) and y.max() > held / 2:
+        return (1 - HUNTING) * held
+    lowest, band = float(y.min()), float(y.min() + FLOOR_BAND * np.ptp(y))
+    if lowest and y.max() > lowest / 2 and (y <= band).sum() > max(len(y) / 2, FLOOR_COUNT):
+        return band
+    return lowest if lowest == 0 or (y == lowest).sum() >= FLOOR_COUNT else None
+
+
+def _plateau(y: Array, points: Array) -> float | None:
+    """Return the g at which a thermostat holds the signal. On mild days it may well be lower."""
+    levels = y[y < DEPTH * min(y.min(), 0)]
+    if not len(levels):
+        return None
+    near = np.abs(y / levels[:, None] - 1) < LEVEL
+    own = near[commonest := near.sum(axis=1).argmax()]
+    crowded = own.sum() > max(CROWD * len(y), FLOOR_COUNT + 1)
+    return (
+        float(levels[commonest]) if crowded and np.ptp(points[own], axis=0).max() > SPAN else None
+    )
 
 
 def inverse_of(matrix: Array) -> tuple[Array, float]:

@@ -9,18 +9,14 @@ from scipy.linalg import lapack
 
 from cosim.interfaces import Array
 
-from .floor import inverse_of, propagate
+from .floor import floor_of, inverse_of, propagate
 from .hyperparameters import BEND, JITTER, MOST_BEND, NOISE, Evidence, most_probable, prior
-from .kernel import EPOCH, SignalKernel
+from .kernel import EPOCH, TIME, SignalKernel
 from .regressor import Regressor
 from .warp import Warp
 
 #: A limit's σ is that of a normal distribution with the same quantile this far out.
 TAIL = 2.33
-#: A limit's lowest value is a floor if it is 0, or was read this often.
-FLOOR_COUNT = 3
-#: So is a band of this share of its range, if it holds most readings: a thermostat in control.
-FLOOR_BAND = 0.02
 #: Above a floor only a sliver of the signal has been seen, so its size counts this many times.
 FLOORED_SIZE = 3
 #: Up to this many readings, every third search for hyperparameters also starts from the prior.
@@ -169,8 +165,11 @@ class SignalModel:
     def _tilt(self, x: Array) -> Any:
         if self.least is not None:
             return 0.0
-        first, count = len(self._centre) - 1, len(self._lean)
-        return (x[:, first : first + count] - self._centre[:count]) @ self._lean
+        return (self._set_points(x) - self._centre[: len(self._lean)]) @ self._lean
+
+    def _set_points(self, x: Array) -> Array:
+        first = (x.shape[1] + TIME) // 2
+        return x[:, first : first + len(self._lean)]
 
     def _noise(self, y: Array, extra: Any) -> Array:
         """Return the variance of readings on the warped scale."""
@@ -185,19 +184,11 @@ class SignalModel:
 
         None count as that while the signal has never left its floor.
         """
-        y, self.floor = data.y, None
-        if self.least is None:
-            return data, np.zeros(len(y), dtype=bool)
-        band = float(y.min() + FLOOR_BAND * np.ptp(y))
-        if y.min() == 0 or (y == y.min()).sum() >= FLOOR_COUNT:
-            self.floor = float(y.min())
-        if (
-            self.floor != 0
-            and y.max() > y.min() / 2
-            and (y <= band).sum() > max(len(y) / 2, FLOOR_COUNT)
-        ):
-            self.floor, y = band, np.maximum(y, band)
-        floored = y == self.floor
+        points = self._set_points(data.x)
+        self.floor = None if self.least is None else floor_of(data.y, points, self.lagging)
+        if self.floor is None:
+            return data, np.zeros(len(data.y), dtype=bool)
+        floored = (y := np.maximum(data.y, self.floor)) == self.floor
         return Data(data.x, y, data.extra), floored & ~floored.all()
 
     def _propagate(self, data: Data, floored: Any, sweeps: int) -> Array:
