@@ -37,22 +37,19 @@ class Case:
     false_share: float = 0.0
     #: Set-points other than a plain range from 0 to 1, by position.
     setpoints: dict[int, dict[str, Any]] = field(default_factory=dict)
-    #: Only this many windows are played, though the supervisor plans for all of them.
-    played: int | None = None
 
     @property
     def windows(self) -> range:
-        return range(len(self.contexts))[: self.played]
+        return range(len(self.contexts))
 
-    def problem(self, budget: float = BUDGET) -> cosim.Problem:
+    def problem(self, budget: float = BUDGET, reading: str | None = None) -> cosim.Problem:
         limits = self.function(self.safe, self.contexts[0], 0.0)[1]
+        limit = {"max": 0, "budget": budget, "step_budget": STEP_BUDGET * budget / BUDGET}
+        limit |= {"reading": reading} if reading else {}
         plain = [{"bounds": (0, 1), "safe": value} for value in self.safe.tolist()]
         return cosim.Problem(
             setpoints={f"x{i}": self.setpoints.get(i, own) for i, own in enumerate(plain)},
-            constraints={
-                f"g{i}": {"max": 0, "budget": budget, "step_budget": STEP_BUDGET * budget / BUDGET}
-                for i in range(len(limits))
-            },
+            constraints={f"g{i}": limit for i in range(len(limits))},
             context=tuple(f"z{i}" for i in range(self.contexts.shape[1])),
             windows=len(self.contexts) - 1,
         )
@@ -90,10 +87,16 @@ class Case:
 
 
 def play(
-    case: Case, oracle: Array, supervisor: Any, seed: int, budget: float = BUDGET, **options: Any
+    case: Case,
+    oracle: Array,
+    supervisor: Any,
+    seed: int,
+    budget: float = BUDGET,
+    reading: str | None = None,
+    **options: Any,
 ) -> dict[str, Any]:
     """Return the share of the oracle's saving, all exploration counted, and what it cost."""
-    problem, windows = case.problem(budget), case.windows
+    problem, windows = case.problem(budget, reading), case.windows
     space, tuner = Space(problem), CheckedSupervisor(supervisor, problem, seed, options)
     at_safe = np.array([case.at(window, case.safe)[0] for window in windows])
     sensor, rows, last = _Sensor(case, float((at_safe - oracle).mean()), seed), [], None

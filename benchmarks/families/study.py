@@ -19,14 +19,13 @@ Family = Callable[[np.random.Generator], Case]
 _CACHE = joblib.Memory("runs/benchmarks/oracles", verbose=0)
 
 
-def make(family: Family, seed: int, played: int | None = None) -> tuple[Case, Array]:
+def make(family: Family, seed: int) -> tuple[Case, Array]:
     """Return a family's plant for a seed, and its oracle."""
     case = family(np.random.default_rng(seed))
-    case.played = played
     probe = np.random.default_rng(0).random((9, len(case.safe)))
     values = [np.c_[case.at(w, probe)].round(9) for w in range(0, len(case.contexts), 6)]
     with one_thread():
-        return case, _oracle(joblib.hash([case.contexts[:played], values]), case)
+        return case, _oracle(joblib.hash([case.contexts, values]), case)
 
 
 @_CACHE.cache(ignore=["case"])
@@ -39,7 +38,6 @@ def measure(
     seeds: Sequence[int],
     supervisor: Any,
     constants: Mapping[str, Any] | None = None,
-    played: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Return a row per family and seed. `constants` are patched into controllers.vacbo."""
@@ -52,7 +50,7 @@ def measure(
             if family in (*houses.FAMILIES, built_in):
                 result = family(seed, supervisor, **options)
             else:
-                result = play(*make(family, seed, played), supervisor, seed, **options)
+                result = play(*make(family, seed), supervisor, seed, **options)
         del result["windows"]
         return {"family": family.__name__.replace("_", " "), "seed": seed} | result
 

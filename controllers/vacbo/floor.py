@@ -25,8 +25,10 @@ _VAGUE = 1e3
 
 def floor_of(y: Array, points: Array, lagging: bool) -> float | None:
     """Return the level up to which a limit's readings y, at those set-points, hide its margin."""
-    if lagging and (held := _plateau(y, points)) and y.max() > held / 2:
-        return (1 - HUNTING) * held
+    # The slightest rise from the lowest level may be the only warning, until the limit was broken.
+    held = _plateau(y, points) if lagging else None
+    if held and (y.max() > 0 or y.min() < (1 + HUNTING) * held):
+        return min((1 - HUNTING) * held, float(y.max()))
     lowest, band = float(y.min()), float(y.min() + FLOOR_BAND * np.ptp(y))
     if lowest and y.max() > lowest / 2 and (y <= band).sum() > max(len(y) / 2, FLOOR_COUNT):
         return band
