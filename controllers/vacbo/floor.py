@@ -1,4 +1,4 @@
-"""Readings at a sensor's floor, which only say that the signal was no higher."""
+"""Readings at a floor or on a plateau, which only say that the signal was no higher."""
 
 import math
 from typing import Any
@@ -13,9 +13,10 @@ from cosim.interfaces import Array
 FLOOR_COUNT = 3
 #: So is a band of this share of its range, if it holds most readings.
 FLOOR_BAND = 0.02
-#: A plateau is a margin that is read, to within the first share, in more than the second share of
-#: all windows, and at set-points that span the third share of a range.
-LEVEL, CROWD, SPAN = 0.05, 0.2, 0.15
+#: A plateau is a margin that is read this often, and in this share of all windows.
+PLATEAU_COUNT, CROWD = 5, 0.2
+#: Those readings differ by less than the first share, at set-points that span the second.
+LEVEL, SPAN = 0.05, 0.15
 #: It is at least this share of the widest margin. A smaller one is a limit that is being followed.
 DEPTH = 0.08
 #: A thermostat hunts by up to this share of its margin, which says nothing of losing its hold.
@@ -42,10 +43,9 @@ def _plateau(y: Array, points: Array) -> float | None:
         return None
     near = np.abs(y / levels[:, None] - 1) < LEVEL
     own = near[commonest := near.sum(axis=1).argmax()]
-    crowded = own.sum() > max(CROWD * len(y), FLOOR_COUNT + 1)
-    return (
-        float(levels[commonest]) if crowded and np.ptp(points[own], axis=0).max() > SPAN else None
-    )
+    if own.sum() < max(CROWD * len(y), PLATEAU_COUNT) or np.ptp(points[own], axis=0).max() < SPAN:
+        return None
+    return float(levels[commonest])
 
 
 def inverse_of(matrix: Array) -> tuple[Array, float]:
