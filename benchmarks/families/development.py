@@ -88,6 +88,17 @@ def wall(rng: Generator) -> Case:
     return dataclasses.replace(case, noise=(0.0, rng.choice([0, 0.03])))
 
 
+def ledge(rng: Generator) -> Case:
+    """A limit rises steadily, and shortly before it binds it leaps to just past the cap."""
+
+    def shape(rng):
+        inside, left, past = rng.uniform(4, 15), rng.uniform(0.5, 2.5), rng.uniform(2.1, 4)
+        return lambda u: inside * (u - 1) - left + (left + past) * (u > 1)
+
+    case = bowl(rng, 150, shape, (1, 3), (1, 1), (1, 2))
+    return dataclasses.replace(case, noise=(0.01, rng.choice([0.0, 0.05, 0.2])))
+
+
 def unstable(rng: Generator) -> Case:
     """A PI loop round a lag and a dead time, with gains on logarithmic scales.
 
@@ -214,6 +225,7 @@ FAMILIES = [
         steep,
         clipped,
         wall,
+        ledge,
         unstable,
         jump,
         ridge,
