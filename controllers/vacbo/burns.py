@@ -1,6 +1,6 @@
 """The places where the plant was hurt, and how near to them the next set-points may go."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ STANCES = (
 RAMP = 3
 #: With this many readings shown to be false, one hit counts no more, unless another was as high.
 FLAKY = 2
+#: This many hits on one edge make it a wall, whatever else is thought of them.
+WALL = 2
 #: The cause of a burn is a limit's number, or this.
 FAILURE = -1
 MOST_BURNS = 16
@@ -54,12 +56,12 @@ class Barrier(NamedTuple):
 
 class Burns:
     def __init__(self) -> None:
-        #: Set-points and context, and the cause.
-        self.places: list[tuple[Array, int]] = []
+        #: Set-points and context, the cause, and whether it was a hit: a costly violation.
+        self.places: list[tuple[Array, int, bool]] = []
         self._edges: dict[int, Edges] = {}
 
-    def add(self, x: Array, cause: int) -> None:
-        self.places = [*self.places, (x, cause)][-MOST_BURNS:] if MOST_BURNS else []
+    def add(self, x: Array, cause: int, hit: bool = False) -> None:
+        self.places = [*self.places, (x, cause, hit)][-MOST_BURNS:] if MOST_BURNS else []
 
     def forget(self, cause: int) -> None:
         self.places = [burn for burn in self.places if burn[1] != cause]
@@ -75,29 +77,37 @@ class Burns:
         """Return the edges, and the burns amid good ground that are shunned one by one.
 
         `records` has the objective's first. `advice` risks no more than is usual after two hits.
+        A hit that seemed false bars nothing by itself, but may yet turn out part of a wall.
         """
-        false = {
-            (i - 1, *r.x) for i, own in enumerate(records) for r in own.doubted if i and r.refuted
-        }
-        real = [(x, cause) for x, cause in self.places if (cause, *x) not in false]
         refuted = sum(r.refuted for record in records for r in record.doubted)
-        causes = sorted({cause for _, cause in real})
+        causes = sorted({cause for _, cause, _ in self.places})
         self._edges = {c: self._edges.get(c) or Edges(ground.space.safe[0]) for c in causes}
         scale, barriers = ground.scale(context), []
         pits: list[Array] = []
         here = context * scale[ground.space.size :]
         for cause, edges in self._edges.items():
-            bad = [x for x, own in real if own == cause]
-            edges.update(ground.known(context) * scale, {tuple(x.tolist()): x * scale for x in bad})
+            record = records[1 + cause]
+            false = {_key(r.x) for r in record.doubted if r.refuted and cause != FAILURE}
+            hits = {_key(x): hit for x, own, hit in self.places if own == cause}
+            bad = {key: np.array(key) * scale for key in hits if hits[key] or key not in false}
+            edges.update(ground.known(context) * scale, bad)
             if cause == FAILURE:
-                level = min(len(bad) - 1, 2)
+                level = min(sum(own == FAILURE for _, own, _ in self.places) - 1, 2)
             else:
-                level = _level(limits[cause], records[1 + cause], refuted)
-            stance = STANCES[2 if advice and level else level]
-            barriers += [Barrier(edge, stance, here) for edge in edges.found]
+                level = _level(limits[cause], record, refuted)
+            for edge in edges.found:
+                if sum(hits[key] for key in edge.members) >= WALL:
+                    record.vouch([r for r in record.doubted if _key(r.x) in edge.members])
+                    barriers.append(Barrier(edge, STANCES[2], here))
+                elif not false.issuperset(edge.members):
+                    barriers.append(Barrier(edge, STANCES[2 if advice and level else level], here))
             if level == 2 or (level and cause == FAILURE):
-                pits += map(np.array, edges.amid)
+                pits += [np.array(key) for key in edges.amid if key not in false]
         return barriers, pits
+
+
+def _key(x: Array) -> Hashable:
+    return tuple(x.tolist())
 
 
 def _level(limit: Limit, record: Record, false: int) -> int:

@@ -26,6 +26,8 @@ from .view import View
 
 #: A violation is a burn if it passes the cap of one window, and this share of the first margin.
 BURN_SHARE = 0.1
+#: A burn counts towards a wall from this share of that cap on.
+COSTLY = 0.5
 #: A limit is abrupt if, at the rate of the first STRETCH from the safe point, it would be FAR away.
 STRETCH, FAR = 0.35, 1.5
 _MOST_EXEMPT = 100
@@ -196,7 +198,8 @@ class Experience:
         odd = reading.error > 0 and (verdict == "wild" or reading.confirmed)
         if verdict == "changed" or not (odd or (severe and not expected)):
             return False
-        self.burns.add(reading.x, i)
+        costly = observation.constraints[limit.name] > COSTLY * limit.cap
+        self.burns.add(reading.x, i, costly and not observation.prior)
         limit.hits += severe and not observation.prior
         return True
 

@@ -96,6 +96,12 @@ class Record(Fitted):
         others = (r for r in self.doubted if r is not reading and r.y > 0 and not r.refuted)
         return reading.y > 0 and any(abs(r.y / reading.y - 1) < TWIN for r in others)
 
+    def vouch(self, readings: list[Reading]) -> None:
+        """Take readings for real, and charge again what was refunded for them."""
+        for reading in readings:
+            self.refund -= reading.refundable * reading.refuted
+            reading.confirmed, reading.refuted = True, False
+
     def _first_look(self, reading: Reading) -> tuple[float, float]:
         return self._surprise(reading)
 
@@ -136,7 +142,7 @@ class Record(Fitted):
         # A wall would spoil the fit on its near side, so it is only kept off. Over whole windows
         # it is rather a thermostat that has lost its hold, which the model must learn.
         if alike and sheer and self._is_limit and not self.model.lagging:
-            self._vouch([*alike, reading])
+            self.vouch([*alike, reading])
         elif alike:
             self._confirm([*alike, reading])
             return "believed"
@@ -181,13 +187,8 @@ class Record(Fitted):
         self.doubted = [old for old in self.doubted if old not in readings]
         super()._believe(readings)
 
-    def _vouch(self, readings: list[Reading]) -> None:
-        for reading in readings:
-            self.refund -= reading.refundable * reading.refuted
-            reading.confirmed, reading.refuted = True, False
-
     def _confirm(self, readings: list[Reading]) -> None:
-        self._vouch(readings)
+        self.vouch(readings)
         self._believe(readings)
         self._due = 0
 

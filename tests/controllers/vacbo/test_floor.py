@@ -64,7 +64,7 @@ def test_a_spent_budget_does_not_send_a_held_room_back_to_the_safe_point():
         context = {"cold": day / 60 + rng.normal(0, 0.1)}
         tried.append(a := supervisor.ask(context)["a"] if day else 0.1)
         held = min(-0.8 if rng.random() < 0.3 else -1, 15 * context["cold"] - 4)
-        g = held + 2.2 * (a > 0.9)
+        g = 1.3 if a > 0.9 else held
         costs.append(max(g, 0) ** 2)
         supervisor.tell(cosim.Observation({"a": a}, context, 2 - a, {"g": g}, initial=not day))
     assert np.count_nonzero(costs) <= 2 and np.mean(tried[-20:]) > 0.7

@@ -49,6 +49,20 @@ def test_a_wall_is_met_no_more_than_twice():
     assert (rows["cost"] > 4).sum() <= 2 and rows["a"].tail(10).mean() > 0.55
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_nor_is_a_low_wall_on_a_limit_that_was_rising_anyway(seed):
+    """The readings just before it are ordinary, and must not show the hits to be false."""
+    noise = np.random.default_rng(seed).normal(0, 0.2, 81)
+
+    def limit(a, z, _):
+        u = a + 0.15 * z - 0.7
+        return 10 * u + (2.3 if u > 0 else -0.7)
+
+    rows, supervisor = play(limit, 80, told=lambda g, window: g + noise[window])
+    assert (rows["cost"] > 4).sum() <= 2 and rows["g"].tail(20).mean() > -1.5
+    assert supervisor.experience.records[1].refund == 0
+
+
 def test_a_sudden_change_is_noticed_and_so_is_its_end():
     rows, _ = play(lambda a, z, window: straight(a, z, window) + 3 * (20 <= window < 35), 50)
     assert rows["g"][:20].max() < 1 and rows["g"][20] > 2 and rows["g"][21:].max() < 0.5
