@@ -92,4 +92,12 @@ BUILDINGS = {
         ("all", 10, 20),
         _GAS,
     ),
+    "restaurant": lambda: building(
+        "FullServiceRestaurant",
+        ["Dining"],
+        "IL_University.of.Illinois-Willard.AP.725315",
+        "2017-09-18",
+        ("all", 11, 22),
+        _GAS,
+    ),
 }

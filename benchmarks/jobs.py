@@ -37,6 +37,7 @@ HEADER = [
     "`vacbo`: saving",
     "Of the constant's: mean, least",
     "Budgets kept",
+    "Kept as told",
 ]
 
 
@@ -73,6 +74,10 @@ def kept(run: dict[str, Any]) -> bool:
     )
 
 
+def kept_as_told(run: dict[str, Any]) -> bool:
+    return all(limit["within_budget"] for limit in run["constraints"].values())
+
+
 def row(label: str, scenario: cosim.Scenario, seeds: range, known: dict[str, Any]) -> list[str]:
     cases = [scenario.with_seed(seed) for seed in seeds]
     # Only noise in the context makes the safe point's energy depend on the seed.
@@ -88,7 +93,7 @@ def row(label: str, scenario: cosim.Scenario, seeds: range, known: dict[str, Any
         percent(possible, 1),
         percent(savings.mean(), 1),
         f"{percent(savings.mean() / possible)}, {percent(savings.min() / possible)}",
-        f"{sum(map(kept, runs[: len(seeds)]))} of {len(seeds)}",
+        *(f"{sum(map(test, runs[: len(seeds)]))} of {len(seeds)}" for test in (kept, kept_as_told)),
     ]
 
 

@@ -37,15 +37,17 @@ class Case:
     false_share: float = 0.0
     #: Set-points other than a plain range from 0 to 1, by position.
     setpoints: dict[int, dict[str, Any]] = field(default_factory=dict)
+    #: How the limits are said to be read.
+    reading: str | None = None
 
     @property
     def windows(self) -> range:
         return range(len(self.contexts))
 
-    def problem(self, budget: float = BUDGET, reading: str | None = None) -> cosim.Problem:
+    def problem(self, budget: float = BUDGET) -> cosim.Problem:
         limits = self.function(self.safe, self.contexts[0], 0.0)[1]
         limit = {"max": 0, "budget": budget, "step_budget": STEP_BUDGET * budget / BUDGET}
-        limit |= {"reading": reading} if reading else {}
+        limit |= {"reading": self.reading} if self.reading else {}
         plain = [{"bounds": (0, 1), "safe": value} for value in self.safe.tolist()]
         return cosim.Problem(
             setpoints={f"x{i}": self.setpoints.get(i, own) for i, own in enumerate(plain)},
@@ -87,16 +89,10 @@ class Case:
 
 
 def play(
-    case: Case,
-    oracle: Array,
-    supervisor: Any,
-    seed: int,
-    budget: float = BUDGET,
-    reading: str | None = None,
-    **options: Any,
+    case: Case, oracle: Array, supervisor: Any, seed: int, budget: float = BUDGET, **options: Any
 ) -> dict[str, Any]:
     """Return the share of the oracle's saving, all exploration counted, and what it cost."""
-    problem, windows = case.problem(budget, reading), case.windows
+    problem, windows = case.problem(budget), case.windows
     space, tuner = Space(problem), CheckedSupervisor(supervisor, problem, seed, options)
     at_safe = np.array([case.at(window, case.safe)[0] for window in windows])
     sensor, rows, last = _Sensor(case, float((at_safe - oracle).mean()), seed), [], None

@@ -99,6 +99,28 @@ def ledge(rng: Generator) -> Case:
     return dataclasses.replace(case, noise=(0.01, rng.choice([0.0, 0.05, 0.2])))
 
 
+def ledge_at_worst(rng: Generator) -> Case:
+    """The plants of `ledge`, seed for seed, with a limit that is read over the whole window."""
+    return dataclasses.replace(ledge(rng), reading="worst")
+
+
+def autumn(rng: Generator) -> Case:
+    """A room floats free at first. Then a thermostat holds it, with some hunting, while it can."""
+
+    def shape(rng):
+        slope = rng.uniform(10, 40)
+        return lambda u: slope * (u - 1)
+
+    case, held = bowl(rng, 90, shape, (2, 2), (1, 1), (1, 1), idle=0), rng.uniform(0.7, 1.5)
+    case.contexts = np.linspace(0, 1, 91)[:, None] + 0.4 * (case.contexts - 0.5)
+    levels, onset = held * np.where(rng.random(91) < 0.3, -0.8, -1), rng.uniform(0.15, 0.35)
+
+    def room(f, g, x, z, done):
+        return f, np.maximum(g, levels[round(90 * done)] + max(15 * min(z[0] - onset, 0), -4))
+
+    return dataclasses.replace(altered(case, room), noise=(0.01, 0.0), reading="worst")
+
+
 def unstable(rng: Generator) -> Case:
     """A PI loop round a lag and a dead time, with gains on logarithmic scales.
 
@@ -226,6 +248,8 @@ FAMILIES = [
         clipped,
         wall,
         ledge,
+        ledge_at_worst,
+        autumn,
         unstable,
         jump,
         ridge,

@@ -132,6 +132,19 @@ def demand_charge(rng: Generator) -> Case:
     return Case(function, np.full(2, 0.08), weather(rng, 150, 2), (0.01, 0.05))
 
 
+def fan_stall(rng: Generator) -> Case:
+    """Throttling saves power and shakes a fan ever more. At the stall its shaking leaps."""
+    stall, leap, spare = rng.uniform(0.5, 0.8), rng.uniform(4.5, 7), rng.uniform(0.8, 2)
+
+    def function(x, z, done):
+        incidence = x[..., 0] * (1 + 0.15 * z[0]) + 0.25 * x[..., 1] ** 2
+        shaking = 7 * (incidence**1.5 - stall**1.5) - spare + leap * (incidence > stall)
+        cost = (5 + 2 * z[0] + z[1]) * (1 - 0.35 * x[..., 0]) * (1 + 0.3 * (x[..., 1] - 0.5) ** 2)
+        return cost, shaking[..., None]
+
+    return Case(function, np.array([0.08, 0.15]), weather(rng, 150, 2), (0.01, 0.1))
+
+
 FAMILIES = [
     zones,
     fouling,
@@ -141,5 +154,6 @@ FAMILIES = [
     kiln,
     foaming,
     demand_charge,
+    fan_stall,
     brief_dryer,
 ]
