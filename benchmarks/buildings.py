@@ -15,8 +15,10 @@ def building(
     hours: tuple[str, float, float],
     meters: list[str],
     cooling: bool = False,
+    minutes: int = 10,
 ) -> cosim.Scenario:
-    """`hours` are the days on which it is open, and the hours at which it opens and closes."""
+    """`hours` are the days on which it is open, and the hours at which it opens and closes.
+    `minutes` is the model's own time step."""
     days, opens, closes = hours
     thermostat, asked, limit = ("CLG", 24, {"max": 25}) if cooling else ("HTG", 21, {"min": 20})
     night = {"bounds": (25, 32), "safe": 25.5} if cooling else {"bounds": (12, 20), "safe": 19}
@@ -26,7 +28,7 @@ def building(
 
     models = {
         "running": schedule(inside=asked),
-        "occupied": schedule(start=opens - 0.2),
+        "occupied": schedule(start=opens - minutes / 50),
         "building": {"idf": f"{DATA}/model/RefBldg{model}New2004_Chicago.idf"},
         "worst": {"builtin": "max" if cooling else "min"},
     }
@@ -40,7 +42,7 @@ def building(
         connections[f"worst.u{number}"] = f"building.{zone}:Zone Air Temperature"
     comfort = {"of": "worst.y", "when": "occupied.active", "reading": "exceedance"} | limit
     return cosim.Scenario(
-        run={"step": "10 min", "duration": "90 d"},
+        run={"step": f"{minutes} min", "duration": "90 d"},
         window={"length": "1 d"},
         plant={"models": models, "connections": connections},
         setpoints={"start_hour": {"bounds": (opens - 6, opens), "safe": opens - 5}, "night": night},
@@ -99,5 +101,6 @@ BUILDINGS = {
         "2017-09-18",
         ("all", 11, 22),
         _GAS,
+        minutes=15,
     ),
 }

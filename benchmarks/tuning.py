@@ -45,6 +45,7 @@ PARTS = {
     ),
     "Burns": ({"burns.MOST_BURNS": 0}, [machines.surge]),
     "Two hits make a wall": ({"burns.WALL": math.inf}, [d.ledge, d.ledge_at_worst]),
+    "Giving up ground": ({"limit.FITS": math.inf}, [d.fitful]),
     "Jump": ({"jump.HINT": math.inf}, [d.jump]),
     "Scouting": ({"aims.SCOUTING_BUDGET": -1.0}, [d.ridge]),
 }

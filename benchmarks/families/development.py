@@ -104,6 +104,16 @@ def ledge_at_worst(rng: Generator) -> Case:
     return dataclasses.replace(ledge(rng), reading="worst")
 
 
+def fitful(rng: Generator) -> Case:
+    """From a quarter of the run on, a wall is there in three windows of ten, with no sign of it."""
+    case, there = ledge(rng), (rng.random(151) < 0.3) & (np.arange(151) > 37)
+
+    def wall(f, g, x, z, done):
+        return f, np.where((g > 0) & there[round(150 * done)], 4.0, -1.0)
+
+    return dataclasses.replace(altered(case, wall), noise=(0.01, 0.03))
+
+
 def autumn(rng: Generator) -> Case:
     """A room floats free at first. Then a thermostat holds it, with some hunting, while it can."""
 
@@ -249,6 +259,7 @@ FAMILIES = [
         wall,
         ledge,
         ledge_at_worst,
+        fitful,
         autumn,
         unstable,
         jump,

@@ -66,6 +66,9 @@ class Burns:
     def forget(self, cause: int) -> None:
         self.places = [burn for burn in self.places if burn[1] != cause]
 
+    def redraw(self, cause: int) -> None:
+        self._edges.pop(cause, None)
+
     def barriers(
         self,
         ground: Ground,

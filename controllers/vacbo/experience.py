@@ -56,6 +56,7 @@ class Experience:
         self.safe_broken = False
         self._time = self._covered = 0.0
         self._last: Array | None = None
+        self._window = 0
 
     @property
     def objective(self) -> ObjectiveRecord:
@@ -100,6 +101,11 @@ class Experience:
             refund, verdict = record.refund, record.add(reading, self.ground)
             burnt |= bool(i) and self._burns(i - 1, observation, reading, verdict)
             notices += _notices(name, reading, verdict, record.refund > refund)
+            if i and self._comes_and_goes(i - 1, observation, reading, verdict):
+                notices.append(
+                    f"'{name}' is broken now and then at set-points that mostly hold it, so they "
+                    "are given up. Its cause may be missing from the context."
+                )
         if np.abs(point - self._space.safe).max(axis=1).min() < SAME:
             self.safe_broken = any(g > 0 for g in observation.constraints.values())
         if not burnt:
@@ -107,6 +113,7 @@ class Experience:
             self._judge_abruptness(point)
         moved = not observation.initial and bool((point != self._space.safe[0]).any())
         self.calm = 0 if burnt else self.calm + moved
+        self._window += 1
         self._time += 0 if observation.prior else 1 / max(self.problem.windows, 30)
         return notices
 
@@ -195,13 +202,36 @@ class Experience:
         # Where the model expected as much, nothing better was known, and there is no news in it.
         foreseen = min(limit.depth(limit.cap), 0.75 * reading.y)
         expected = bool(reading.error) and reading.y - reading.error > foreseen
-        odd = reading.error > 0 and (verdict == "wild" or reading.confirmed)
-        if verdict == "changed" or not (odd or (severe and not expected)):
+        if verdict == "changed" or not (_is_odd(reading, verdict) or (severe and not expected)):
             return False
         costly = observation.constraints[limit.name] > COSTLY * limit.cap
         self.burns.add(reading.x, i, costly and not observation.prior)
         limit.hits += severe and not observation.prior
         return True
+
+    def _comes_and_goes(
+        self, i: int, observation: Observation, reading: Reading, verdict: Verdict
+    ) -> bool:
+        """Give up good ground on which a limit is broken too often, so that a wall can be drawn."""
+        limit = self.limits[i]
+        if verdict in ("changed", "moved") or observation.prior:
+            limit.fits = []
+            return False
+        past_cap = observation.constraints[limit.name] > limit.cap
+        if not (
+            past_cap and _is_odd(reading, verdict) and limit.too_often(self._window, reading.x)
+        ):
+            return False
+        if not self.ground.surrounds(reading.x, under_any_context=True):
+            return False
+        for _, x in limit.fits:
+            self.ground.give_up(x)
+        self.burns.redraw(i)
+        return True
+
+
+def _is_odd(reading: Reading, verdict: Verdict) -> bool:
+    return reading.error > 0 and (verdict == "wild" or reading.confirmed)
 
 
 def _doubt(observation: Observation, name: str, y: float, record: Record) -> float:

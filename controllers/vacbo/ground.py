@@ -68,6 +68,13 @@ class Ground:
         kept = set(map(tuple, places))
         self._drop([row for row, x in enumerate(self.tried) if tuple(x) not in kept])
 
+    def give_up(self, x: Array) -> None:
+        """Drop what lies about as far out as the set-points of x, or further, under any context."""
+        safe = self.space.safe[0]
+        away = x[: len(safe)] - safe
+        out = (self.tried[:, : len(safe)] - safe) @ away
+        self._drop(np.flatnonzero(out > away @ away - SAME * np.linalg.norm(away)).tolist())
+
     def distance(self, a: Array, b: Array) -> float:
         return float(np.linalg.norm((a - b) * self.weights(a))) / self.unit
 

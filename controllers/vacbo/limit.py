@@ -7,6 +7,8 @@ from cosim.interfaces import Array
 #: The first exceedance is taken to be at its worst for this share of a window, or for an hour.
 #: With all of the window, a budget in kelvin-hours would buy too little ever to show one.
 FIRST_SPELL = 0.2
+#: This many wild readings past the cap, within this many windows, are too many to be false.
+FITS, FITS_WITHIN = 3, 12
 
 
 class Limit:
@@ -16,10 +18,17 @@ class Limit:
         self.first = math.nan
         #: How often it was broken severely and unforeseen, since it last changed.
         self.hits = 0
+        #: The window and the place of the latest wild readings past the cap.
+        self.fits: list[tuple[int, Array]] = []
         #: Contexts under which it did not apply.
         self.exempt: list[Array] = []
         #: Of an exceedance: the most hours in a window, and the deepest margin with its sum.
         self.hours, self.deepest = 0.0, (0.0, 0.0)
+
+    def too_often(self, window: int, x: Array) -> bool:
+        """Note a wild reading past the cap. Return whether there have been too many of late."""
+        self.fits = [*(fit for fit in self.fits if window - fit[0] < FITS_WITHIN), (window, x)]
+        return len(self.fits) >= FITS
 
     def depth(self, violation: float) -> float:
         """Return the g that the model may reach, for a reading of at most `violation`.

@@ -63,6 +63,14 @@ def test_nor_is_a_low_wall_on_a_limit_that_was_rising_anyway(seed):
     assert supervisor.experience.records[1].refund == 0
 
 
+def test_violations_that_come_and_go_are_not_all_taken_for_false():
+    there = (np.random.default_rng(5).random(81) < 0.3) & (np.arange(81) > 25)
+    rows, _ = play(lambda a, z, window: -1 + 4 * (a > 0.8 and there[window]), 80)
+    assert (rows["cost"] > 4).sum() <= 4 < there.sum() / 3
+    assert 0.6 < rows["a"].tail(20).mean() < 0.8
+    assert rows["notice"].str.contains("'g' is broken now and then", na=False).any()
+
+
 def test_a_sudden_change_is_noticed_and_so_is_its_end():
     rows, _ = play(lambda a, z, window: straight(a, z, window) + 3 * (20 <= window < 35), 50)
     assert rows["g"][:20].max() < 1 and rows["g"][20] > 2 and rows["g"][21:].max() < 0.5
