@@ -54,7 +54,9 @@ def responses(learned: Mapping[str, Any], subject: Subject) -> list[Section]:
     text = (
         f"{_binding(learned, subject)} Each plot moves one set-point away from those "
         f"recommended{under}. The line is what the supervisor expects, and the band two standard "
-        "deviations either way. Where it knows next to nothing, there is no line."
+        "deviations either way. Where it knows next to nothing, there is no line. Where a "
+        "thermostat or a sensor hides a limit's margin, the line is the margin as inferred, and "
+        "not what would be read."
     )
     signals = list(learned["responses"][names[0]]["signals"])
     sections = []
