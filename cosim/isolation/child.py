@@ -5,7 +5,6 @@ import faulthandler
 import json
 import logging
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
@@ -31,6 +30,8 @@ _WINDOWS_CRASHES = {
     0xC0000374: "corrupted heap",
     0xC0000409: "aborted",
 }
+#: It waits for its input to close, and last of all ends its process group.
+_JANITOR = 'read _; kill -STOP "$1"; rm -rf "$2"; kill -9 0'
 _REMOVE_LATER = "import shutil, sys, time; time.sleep(2); shutil.rmtree(sys.argv[1], True)"
 
 
@@ -134,22 +135,34 @@ def _kill(pid: int) -> None:
                 kill(pid, signal.SIGKILL)
 
 
-def _serve(load: Callable[[], Callable[[], Any]], scratch: Path, lifeline: int) -> NoReturn:
-    def die_with_parent() -> None:
-        os.read(lifeline, 1)
-        shutil.rmtree(scratch, ignore_errors=True)
-        if sys.platform == "win32":  # what is loaded or mapped can be removed only after our end
-            subprocess.Popen([sys.executable, "-c", _REMOVE_LATER, scratch], cwd=scratch.parent)
-            os._exit(1)
-        _kill(os.getpid())
+@contextlib.contextmanager
+def _dying_with_parent(scratch: Path, lifeline: int) -> Iterator[None]:
+    """End this process and all that it started, and remove `scratch`, once `lifeline` closes."""
 
+    def wait() -> None:  # what is loaded or mapped can be removed only after our end
+        os.read(lifeline, 1)
+        subprocess.Popen([sys.executable, "-c", _REMOVE_LATER, scratch], cwd=scratch.parent)
+        os._exit(1)
+
+    if sys.platform == "win32":
+        threading.Thread(target=wait, daemon=True).start()
+        yield
+    else:  # a thread would never get its turn beside an FMU that hangs with the interpreter's lock
+        command = ["/bin/sh", "-c", _JANITOR, "janitor", str(os.getpid()), str(scratch)]
+        with subprocess.Popen(command, stdin=lifeline, stderr=subprocess.DEVNULL) as janitor:
+            try:
+                yield
+            finally:
+                janitor.kill()
+
+
+def _serve(load: Callable[[], Callable[[], Any]], scratch: Path, lifeline: int) -> NoReturn:
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         faulthandler.disable()  # the parent reports a crash, in better words
-        threading.Thread(target=die_with_parent, daemon=True).start()
         tempfile.tempdir = os.environ["TMPDIR"] = str(scratch)
         try:
-            with short_of_memory():
+            with _dying_with_parent(scratch, lifeline), short_of_memory():
                 content = cloudpickle.dumps((load()(), None))
         except CosimError as error:
             content = cloudpickle.dumps((None, error))

@@ -69,7 +69,7 @@ class PlantStatus(logging.Handler):
     def in_plant(self) -> bool:
         return bool(self.numbers[CALLS] % 2)
 
-    def describe(self, cause: str, time: float | None = None) -> str:
+    def describe(self, cause: str, time: float | None = None, happened: str = "failed") -> str:
         """Return the message for a failure of the plant."""
         model, _, fed, seconds, _ = self._arguments
         time = self.numbers[STEP] * seconds if time is None else time
@@ -83,4 +83,5 @@ class PlantStatus(logging.Handler):
         inputs = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
         lines = bytes(self._text).rstrip(b"\0").decode(errors="replace").splitlines()
         log = "".join(f"\n    {line}" for line in lines) or " none"
-        return f"plant '{model}' failed {when}: {cause}\n  inputs: {inputs}\n  last log lines:{log}"
+        head = f"plant '{model}' {happened} {when}: {cause}"
+        return f"{head}\n  inputs: {inputs}\n  last log lines:{log}"

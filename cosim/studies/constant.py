@@ -13,8 +13,8 @@ from scipy.optimize import bisect
 
 from cosim import runner
 from cosim.engine.assembly import Parts
-from cosim.engine.watchdog import scratch_folder
 from cosim.errors import CosimError
+from cosim.files.scratch import scratch_folder
 from cosim.interfaces import Array
 from cosim.problem import Constraint, Values
 from cosim.results import Run

@@ -12,8 +12,8 @@ from scipy.ndimage import uniform_filter1d
 
 from cosim import runner
 from cosim.engine.assembly import Parts, assemble
-from cosim.engine.watchdog import scratch_folder
 from cosim.errors import CosimError, InputError
+from cosim.files.scratch import scratch_folder
 from cosim.interfaces import Array
 from cosim.problem import STEADY_READINGS, TOTAL_READINGS
 from cosim.results import Run

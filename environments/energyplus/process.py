@@ -6,13 +6,13 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 import weakref
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import PlantError
 from cosim.files.folder import writing
+from cosim.files.scratch import scratch_folder
 from cosim.isolation.child import describe_exit
 from cosim.packages import package_folder
 
@@ -28,10 +28,8 @@ class EnergyPlusProcess:
     def __init__(self, weather: Path) -> None:
         self.failed = False
         site = package_folder("pyenergyplus").parent
-        with writing(Path(tempfile.gettempdir())):
-            self.folder = Path(tempfile.mkdtemp(prefix="cosim-energyplus-"))
         self._stack = contextlib.ExitStack()
-        self._stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
+        self.folder = self._stack.enter_context(scratch_folder("energyplus"))
         #: Ends the process and removes the folder; it may be called twice.
         self.close = weakref.finalize(self, self._stack.close)
         with writing(self.folder):

@@ -3,8 +3,6 @@
 import contextlib
 import logging
 import math
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import CosimError, PlantError
+from cosim.files.scratch import scratch_folder
 from cosim.interfaces import Setting
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, wiring
@@ -48,9 +47,8 @@ class FmuPlant:
 
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
         self.close()
-        folder, self._worst, self._origin = Path(tempfile.mkdtemp(prefix="fmu-")), 0, time
-        self._cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-        self._instantiate(folder)
+        self._worst, self._origin = 0, time
+        self._instantiate(self._cleanup.enter_context(scratch_folder("fmu")))
         self.access = Access(self.fmu, self.description, self.hold_lock, self._out_of_range)
         self.recorded, self.read = recorded, self.access.reader(recorded, self.failure)
         inputs = {k: v for k, v in values.items() if self.variables[k].causality == "input"}

@@ -1,13 +1,19 @@
 import json
 import math
+import os
+import signal
+import sys
 import tempfile
 
 import pandas as pd
 import pytest
-from helpers import HERE, Lag, Script, cli, lag_scenario, write_toml
+from helpers import HERE, Lag, Script, cli, lag_scenario, launch, write_toml
 from lag_fmu import FAULTS
+from one_room import wait_until
 
 import cosim
+from cosim.engine import watchdog
+from cosim.files.scratch import scratch_folder
 
 
 def faulty(fmu, fault, when="fail_at = 400"):
@@ -111,3 +117,44 @@ def test_a_violation_before_a_failure_is_charged_and_told():
     past = 2 * (1 - math.exp(-42 / 30)) - 1
     assert run.windows["y_cost"][1] == pytest.approx(past)
     assert script.told[1].failed and script.told[1].charged == {"y": pytest.approx(past)}
+
+
+def test_a_hang_with_no_timeout_says_where_it_is(lag, monkeypatch, caplog):
+    def interrupt_once_warned(share):
+        if "at t = 400 s" in caplog.text:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(watchdog, "_LONG", 0.5)
+    plant = {"fmu": lag, "parameters": {"fault": FAULTS.index("hang"), "fail_at": 400}}
+    with pytest.raises(KeyboardInterrupt):
+        cosim.run(lag_scenario(plant=plant), progress=interrupt_once_warned)
+    for words in ("'lag2.fmu' has been silent", "plant.timeout", "inputs: u = ", "valve is stuck"):
+        assert words in caplog.messages[-1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
+def test_a_run_that_is_killed_while_its_fmu_hangs_leaves_nothing(lag, tmp_path):
+    (scratch := tmp_path / "tmp").mkdir()
+    path = write_toml(tmp_path, faulty(lag, "hang").replace("timeout = 1.5", ""))
+    journal = tmp_path / "out" / "journal.jsonl"
+    with launch("run", path, "--out", journal.parent, tmp=scratch) as command:
+        wait_until(lambda: journal.exists() and journal.read_bytes().count(b"\n") == 2)
+        assert list(scratch.iterdir())
+        command.kill()
+        command.communicate()  # the pipes close only when the child has ended too
+    assert not list(scratch.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
+def test_the_next_run_removes_what_a_killed_one_left(tmp_path, monkeypatch):
+    (scratch := tmp_path / "tmp").mkdir()
+    (scratch / "cosim-notes").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    with scratch_folder() as in_use:
+        if not (child := os.fork()):
+            with scratch_folder():
+                os.kill(os.getpid(), signal.SIGKILL)
+        os.waitpid(child, 0)
+        assert len(list(scratch.iterdir())) == 3
+        launch("run", write_toml(tmp_path), "--out", tmp_path / "out", tmp=scratch).communicate()
+        assert set(scratch.iterdir()) == {in_use, scratch / "cosim-notes"}
