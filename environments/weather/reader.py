@@ -82,6 +82,7 @@ def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weathe
         },
         doubts=[doubt for column in found.values() for doubt in column.doubts],
     )
+    weather.doubts += [merged.doubt] * bool(merged.doubt)
     if times.doubt:
         if not times.dated and _changes_too_fast(weather):
             raise InputError(f"the temperature changes too fast for seconds, and {times.doubt}")

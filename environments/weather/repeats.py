@@ -1,4 +1,4 @@
-"""Rows that share a time: they agree, make a step, repeat a report, or need the user's word."""
+"""Rows that share a time: they agree, make a step, repeat a report, or are averaged aloud."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -23,6 +23,8 @@ class Merged(NamedTuple):
     frame: pd.DataFrame
     steps: dict[str, pd.DataFrame]
     note: str = ""
+    #: The warning, if rows disagreed and nothing says why.
+    doubt: str = ""
 
 
 def merge_file(
@@ -37,17 +39,16 @@ def merge_file(
         counters = [i for i in read if _counts_up(table, i)]
         _require_all_of_the_time(rows.index, sheet, [*unused, *counters])
     labels = pd.DataFrame({i: table.stripped(i) for i in unused}, range(len(table)), dtype=object)
-    try:
-        return merge(rows, labels if sheet.kind == "table" else None, local, None, table.lines)
-    except InputError:
+    merged = merge(rows, labels if sheet.kind == "table" else None, local, None, table.lines)
+    if merged.doubt:
         clashing = _disagreeing(rows).any(axis=1).to_numpy()
         pairs = {i: labels[i][clashing].groupby(rows.index[clashing]).nunique() for i in unused}
         telling = [i for i in unused if (pairs[i] > 1).all() and all(labels[i][clashing])]
         telling = [i for i in telling if labels[i].nunique() <= max(len(table) / len(pairs[i]), 2)]
-        if not telling or len(pairs[telling[0]]) < rows.index.nunique() / 2:
-            raise
-        worded = [i for i in telling if not all(map(digits, table.sample(i)))]
-        raise several_series(table, (worded or telling)[0]) from None
+        if telling and len(pairs[telling[0]]) >= rows.index.nunique() / 2:
+            worded = [i for i in telling if not all(map(digits, table.sample(i)))]
+            raise several_series(table, (worded or telling)[0])
+    return merged
 
 
 def merge(
@@ -65,6 +66,7 @@ def merge(
         frame = groups.first() if rule == "first" else groups.last()
         return Merged(frame, {}, f"{repeated:,}, of which the {rule} row is taken")
     steps = {} if rule or labels is None else find_steps(rows, labels, local)
+    doubt = ""
     if not rule:
         clashes = _disagreeing(rows)
         for signal, found in steps.items():
@@ -74,10 +76,12 @@ def merge(
             twice = groups[rows.columns[0]].transform("size").to_numpy() == 2
             clashes.loc[autumn & twice] = False
         if clashes.to_numpy().any():
-            raise _disagreement(rows, clashes, lines)
+            doubt = _disagreement(rows, clashes, lines)
     count = len({time for found in steps.values() for time in found.index})
     note = f"{count:,} read as steps, {repeated - count:,}" if count else f"{repeated:,},"
-    return Merged(groups.mean(), steps, f"{note} {'averaged' if rule else 'merged'}")
+    return Merged(
+        groups.mean(), steps, f"{note} {'averaged' if rule or doubt else 'merged'}", doubt
+    )
 
 
 def _counts_up(table: Table, column: int) -> bool:
@@ -89,17 +93,15 @@ def _disagreeing(rows: pd.DataFrame) -> pd.DataFrame:
     return groups.transform("max") - groups.transform("min") > 1e-9 * rows.abs().max()
 
 
-def _disagreement(
-    rows: pd.DataFrame, clashes: pd.DataFrame, lines: np.ndarray | None
-) -> InputError:
+def _disagreement(rows: pd.DataFrame, clashes: pd.DataFrame, lines: np.ndarray | None) -> str:
     row, column = np.argwhere(clashes.to_numpy())[0]
     same = np.flatnonzero(rows.index == rows.index[row])[:4]
     values = ", ".join(f"{value:.6g}" for value in rows.to_numpy()[same, column])
     where = f"lines {', '.join(map(str, lines[same]))}" if lines is not None else "several rows"
-    return InputError(
+    return (
         f"{where} share the time {rows.index[row]:%Y-%m-%d %H:%M:%S} and disagree on the "
-        f"{rows.columns[column]} ({values}); if they are one series, settle it with "
-        f"{either('repeats', ['mean', 'first', 'last'])}"
+        f"{rows.columns[column]} ({values}), so such rows are averaged; confirm or change that "
+        f"with {either('repeats', ['mean', 'first', 'last'])}"
     )
 
 

@@ -2,15 +2,13 @@
 
 import logging
 import re
-from array import array
-from bisect import bisect_left, bisect_right
 
 import numpy as np
 import pandas as pd
 
 from cosim.engine.assembly import digest
+from cosim.engine.rows import Rows
 from cosim.errors import InputError, suggest
-from cosim.interfaces import Array
 from cosim.scenario import ContextSpec
 from cosim.times import CALENDAR_SIGNALS, Calendar, lacks_year, parse_zone
 from cosim.units import SIGNAL_UNITS
@@ -24,14 +22,10 @@ from .track import tracks_of
 from .zones import place
 
 _DAY = 86400.0
-#: Seconds by which rounding may leave a time short of the row at which a signal jumps.
-_SLACK = 1e-7
 
 
-class WeatherSource:
+class WeatherSource(Rows):
     """Interpolates or holds. A whole typical year wraps around; other data must cover the run."""
-
-    per_window = False
 
     def __init__(self, spec: ContextSpec, *, seed: int) -> None:
         if spec.values or spec.noise:
@@ -83,14 +77,16 @@ class WeatherSource:
             track.stretches = weather.gaps(name)
         tracks = self._tracks.values()
         # One more row, so that the last values stay as they are.
-        self._axis = np.append(seconds, seconds[-1] + 1.0)
-        self._seconds = array("d", self._axis.tobytes())  # plain floats, for one time at a time
-        shape = len(tracks), len(self._seconds)
-        self._arriving = np.reshape([np.append(t.arriving, t.leaving[-1]) for t in tracks], shape).T
-        self._leaving = np.reshape([np.append(t.leaving, t.leaving[-1]) for t in tracks], shape).T
-        self._slack = _SLACK if any(track.jumps for track in tracks) else 0.0
-        #: From when to when it applies, its row's time, and each signal's value and slope.
-        self._segment: tuple[float, float, float, list[tuple[str, float, float]]] = (0, 0, 0, [])
+        shape = len(tracks), len(seconds) + 1
+        super().__init__(
+            np.append(seconds, seconds[-1] + 1.0),
+            np.reshape([np.append(t.arriving, t.leaving[-1]) for t in tracks], shape).T,
+            np.reshape([np.append(t.leaving, t.leaving[-1]) for t in tracks], shape).T,
+            start=self._start,
+            period=self._period,
+            ends={name: float(track.last) for name, track in self._tracks.items()},
+            jumps=any(track.jumps for track in tracks),
+        )
 
     def calendar(self, duration: float) -> Calendar:
         return self._named_date or run_calendar(self._weather, self._start, self._asked, duration)
@@ -119,39 +115,6 @@ class WeatherSource:
                     + hold
                     * (signal not in SIGNAL_UNITS)
                 )
-
-    def at(self, time: float, window: int) -> dict[str, float]:
-        time += self._start
-        if self._period:
-            time %= self._period
-        low, high, begin, lines = self._segment
-        if not low <= time < high:
-            seconds, slack = self._seconds, self._slack
-            row = min(max(bisect_right(seconds, time + slack), 1), len(seconds) - 1)
-            begin, end, values = seconds[row - 1], seconds[row], self._leaving[row - 1]
-            slopes = (self._arriving[row] - values) / (end - begin)
-            lines = list(zip(self.units, values.tolist(), slopes.tolist(), strict=True))
-            self._segment = begin - slack, end - slack, begin, lines
-        time -= begin
-        return {name: value + slope * time for name, value, slope in lines}
-
-    def table(self, times: Array) -> Array:
-        times = (times + self._start) % self._period if self._period else times + self._start
-        seconds, late = self._axis, times + self._slack
-        rows = np.searchsorted(seconds, late, "right").clip(1, len(seconds) - 1)
-        begin, values = seconds[rows - 1, None], self._leaving[rows - 1]
-        slopes = (self._arriving[rows] - values) / (seconds[rows, None] - begin)
-        return np.asarray(values + slopes * (times[:, None] - begin))
-
-    def edges(self, signal: str, begin: float, end: float) -> list[float]:
-        shift, seconds = self._start, self._seconds
-        if self._period:
-            shift -= (begin + shift) // self._period * self._period
-        else:
-            end = max(min(end, self._tracks[signal].last - shift), begin)
-        rows = seconds[bisect_right(seconds, begin + shift) : bisect_left(seconds, end + shift)]
-        inner = (time - shift for time in rows)
-        return [begin, *(time for time in inner if begin < time < end - _SLACK), end]
 
     def _locate(self, start: object) -> float:
         """Return the run's start in seconds from the first row."""
@@ -258,7 +221,9 @@ def _from_frame(spec: ContextSpec) -> Weather:
     dated = isinstance(frame.index, pd.DatetimeIndex)
     timed = np.asarray(rows.index.notna())
     labels = frame.select_dtypes(exclude=["number", "bool"])[timed]
-    numbers, steps, _ = merge(rows[timed], labels, dated and not known, spec.repeats)
+    numbers, steps, _, doubt = merge(rows[timed], labels, dated and not known, spec.repeats)
+    if doubt:
+        logging.getLogger("cosim").warning("the frame: %s", doubt)
     for name, typical in numbers.median().items():
         if (name == "temperature" and typical < 150) or (name == "humidity" and typical > 1.1):
             raise InputError("the frame must give temperature in kelvin and humidity as a fraction")

@@ -192,7 +192,6 @@ def test_other_signals_need_no_options(tmp_path, text, signal, values):
             60,
             [5, 6],
         ),
-        ("time,temp|@ 10:00,1|@ 11:00,2|@ 10:00,5|@ 11:00,6", "lines 2, 4", "@ 10:00", 60, [5, 6]),
         (
             "time,temp|21-04-08 10:00,5|21-04-08 11:00,6",
             "year first",

@@ -1,4 +1,5 @@
 import hashlib
+import re
 
 import numpy as np
 import pandas as pd
@@ -81,13 +82,14 @@ def test_some_repeated_times_are_averaged(write, header, day, rows):
     ],
     ids=["two series", "apart", "three"],
 )
-def test_other_rows_that_disagree_are_averaged_only_on_request(write, rows, as_frame):
+def test_other_rows_that_disagree_are_averaged_with_a_warning(write, caplog, rows, as_frame):
     keys = {"path": write("time,z", *(f"2021-01-02 {row}" for row in rows)), "signals": ["z"]}
     if as_frame:
         keys = {"path": None, "frame": pd.read_csv(keys["path"], index_col=0, parse_dates=True)}
-    with pytest.raises(cosim.InputError, match=r'disagree on the z.*repeats = "mean"'):
-        source(**keys)
     assert signal_at(source(repeats="mean", **keys), 0.5, 1) == [3, 5]
+    assert not caplog.text
+    assert signal_at(source(**keys), 0.5, 1) == [3, 5]
+    assert re.search(r'disagree on the z.*averaged.*repeats = "mean"', caplog.text)
 
 
 def test_the_fingerprint_is_that_of_the_rows_so_that_stored_runs_resume():
