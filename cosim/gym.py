@@ -60,7 +60,8 @@ class ScenarioEnv(gymnasium.Env[Array, Array]):
 
     def __init__(self, scenario: Scenario) -> None:
         self._agent, self._records, self._stack = Agent(), _Records(), ExitStack()
-        self._scenario = scenario.replace(supervisor=self._agent, supervisors={})
+        run = scenario.run.replace(trust=True)  # an agent's action is always applied
+        self._scenario = scenario.replace(run=run, supervisor=self._agent, supervisors={})
         self._parts: Parts = assemble(self._scenario)
         self.problem, self._space = self._parts.problem, Space(self._parts.problem)
         if not self.problem.windows:

@@ -17,6 +17,8 @@ YEARS = 200
 STEPS = 10**9
 #: What is held in memory: a window's samples, a member's steps in one of the run's, the windows.
 WINDOW_STEPS, MEMBER_STEPS, WINDOWS = 10**8, 10**6, 2 * 10**6
+#: In a problem: the set-points. In a scenario: the arrays and tables within one another.
+SETPOINTS, NESTING = 200, 32
 #: In one study: the seeds, the runs or the surveyed moves, and the processes.
 SEEDS, JOBS, PROCESSES = 10_000, 100_000, 1024
 

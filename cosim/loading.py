@@ -3,17 +3,16 @@
 import math
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from cosim import plugins
+from cosim import limits, plugins
 from cosim.engine.assembly import assemble
 from cosim.errors import InputError, collecting, suggest
-from cosim.files.text import decode
+from cosim.files.text import decode, parse_toml
 from cosim.packages import locate
 from cosim.scenario import Scenario
 from cosim.spec import explain
@@ -45,10 +44,10 @@ def load_scenario(
     file = _locate(scenario)
     try:
         text = decode(file.read_bytes())[0]
-        table = tomllib.loads(text)
+        table = parse_toml(text)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
         at_fault = text.split("\n")[int(line[1]) - 1] if line else text
         hint = f" {_BACKSLASHES}" * ("\\" in at_fault)
@@ -107,13 +106,6 @@ def from_json(data: Any) -> Any:
     return float(data) if data in ("inf", "-inf") else data
 
 
-def agree(stored: Any, now: Any) -> bool:
-    """Compare JSON data on the keys that were stored: a later release may know more."""
-    if isinstance(stored, dict) and isinstance(now, dict):
-        return all(key in now and agree(value, now[key]) for key, value in stored.items())
-    return bool(stored == now)
-
-
 def _locate(scenario: str | os.PathLike[str]) -> Path:
     path, builtin = Path(scenario), plugins.registered("scenarios")
     if path.suffix.lower() in (".fmu", ".idf"):
@@ -146,9 +138,9 @@ def _join_dotted_names(table: Table) -> None:
             for name, entry in table[section].items():
                 joined |= entries(name, entry)
             table[section] = joined
-    limits = table.get("constraints")
+    bounds = table.get("constraints")
     by_name = [(table.get("objective"), "minimize"), (table.get("supervisor"), "setpoints")]
-    by_name += [(limit, "of") for limit in (limits.values() if isinstance(limits, dict) else ())]
+    by_name += [(limit, "of") for limit in (bounds.values() if isinstance(bounds, dict) else ())]
     for owner, key in by_name:
         if isinstance(owner, dict) and isinstance(owner.get(key), dict):
             owner[key] = dict(_leaves(owner[key]))
@@ -202,6 +194,7 @@ def _key_parts(dotted: str) -> list[str]:
 
 def _override(table: Table, dotted: str, value: Any) -> None:
     *path, key = _key_parts(dotted)
+    limits.check(len(path), limits.NESTING, "a key to override lies {} tables deep", "shorten it")
     if len(path) > 2 and path[0] in ("setpoints", "constraints"):
         end = path.index("of", 2) if "of" in path[2:] else len(path)
         path = [path[0], ".".join(path[1:end]), *path[end:]]

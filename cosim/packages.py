@@ -7,6 +7,9 @@ from pathlib import Path
 
 from cosim.errors import InputError, suggest
 
+#: Our own, which setup.cfg reads. An editable installation would not know that it was raised.
+VERSION = "0.2.0"
+
 #: A single letter before the colon is a Windows drive.
 _INSIDE = re.compile(r"([A-Za-z_]\w+):(?![/\\])(.+)")
 _EXTRAS = {"pyenergyplus": "energyplus", "pvlib": "tmy"}

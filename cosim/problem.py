@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from cosim import costs, limits
 from cosim.errors import InputError, suggest
-from cosim.spec import Finite, Positive, Spec, few_enough, moderate
+from cosim.spec import Finite, Positive, Spec, few_enough, few_setpoints, moderate
 
 Values = Mapping[str, float]
 
@@ -200,7 +200,7 @@ class Constraint(Spec):
     def charge(self, g: float) -> float:
         """Return the violation cost c(max(g, 0))."""
         cost = costs.NAMED[self.cost][0] if isinstance(self.cost, str) else self.cost
-        return float(cost(g)) if g > 0 else 0.0
+        return float(cost(min(g, limits.NUMBER))) if g > 0 else 0.0
 
     def tolerated(self, allowance: float) -> float:
         """Return the largest violation that costs no more than `allowance`."""
@@ -212,7 +212,7 @@ class Constraint(Spec):
 class Problem(Spec):
     """What to tune. `windows` is the number of decisions that the budgets must last for."""
 
-    setpoints: Annotated[dict[str, SetPoint], Field(min_length=1)]
+    setpoints: Annotated[dict[str, SetPoint], Field(min_length=1), few_setpoints]
     constraints: dict[str, Constraint] = Field(default_factory=dict)
     context: tuple[str, ...] = ()
     windows: Annotated[int, Field(ge=0), few_enough] = 150

@@ -3,6 +3,7 @@
 import functools
 import io
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +12,38 @@ import pandas as pd
 
 from cosim.engine.assembly import make_problem, make_supervisor
 from cosim.errors import InputError
+from cosim.files.folder import understanding
 from cosim.files.views import read_view
 from cosim.loading import from_json
 from cosim.problem import Values
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.doubts import doubts
+from cosim.storage.inputs import WARM_START, kept_inputs
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import window_table
 from cosim.storage.saving import matching, savings
-from cosim.supervision.checked import CheckedSupervisor, one_thread
+from cosim.storage.versions import other_code
+from cosim.supervision.checked import CheckedSupervisor
+from cosim.supervision.learned import nearest, usual_context
 from cosim.supervision.snapshots import Snapshots
 
 
 class Run:
     """`summary` holds the key figures; the tables are DataFrames. Loading runs no user code."""
 
-    def __init__(self, folder: Path, scenario: Scenario | None = None) -> None:
+    def __init__(self, folder: Path, scenario: Scenario | None = None, short: bool = False) -> None:
+        """A finished run that has lost windows is refused, unless it may be `short`."""
         self.folder, self._scenario = folder, scenario
         self.summary = run_folder.read_summary(folder)
-        self.records = run_folder.read_records(folder)
+        with understanding(folder / run_folder.SUMMARY):
+            read = run_folder.read_records if short else run_folder.read_whole
+            self.records = read(folder, self.summary)
+            self._sum_up()
+
+    def _sum_up(self) -> None:
+        folder = self.folder
+        lost = run_folder.lost_windows(folder, self.summary, len(self.records))
         # The journal is the truth: a killed run never got to sum itself up.
         self.summary |= kpis(self.records, self.summary)
         #: The run at the safe set-points under the same context, if it has all of these windows.
@@ -38,14 +51,27 @@ class Run:
         own = self.summary["scenario"]["run"].get("baseline") and not self._needs_baseline
         safe = self.baseline.records[: len(self.records)] if self.baseline else []
         self.summary |= savings(self.records, self.records if own else safe, self.summary)
-        learned = run_folder.read_learned(folder)
+        learned = run_folder.read_learned(folder) or self._usual_policy()
         advice = {k: learned.get(k) for k in ("context", "setpoints", "binding")}
         self.summary["recommended"] = advice if advice["setpoints"] else None
         self.summary["warnings"] = [
             *doubts(folder, self.summary, self.records, safe),
             *trouble,
             *learned.get("errors", []),
+            *other_code(self.summary),
+            *[f"{lost}; restore it, or `cosim resume` simulates them again"] * bool(lost),
         ]
+
+    def _usual_policy(self) -> dict[str, Any]:
+        """Format version 1 has no learned.json, and its advice is in policy.csv."""
+        told = [record.observation for record in self.records if not record.failure]
+        with suppress(ValueError, TypeError):  # it may have been edited for another use
+            if told and self.policy is not None:
+                count, rows = len(self.summary["context"]), self.policy.to_numpy(float)
+                row = nearest(rows[:, :count], list(usual_context(told).values()))
+                values = list(zip(self.policy.columns, rows[row].tolist(), strict=True))
+                return {"context": dict(values[:count]), "setpoints": dict(values[count:])}
+        return {}
 
     @property
     def _needs_baseline(self) -> bool:
@@ -94,6 +120,7 @@ class Run:
     @functools.cached_property
     def trace(self) -> pd.DataFrame:
         """Every plant step. A row shows the inputs that were held during the step before it."""
+        run_folder.check_trace(self.folder, self.summary, self.records)
         columns = self.summary["trace"]["columns"]
         rows = run_folder.read_trace(self.folder, len(columns))
         times = np.round(np.arange(len(rows)) * self.summary["trace"]["step"], 9)
@@ -111,16 +138,15 @@ class Run:
         """Return the best set-points known for `context`.
 
         The first call builds the run's supervisor, and restores it or replays its windows to it.
+        A context that is incomplete or not finite raises InputError.
         """
-        supervisor = self._supervisor
-        with one_thread():
-            return supervisor.recommend(context or {})
+        return self._supervisor.advise(context or {})
 
     @functools.cached_property
     def _supervisor(self) -> CheckedSupervisor:
         scenario = self._scenario or stored_scenario(self.summary)
         problem = make_problem(scenario, list(self.summary["context"]))
-        supervisor = make_supervisor(scenario, problem)
+        supervisor = make_supervisor(scenario, problem, kept_inputs(self.folder).get(WARM_START))
         if supervisor.inner is not scenario.supervisor.name:  # an object may have learned already
             steps = supervisor.steps_of(record.observation for record in self.records)
             Snapshots(self.folder, supervisor).catch_up(steps)

@@ -1,13 +1,10 @@
 """Start a run, or carry one on, and see that its folder tells the truth at the end."""
 
 import contextlib
-import functools
 import importlib
 import logging
 import os
-import platform
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,23 +12,25 @@ from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
 from cosim.engine.baseline import baseline_parts, beside
 from cosim.engine.simulate import Job, Progress
 from cosim.engine.size import check_disk
-from cosim.engine.watchdog import scratch_folder
-from cosim.errors import InputError, RunError, short_of_memory
-from cosim.files.folder import FORMAT_VERSION, locked, read_json, write_json
+from cosim.errors import CosimError, InputError, short_of_memory
+from cosim.files.folder import FORMAT_VERSION, keep_aside, locked, write_json
+from cosim.files.lines import make_appendable
+from cosim.files.scratch import scratch_folder
 from cosim.files.text import csv_bytes, frame_bytes
 from cosim.files.views import clear, publish, read_view, write_view
-from cosim.loading import agree, as_scenario, to_json
-from cosim.results import Run, stored_scenario
+from cosim.loading import as_scenario, to_json
+from cosim.restoring import restored
+from cosim.results import Run
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
+from cosim.storage.inputs import keep_inputs
 from cosim.storage.records import window_table
+from cosim.storage.versions import code_changes, versions
 
 if TYPE_CHECKING:
     from cosim.gym import ScenarioEnv
 
 PathLike = str | os.PathLike[str]
-
-_LIBRARIES = ("vacbo-cosim", "fmpy", "numpy", "scikit-learn", "scipy", "simpy")
 
 
 @dataclass(frozen=True)
@@ -80,10 +79,9 @@ def run_quietly(scenario: Scenario, folder: Path) -> Run:
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        parts = assemble(scenario)
-        if not (folder / run_folder.SUMMARY).exists():
-            return _start(parts, folder, True, options)
-        _check_unchanged(folder, run_folder.read_summary(folder), parts, True)
+        if not any((folder / name).exists() for name in (run_folder.SUMMARY, run_folder.JOURNAL)):
+            return _start(assemble(scenario), folder, True, options)
+        restored(folder, run_folder.read_summary(folder), scenario)  # even if it has finished
         return _carry_on(folder, scenario, None, options)
     finally:
         log.setLevel(level)
@@ -118,16 +116,6 @@ def make_env(scenario: Scenario | PathLike = "recurring") -> "ScenarioEnv":
     return specified(as_scenario(scenario))
 
 
-def changes(stored: dict[str, Any], parts: Parts, with_scenario: bool = True) -> list[str]:
-    """Name what differs between `parts` and the run or study that has the summary `stored`."""
-    then = stored["fingerprints"]
-    changed = [name for name, now in parts.fingerprints().items() if then.get(name, now) != now]
-    # Neither where the scenario came from nor a baseline has a say in the windows.
-    scenario = {key: value for key, value in stored["scenario"].items() if key != "file"}
-    scenario["run"] = {key: value for key, value in scenario["run"].items() if key != "baseline"}
-    return changed + ["scenario"] * (with_scenario and not agree(scenario, to_json(parts.scenario)))
-
-
 def describe(parts: Parts) -> dict[str, Any]:
     signals, context = parts.signals, parts.scenario.context
     calendar = parts.context.calendar
@@ -149,16 +137,11 @@ def describe(parts: Parts) -> dict[str, Any]:
             "units": units,
         },
         "start": calendar.start.isoformat() if calendar.stated else None,
-        "versions": dict(_versions()),
+        "versions": versions(parts.scenario.supervisor.name),
         "fingerprints": parts.fingerprints(),
         "scenario": to_json(parts.scenario),
     }
     return run_folder.upgrade(summary)
-
-
-@functools.cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Run:
@@ -176,30 +159,42 @@ def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Ru
 def _carry_on(
     folder: Path, scenario: Scenario | None, baseline: bool | None, options: _Options
 ) -> Run:
-    read_json(folder / run_folder.SUMMARY, "a run folder")
+    run_folder.read_summary(folder)  # or the lock would make the folder
     if run_folder.is_baseline(folder):
         raise InputError(f"{folder} is a baseline; resume its run, in {folder.resolve().parent}")
     with locked(folder):
-        summary = run_folder.read_summary(folder)
+        summary, result = run_folder.read_summary(folder), Run(folder, scenario, short=True)
         if baseline is not None:
             summary["scenario"]["run"]["baseline"] = baseline
-        if summary["status"] == "finished":
-            result = Run(folder, scenario)
-            if result.baseline or not run_folder.needs_baseline(summary):
+        whole = run_folder.is_whole(folder, summary, result.records)
+        if whole:
+            run_folder.check_trace(folder, summary, result.records)
+            safe = result.baseline
+            done = safe and not run_folder.lacks_rows(safe.folder, safe.summary, safe.records)
+            if done or not run_folder.needs_baseline(summary):
                 result.summary["scenario"] = summary["scenario"]
                 return _sum_up(result, {}, options.report)
-        parts = assemble(scenario or stored_scenario(summary))
-        _check_unchanged(folder, summary, parts, scenario is not None)
+        parts = restored(folder, summary, scenario)
         _check_room(folder, summary, parts)
-        return _complete(parts, folder, summary, options)
+        if not whole:
+            summary |= _going_on(folder, summary, parts, len(result.records))
+        return _complete(parts, folder, summary, options, whole)
 
 
-def _check_unchanged(folder: Path, summary: dict[str, Any], parts: Parts, given: bool) -> None:
-    if changed := changes(summary, parts, with_scenario=given):
-        raise InputError(
-            f"the {' and the '.join(changed)} changed since {folder} was started, so its "
-            "windows cannot be replayed; restore what changed, or start a new run"
-        )
+def _going_on(folder: Path, summary: dict[str, Any], parts: Parts, window: int) -> dict[str, Any]:
+    """Return what the summary is to say of a run that goes on from `window`."""
+    changes = code_changes(summary, versions(parts.scenario.supervisor.name), window)
+    lost = run_folder.lost_windows(folder, summary, window)
+    if summary["status"] == "finished" and not lost:  # only the trace is made again
+        return {}
+    if summary["status"] == "finished":
+        if changes != summary.get("code_changes", []):
+            raise InputError(
+                f"{lost}, and {changes[-1]['what']} may not give the same again; restore it, or "
+                f'set "status" to "interrupted" in {run_folder.SUMMARY} to go on from what is left'
+            )
+        keep_aside(folder / run_folder.SUMMARY, (folder / run_folder.SUMMARY).read_bytes())
+    return {"code_changes": changes}
 
 
 def _check_room(folder: Path, summary: dict[str, Any], parts: Parts) -> None:
@@ -213,11 +208,19 @@ def _check_room(folder: Path, summary: dict[str, Any], parts: Parts) -> None:
         )
 
 
-def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Options) -> Run:
-    ending = {"status": "finished"} if summary["status"] == "finished" else {}
+def _complete(
+    parts: Parts, folder: Path, summary: dict[str, Any], options: _Options, whole: bool = False
+) -> Run:
+    """Simulate what is missing, which for a run that is `whole` is only its baseline."""
+    ending: dict[str, Any] = {"status": "finished"} if whole else {}
     # This is what stays if the process is killed, or the disk fills.
-    for_now = {"format_version": FORMAT_VERSION, "status": "interrupted", "error": None}
-    write_json(folder / run_folder.SUMMARY, summary | for_now | ending)
+    status = "finished" if summary["status"] == "finished" else "interrupted"
+    for_now = {"format_version": FORMAT_VERSION, "status": status, "error": None}
+    write_json(
+        folder / run_folder.SUMMARY, summary | for_now | ({} if whole else {"trace_crc": None})
+    )
+    keep_inputs(folder, parts.scenario, parts.inputs())
+    make_appendable(folder / run_folder.JOURNAL)  # before a baseline follows it
     job = Job(parts, folder.resolve(), options.table and not parts.table, options.crowded)
     apart = bool(options.isolate or options.progress or parts.scenario.plant.timeout)
 
@@ -231,7 +234,7 @@ def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Opt
     def simulate() -> None:
         if not ending:
             job.apart(waiting) if apart else job.here()
-            ending["status"] = "finished"
+            ending.update(status="finished", trace_crc=run_folder.trace_checksum(folder))
 
     try:
         if run_folder.needs_baseline(summary):
@@ -244,7 +247,7 @@ def _complete(parts: Parts, folder: Path, summary: dict[str, Any], options: _Opt
     except BaseException as error:
         failed = isinstance(error, Exception)
         ending = ending or ({"status": "failed", "error": str(error)} if failed else {})
-        with contextlib.suppress(RunError):
+        with contextlib.suppress(CosimError):
             _sum_up(Run(folder, parts.scenario), ending, options.report and failed)
         raise
     result = _sum_up(Run(folder, parts.scenario), ending, options.report)

@@ -47,6 +47,15 @@ def _check_windows(count: int) -> int:
     return count
 
 
+def _check_setpoints(setpoints: dict[str, Any]) -> dict[str, Any]:
+    if len(setpoints) > limits.SETPOINTS:
+        raise ValueError(
+            f"there are {len(setpoints):,}, and the limit is {limits.SETPOINTS}; tune the few that "
+            "matter most, or let one set-point drive many inputs"
+        )
+    return setpoints
+
+
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -60,7 +69,7 @@ Period = Annotated[_Positive, _read_time, _in_range, AfterValidator(_check_perio
 Pause = Annotated[_NonNegative, _read_time, _in_range]
 #: A path, which as text may be "package:path".
 File = Annotated[Path, BeforeValidator(lambda path: locate(path) if type(path) is str else path)]
-few_enough = AfterValidator(_check_windows)
+few_enough, few_setpoints = AfterValidator(_check_windows), AfterValidator(_check_setpoints)
 
 
 def _flatten(table: Any, prefix: str = "") -> Any:

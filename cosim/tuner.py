@@ -1,47 +1,42 @@
 """A supervisor and a ledger that outlast the process, for a rig with no simulation."""
 
 import dataclasses
-import json
 import logging
-import math
 import operator
 import os
+import re
 import weakref
+from collections.abc import Iterable
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from cosim import plugins
 from cosim.errors import InputError, RunError
-from cosim.files.folder import FORMAT_VERSION, Appender, locked, whole_lines, write_json
+from cosim.files.folder import locked
 from cosim.files.views import publish
-from cosim.loading import agree, to_json
+from cosim.loading import to_json
 from cosim.problem import Observation, Problem, Values
-from cosim.space import Space
-from cosim.storage.tuner_folder import (
-    EVENTS,
-    SETTINGS,
-    Event,
-    History,
-    read_events,
-    read_settings,
-)
+from cosim.storage.tuner_folder import Event, History, read_events
+from cosim.storage.tuner_writer import TunerWriter, matching_settings
+from cosim.storage.versions import versions
 from cosim.supervision import told
 from cosim.supervision.checked import CheckedSupervisor, one_thread
 from cosim.supervision.learned import is_current, write_tuner_learned
 from cosim.supervision.ledger import Ledger
+from cosim.supervision.plausibility import Doubt
 from cosim.supervision.snapshots import Snapshots
 from cosim.supervision.warm_start import load_measurements
 
 log = logging.getLogger("cosim")
 
-#: A safe point counts as measured if what was applied lies within this share of every range.
-_NEAR_SAFE = 0.05
-_NO_READING = "; if the trial gave none, pass failed=True"
+#: A supervisor that was stuck for the same reason within this many questions is no news.
+_LATELY = 20
+_FIRST_TO_DOUBT = 3
 _REOPEN = "open its folder again with cosim.Tuner"
 #: The tuners that are open, by process and folder.
 _OPEN: "weakref.WeakValueDictionary[tuple[int, Path], Tuner]" = weakref.WeakValueDictionary()
@@ -66,41 +61,44 @@ class Tuner:
         **options: Any,
     ) -> None:
         self.problem, self._folder = problem, Path(folder).resolve()
-        self._recipe = supervisor, problem, seed, options
-        self._supervisor = CheckedSupervisor(*self._recipe)
+        self._build = partial(CheckedSupervisor, supervisor, problem, seed, options, attended=True)
+        self._supervisor, self._notices = self._build(), set[str]()
         settings = to_json(
             {"problem": problem, "supervisor": plugins.label(supervisor), "seed": seed}
             | {"options": options}
         )
-        _check_settings(Path(folder), settings)  # first, so that a mistake closes nothing
+        matching_settings(Path(folder), settings)  # first, so that a mistake closes nothing
         if earlier := _OPEN.get((os.getpid(), self._folder)):
             earlier._release("a newer Tuner has opened its folder; use that one")
         with ExitStack() as stack:
             stack.enter_context(locked(Path(folder)))
-            stored = _check_settings(Path(folder), settings)
-            events = read_events(self._folder) if stored else []
-            size = sum(map(len, whole_lines(self._folder / EVENTS))) if stored else 0
-            self._events = Appender(self._folder / EVENTS, size)
-            stack.callback(self._events.close)
-            self._history = History(settings["problem"], self._with_costs(events))
+            if stored := matching_settings(Path(folder), settings):
+                events = self._with_costs(read_events(self._folder, stored))
+            else:
+                prior = load_measurements(Path(warm_start), problem) if warm_start else []
+                events = [{"tell": dataclasses.asdict(observation)} for observation in prior]
+            self._history = History(settings["problem"], events)
             self._snapshots = Snapshots(self._folder, self._supervisor)
             self._snapshots.catch_up(self._history.steps)
-            if warm_start and not stored:
-                for observation in load_measurements(Path(warm_start), problem):
-                    self._record({"tell": dataclasses.asdict(observation)})
-            if stored.get("format_version") != FORMAT_VERSION:
-                stored = stored or {"format_version": None} | settings
-                write_json(self._folder / SETTINGS, stored | {"format_version": FORMAT_VERSION})
-            self._snapshots.keep(self._history.steps, only_if_due=True)
+            self._writer = TunerWriter(self._folder, stored, versions(supervisor))
+            stack.callback(self._writer.close)
+            if not stored:
+                self._writer.create(settings, events)
             self._stack = stack.pop_all()
         self._closed = ""
+        screen = self._supervisor.screen
+        if stored.get("format_version", 0) < _FIRST_TO_DOUBT:  # nobody has heard of these yet
+            _warn_of(screen.standing.values() if stored else screen.raised)
         _OPEN[os.getpid(), self._folder] = self
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
-        self._release(_REOPEN) if error else self.close()
+        """A tuner that was only looked at leaves its folder as it was."""
+        if self._writer.wrote and not error:
+            self.close()
+        self._release(_REOPEN)
 
     def close(self) -> None:
         """Bring lookup.csv up to date, and release the folder."""
@@ -108,7 +106,8 @@ class Tuner:
             if not (self._closed or is_current(self._folder, self._history)):
                 write_tuner_learned(self._folder, self._supervisor, self._history)
             if not self._closed:
-                self._snapshots.keep(self._history.steps)
+                if self._writer.wrote:
+                    self._snapshots.keep(self._history.steps)
                 publish(self._folder, command="report")
         except RunError as error:
             log.warning("%s; every observation is on disk all the same", error)
@@ -125,6 +124,11 @@ class Tuner:
         """All that was told, in order. One that is retracted keeps its place."""
         return [trial.observation for trial in self._history.trials]
 
+    @property
+    def doubts(self) -> dict[str, str]:
+        """By signal, why its value is implausible. Meanwhile `ask` gives the safe point."""
+        return {doubt.signal: doubt.text for doubt in self._supervisor.screen.standing.values()}
+
     def to_frame(self) -> pd.DataFrame:
         """Return a row per observation, with the values as they were measured."""
         return self._history.frame()
@@ -134,20 +138,16 @@ class Tuner:
         self._check_open()
         signals = told.numbers(context or {}, self.problem.context, "context signal")
         safe, decision = self._history.next_safe_point, {}
+        known = len(self._supervisor.screen.raised)
         if safe is None:
             with one_thread():
                 setpoints = self._supervisor.ask(signals)
             decision = self._supervisor.decision()
         else:
             setpoints = self.problem.safe_points[safe]
-        before: Event = next(
-            (e["decision"] for e in reversed(self._history.events) if "ask" in e), {}
-        )
         self._record({"ask": [setpoints, signals], "decision": decision, "time": _now()})
-        if decision.get("notice"):
-            log.warning("%s", decision["notice"])
-        if decision.get("stuck") and decision["stuck"] != before.get("stuck"):
-            log.warning("the supervisor is held at or near the safe point: %s", decision["stuck"])
+        _warn_of(self._supervisor.screen.raised[known:])
+        self._warn_of_decision(decision)
         return dict(setpoints)
 
     def tell(
@@ -165,38 +165,46 @@ class Tuner:
         `setpoints` are those that were applied in place of the answer. A trial that `failed`
         needs no values, and a violation among those that it has is charged.
         """
-        self._check_open()
-        if self._history.asked is None:
-            raise InputError("there is no open question: call ask() before tell()")
-        (asked, context), limits = self._history.asked["ask"], self.problem.constraints
+        (asked, context), safe = self._question()["ask"], self._history.next_safe_point
         applied = told.applied(setpoints or {}, asked, self.problem)
-        values = told.readings(readings or {}, limits, failed, "" if failed else _NO_READING)
-        if failed and told.is_missing(objective):
-            objective = math.nan
-        else:
-            given = {"objective": objective}
-            objective = told.numbers(given, ("objective",), "value", _NO_READING)["objective"]
-        observation = Observation(
-            applied,
-            dict(context),
+        observation, values = told.measurement(
+            self.problem,
             objective,
-            {
-                n: c.measured_g(values[n], values) if n in values else math.nan
-                for n, c in limits.items()
-            },
+            readings or {},
+            bool(failed),
+            setpoints=applied,
+            context=dict(context),
             settled=bool(settled and not failed),
-            initial=self._is_start_up(applied),
-            failed=bool(failed),
-            measured=[name for name in limits if failed and name in values],
+            initial=safe is not None and told.is_near_safe(self.problem, applied, safe),
         )
-        cost = Ledger(limits).charge(observation.charged)
+        cost = Ledger(self.problem.constraints).charge(observation.charged)
         event = {"tell": dataclasses.asdict(observation), "readings": values, "cost": cost}
+        known = len(self._supervisor.screen.raised)
         self._record(event | {"time": _now()})
+        _warn_of(self._supervisor.screen.raised[known:])
         if failed and observation.initial:
             log.warning(
                 "the trial at the safe point failed, so it will be asked for again. Tuning starts "
                 "from it: mend the rig, or choose other `safe` values in a new folder."
             )
+
+    def skip(self) -> None:
+        """Close the open question for lack of data. Its window has passed, and teaches nothing.
+
+        Raises InputError if no question is open.
+        """
+        self._question()
+        self._record({"skip": True, "time": _now()})
+
+    def confirm(self, signal: str) -> None:
+        """Declare true what was last doubted of `signal`: "objective", a limit or a context signal.
+
+        The supervisor is told the observations that were kept from it, and such values are not
+        doubted again. Raises InputError if the signal was not doubted.
+        """
+        self._check_open()
+        self._supervisor.screen.check_confirmable(signal)
+        self._record({"confirm": signal, "time": _now()})
 
     def retract(self, index: int) -> None:
         """Take `observations[index]` out of the model and the ledger. Its record stays."""
@@ -211,7 +219,7 @@ class Tuner:
             ) from None
         if trials[index].retracted:
             return
-        supervisor = CheckedSupervisor(*self._recipe)
+        supervisor = self._build()
         if supervisor.inner is self._supervisor.inner:
             raise InputError(
                 f"{supervisor.name} was given as an object, which cannot be made to forget; open "
@@ -221,20 +229,34 @@ class Tuner:
         history = History(self._history.problem, [*self._history.events, event])
         snapshots = Snapshots(self._folder, supervisor)
         snapshots.catch_up(history.steps)
-        self._write(event)
+        self._writer.write(event, self._history)
         self._supervisor, self._history, self._snapshots = supervisor, history, snapshots
         snapshots.keep(history.steps)
 
     def recommend(self, context: Values | None = None) -> dict[str, float]:
-        """Return the best set-points known for `context`, with no exploration."""
-        with one_thread():
-            return self._supervisor.recommend(context or {})
+        """Return the best set-points known for `context`, with no exploration.
 
-    def _is_start_up(self, applied: Values) -> bool:
-        space, safe = Space(self.problem), self._history.next_safe_point
-        if safe is None:
-            return False
-        return bool(np.abs(space.encode(applied) - space.safe[safe]).max() <= _NEAR_SAFE)
+        They are the safe point while a reading or this context is in doubt. A context that is
+        incomplete or not finite raises InputError.
+        """
+        answer = self._supervisor.advise(context or {})
+        in_doubt = any(not signal.free for signal in self._supervisor.screen.standing)
+        return self.problem.safe if in_doubt else answer
+
+    def _question(self) -> Event:
+        self._check_open()
+        if self._history.asked is None:
+            raise InputError("there is no open question: call ask() before tell() or skip()")
+        return self._history.asked
+
+    def _warn_of_decision(self, decision: dict[str, Any]) -> None:
+        if (notice := decision.get("notice")) and notice not in self._notices:
+            self._notices.add(notice)
+            log.warning("%s", notice)
+        before = (e["decision"] for e in self._history.events[-2 * _LATELY : -1] if "ask" in e)
+        reasons = [re.sub(r"[^a-z]", "", str(d.get("stuck"))) for d in (decision, *before)]
+        if decision.get("stuck") and reasons[0] not in reasons[1:]:
+            log.warning("the supervisor is held at or near the safe point: %s", decision["stuck"])
 
     def _with_costs(self, events: list[Event]) -> list[Event]:
         """Format version 1 has none, and the cost may be a function that only `problem` holds."""
@@ -244,18 +266,13 @@ class Tuner:
                 event["cost"] = Ledger(self.problem.constraints).charge(charged)
         return events
 
-    def _write(self, event: Event) -> None:
-        self._events.append(json.dumps(event).encode() + b"\n")
-        self._events.sync()
-
     def _record(self, event: Event) -> None:
-        self._write(event)
+        self._writer.write(event, self._history)
         done = len(self._history.steps)
         self._history.add(event)
-        if "tell" in event:
+        if "ask" not in event:
             self._supervisor.follow(self._history.steps[done:])
-            if not event["tell"]["prior"]:
-                self._snapshots.keep(self._history.steps, only_if_due=True)
+            self._snapshots.keep(self._history.steps, only_if_due=True)
 
     def _check_open(self) -> None:
         if self._closed:
@@ -266,25 +283,15 @@ class Tuner:
         self._stack.close()
 
 
-def _check_settings(folder: Path, settings: dict[str, Any]) -> dict[str, Any]:
-    """Return the stored settings; none if the folder is new."""
-    if not (folder / SETTINGS).exists():
-        return {}
-    stored = read_settings(folder)
-    for key, value in settings.items():
-        if not agree(stored[key], value) or _names(stored[key]) != _names(value):
-            raise InputError(
-                f"{folder} was started with other settings for '{key}', which {SETTINGS} shows. "
-                "Pass the same again, or start a new folder that takes over its observations: "
-                f"cosim.Tuner(problem, NEW_FOLDER, warm_start={str(folder)!r})"
-            )
-    return stored
-
-
-def _names(setting: Any) -> list[set[str]]:
-    """A later release may add keys to a problem, but never a set-point or a constraint."""
-    is_problem = isinstance(setting, dict) and "also_safe" in setting
-    return [set(setting[key]) for key in ("setpoints", "constraints")] if is_problem else []
+def _warn_of(doubts: Iterable[Doubt]) -> None:
+    for doubt in doubts:
+        log.warning(
+            "%s. It is kept from the supervisor, and the answer is the safe point until the signal "
+            "is plausible again. If it is true, call confirm(%r). If not, mend it, and retract() "
+            "each false observation, since a violation is charged until then.",
+            doubt.text,
+            doubt.signal,
+        )
 
 
 def _now() -> str:

@@ -59,3 +59,16 @@ def conversion(source: str, target: str) -> tuple[float, float]:
             "temperatures, and fraction and % for humidity"
         )
     return old[1] / new[1], (old[2] - new[2]) / new[1]
+
+
+#: Pairs of a unit given and the unit meant that are easily mixed up, with the conversion.
+MIX_UPS = {
+    ("in °C", "in kelvin"): conversion("degC", "K"),
+    ("in kelvin", "in °C"): conversion("K", "degC"),
+    ("in °F", "in kelvin"): conversion("degF", "K"),
+    ("in °F", "in °C"): conversion("degF", "degC"),
+    ("in %", "a fraction"): (0.01, 0.0),
+    ("a fraction", "in %"): (100.0, 0.0),
+    ("in a unit such as kW", "in one such as W"): (1000.0, 0.0),
+    ("in a unit such as W", "in one such as kW"): (0.001, 0.0),
+}

@@ -4,7 +4,6 @@ import functools
 import itertools
 import shlex
 import sys
-import tomllib
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any
 from cosim import runner
 from cosim.cli.terminal import progress_bars, say, show
 from cosim.errors import InputError, RunError
+from cosim.files.text import parse_toml
 from cosim.files.views import publish
 from cosim.loading import load_scenario
 from cosim.report.figures import run_figures
@@ -44,7 +44,7 @@ def resume(arguments: Namespace) -> int:
         with _resumable(folder), progress_bars() as progress:
             study = resume_study(folder, progress)
         return _show_study(study)
-    if _is_tuner(folder):
+    if tuner_folder.is_tuner(folder):
         raise InputError(f"{folder} is a tuner's folder; open it with cosim.Tuner to carry on")
     with _resumable(folder), progress_bars() as progress:
         result = runner.resume(
@@ -88,7 +88,7 @@ def report(arguments: Namespace) -> None:
         path = (
             write_comparison_report if study.summary["kind"] == "compare" else write_timing_report
         )(study)
-    elif _is_tuner(arguments.folder):
+    elif tuner_folder.is_tuner(arguments.folder):
         path, sentences = write_tuner_report(arguments.folder)
         _say_all(sentences)
     else:
@@ -97,10 +97,6 @@ def report(arguments: Namespace) -> None:
         _say_all(run_verdict(result))
     publish(arguments.folder, command="report")
     print(f"Report: {path}")
-
-
-def _is_tuner(folder: Path) -> bool:
-    return (folder / tuner_folder.SETTINGS).exists() and not (folder / run_folder.SUMMARY).exists()
 
 
 def _scenario(arguments: Namespace) -> Scenario:
@@ -120,8 +116,8 @@ def _scenario(arguments: Namespace) -> Scenario:
 def _toml_value(text: str) -> Any:
     """Read a value as TOML would; a bare word is a string."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        return parse_toml(f"value = {text}")["value"]
+    except ValueError:
         return text
 
 

@@ -3,8 +3,7 @@
 import hashlib
 import logging
 import math
-import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +14,12 @@ from cosim.engine.clock import Clock
 from cosim.engine.context import Context
 from cosim.engine.size import longest_duration, size_faults
 from cosim.errors import InputError, collecting, suggest
-from cosim.files.text import decode
+from cosim.files.text import decode, parse_toml, tidy
 from cosim.interfaces import Plant, Timeline
-from cosim.problem import TOTAL_READINGS, Problem
+from cosim.problem import TOTAL_READINGS, Observation, Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
 from cosim.scenario.signals import Signals
+from cosim.storage.inputs import WARM_START, WEATHER
 from cosim.supervision.checked import CheckedSupervisor
 from cosim.supervision.ledger import window_cap
 from cosim.supervision.warm_start import load_measurements
@@ -61,16 +61,23 @@ class Parts:
 
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""
-        prints = {"plant": self.plant.fingerprint, "weather": self.context.fingerprint}
+        prints = {"plant": self.plant.fingerprint, WEATHER: self.context.fingerprint}
         if self.supervisor.prior:
-            prints["warm start"] = digest(repr(self.supervisor.prior).encode())
-        if self.table:
-            prints["lookup table"] = digest(self.table.read_bytes())
+            prints[WARM_START] = digest(repr(self.supervisor.prior).encode())
+        return prints | {name: digest(tidy(text)) for name, text in self.texts().items()}
+
+    def texts(self) -> dict[str, bytes]:
+        """Return the text files among those."""
+        texts = {"lookup table": self.table.read_bytes()} if self.table else {}
         # A built-in file changes with a release, and a run keeps its own copy of every key.
         file = self.scenario.file
         if file and file.is_file() and not file.is_relative_to(_BUILT_IN):
-            prints["scenario file"] = digest(file.read_bytes())
-        return prints
+            texts["scenario file"] = file.read_bytes()
+        return texts
+
+    def inputs(self) -> dict[str, Any]:
+        """Return what the run's folder is to keep, for `assemble` to take back."""
+        return {WEATHER: self.context.to_keep(), WARM_START: self.supervisor.prior}
 
 
 def digest(content: bytes) -> str:
@@ -96,9 +103,12 @@ def place(plant: Plant, scenario: Scenario, context: Context, now: float) -> Non
         )
 
 
-def assemble(scenario: Scenario) -> Parts:
-    """Raise one InputError with every fault that can be found without running."""
-    scenario = _with_table_located(scenario)
+def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts:
+    """Raise one InputError with every fault that can be found without running.
+
+    The inputs that are `kept` in a run folder are not read again.
+    """
+    scenario, kept = _with_table_located(scenario), kept or {}
     faults = list(_timing_faults(scenario))
     if too_large := size_faults(scenario):  # the parts may not even be built in reasonable time
         raise InputError(*faults, *too_large)
@@ -107,7 +117,8 @@ def assemble(scenario: Scenario) -> Parts:
     with collecting(faults, "plant"):
         made["plant"] = open_plant(scenario.plant)
     with collecting(faults, "context"):
-        made["context"] = Context(scenario, made["plant"].variables if "plant" in made else {})
+        variables = made["plant"].variables if "plant" in made else {}
+        made["context"] = Context(scenario, variables, kept.get(WEATHER))
         made["context"].check(longest_duration(scenario))
     with collecting(faults, "window.policy"):
         kind = plugins.find("policies", window.policy)
@@ -133,7 +144,7 @@ def assemble(scenario: Scenario) -> Parts:
         names = [*made["context"].seen] if "context" in made else []
         made["problem"] = make_problem(scenario, [*names, *context.outputs])
         with collecting(faults, "supervisor"):
-            made["supervisor"] = make_supervisor(scenario, made["problem"])
+            made["supervisor"] = make_supervisor(scenario, made["problem"], kept.get(WARM_START))
     if faults:
         raise InputError(*faults)
     periods = window.length, window.shortest, window.longest, window.delay, context.interval
@@ -161,11 +172,18 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
     )
 
 
-def make_supervisor(scenario: Scenario, problem: Problem) -> CheckedSupervisor:
+def make_supervisor(scenario: Scenario, problem: Problem, kept: Any = None) -> CheckedSupervisor:
     spec = scenario.supervisor
     options = scenario.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
-    prior = load_measurements(spec.warm_start, problem, scenario) if spec.warm_start else []
-    return CheckedSupervisor(spec.name, problem, scenario.run.seed, options, prior)
+    prior = [Observation(**fields) for fields in kept or ()]
+    if spec.warm_start and not kept:
+        prior = load_measurements(spec.warm_start, problem, scenario)
+    names, trust = ["objective", *problem.constraints, *problem.context], scenario.run.trust
+    for name in set(trust) - set(names) if isinstance(trust, list) else ():
+        raise InputError(f"run.trust: no signal '{name}'; {suggest(name, names)}")
+    # `fixed` acts on no reading, and as a yardstick it must stay where it was put.
+    trusted = names if trust is True or spec.name == "fixed" else trust or []
+    return CheckedSupervisor(spec.name, problem, scenario.run.seed, options, prior, trust=trusted)
 
 
 def warn_of_loose_inputs(parts: Parts) -> None:
@@ -191,8 +209,8 @@ def _with_table_located(scenario: Scenario) -> Scenario:
         return scenario
     base = Path.cwd()
     if file and file.is_file():
-        with suppress(tomllib.TOMLDecodeError, AttributeError):
-            written = tomllib.loads(decode(file.read_bytes())[0])
+        with suppress(ValueError, AttributeError):
+            written = parse_toml(decode(file.read_bytes())[0])
             own = written.get("supervisor", {}), written.get("supervisors", {}).get("lookup", {})
             base = file.parent if any(section.get("table") == table for section in own) else base
     return scenario.replace(supervisor=spec.replace(table=(base / table).resolve()))

@@ -10,11 +10,11 @@ from typing import Any
 from cosim.engine.assembly import Parts, make_supervisor
 from cosim.engine.simulate import Job
 from cosim.errors import CosimError, InputError, PlantError
-from cosim.files.folder import write_json, writing
+from cosim.files.folder import keep_aside, write_json, writing
+from cosim.files.lines import from_line
 from cosim.files.views import remove
 from cosim.storage import run_folder
 from cosim.storage.key_figures import kpis
-from cosim.storage.records import WindowRecord
 from cosim.windows.samples import Samples
 
 _PATIENCE = 0.02
@@ -28,27 +28,27 @@ class SameWindows:
     """A window policy that repeats a run's windows, and so its weather, as the run writes them."""
 
     def __init__(self, journal: Path) -> None:
-        self._journal, self._offset = journal, 0
+        self._journal, self._offset, self._window = journal, 0, 0
         self._length: float | None = None
 
     def wait(self, samples: Samples) -> float:
         if self._length is None:
-            record = self._next_record()
-            self._length = record.end - record.start
+            self._length = self._next_length()
         left = max(round(self._length - samples.age, 9), 0.0)
         if not left:
             self._length = None
         return left
 
-    def _next_record(self) -> WindowRecord:
+    def _next_length(self) -> float:
         while True:
             if self._journal.exists():
                 with self._journal.open("rb") as handle:
                     handle.seek(self._offset)
                     line = handle.readline()
-                if line.endswith(b"}\n") and b"\0" not in line:
-                    self._offset += len(line)
-                    return WindowRecord.from_line(line)
+                if line.endswith(b"\n"):
+                    record = from_line(line.decode().strip(), self._window)
+                    self._offset, self._window = self._offset + len(line), self._window + 1
+                    return float(record["end"] - record["start"])
             time.sleep(_PATIENCE)
 
 
@@ -109,7 +109,7 @@ def beside(
                 raise
             run_once()
             job.here()
-        note(status="finished")
+        note(status="finished", trace_crc=run_folder.trace_checksum(job.folder))
     except _RunEnded:
         pass
     except Exception as error:
@@ -122,13 +122,16 @@ def beside(
 
 
 def _is_finished(folder: Path) -> bool:
-    """A baseline that is damaged, or has other windows than its run, is cleared away."""
+    """A baseline that is damaged, or has other windows than its run, is put aside."""
     ends = [record.end for record in run_folder.read_records(folder.parent)]
     with contextlib.suppress(InputError):
-        own = [record.end for record in run_folder.read_records(folder)]
-        finished = bool(run_folder.read_summary(folder)["status"] == "finished")
+        summary = run_folder.read_summary(folder)
+        records = run_folder.read_records(folder, summary)
+        own = [record.end for record in records]
         if own[: len(ends)] == ends[: len(own)]:
-            return finished and len(own) >= len(ends)
-    for name in run_folder.FILES:
-        remove(folder / name)
+            return run_folder.is_whole(folder, summary, records) and len(own) >= len(ends)
+    for path in (folder / name for name in run_folder.FILES):
+        if path.name in run_folder.RECORDS and path.exists():
+            keep_aside(path, path.read_bytes())
+        remove(path)
     return False

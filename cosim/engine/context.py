@@ -4,11 +4,12 @@ import logging
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from cosim import plugins, units
+from cosim.engine.rows import KeptRows, Rows
 from cosim.engine.summaries import forecast, summarise, summary_unit
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Array, ContextSource, Variable
@@ -45,16 +46,23 @@ class Tabulated(Protocol):
 
 
 class Context:
-    """`variables` are the plant's; there are none if it could not be opened."""
+    """`variables` are the plant's; there are none if it could not be opened.
 
-    def __init__(self, scenario: Scenario, variables: Mapping[str, Variable]) -> None:
+    What `to_keep` gave earlier may be passed as `kept`, and takes the place of the file.
+    """
+
+    def __init__(
+        self, scenario: Scenario, variables: Mapping[str, Variable], kept: Any = None
+    ) -> None:
         self._scenario, self._spec = scenario, _with_default_holds(scenario.context, variables)
         spec = self._spec
         if faults := list(_forecasts_of_outputs(spec)):
             raise InputError(*faults)
-        kind = plugins.find("contexts", spec.kind)
-        source: ContextSource = plugins.build(
-            kind, "at", spec, seed=scenario.run.seed, options=spec.options
+        kind, seed = plugins.find("contexts", spec.kind), scenario.run.seed
+        source: ContextSource = (
+            KeptRows(kept)
+            if kept
+            else plugins.build(kind, "at", spec, seed=seed, options=spec.options)
         )
         self._source, self._rows = source, source if isinstance(source, Tabulated) else None
         self._duration, self._cached = math.inf, (-1, dict[str, float]())
@@ -89,6 +97,12 @@ class Context:
         # Both ends must have a date: the warm-up's start, and the last window that is summarised.
         self.calendar.at(-self._scenario.warmup_steps * self._scenario.run.step)
         self.calendar.at(duration + self._scenario.window.length)
+
+    def to_keep(self) -> dict[str, Any] | None:
+        """Return the rows that the run needs, if the source was read from a file or a frame."""
+        if not isinstance(self._source, Rows) or self._spec.kind not in ("file", "frame"):
+            return None
+        return self._source.to_keep(self._duration + self._scenario.window.length, self.calendar)
 
     def table(self, times: Array) -> Array:
         assert self._rows

@@ -1,9 +1,15 @@
 """Hold a resumed run to the windows that it has already recorded."""
 
 import logging
+import math
 from collections.abc import Sequence
 
+from cosim.problem import Observation, Values
 from cosim.storage.records import WindowRecord
+
+#: Values agree within this share of their size. Other libraries or processors round differently.
+_TOLERANCE = 1e-6
+_SUPERVISOR, _PLANT = "the supervisor gave other set-points", "the plant gave other readings"
 
 
 class Replay:
@@ -12,7 +18,8 @@ class Replay:
 
     def __init__(self, records: Sequence[WindowRecord]) -> None:
         self.records = records
-        self._warned = False
+        #: By who differed and in what: the largest difference, and its window.
+        self._largest: dict[str, dict[str, tuple[float, int]]] = {}
 
     def covers(self, window: int) -> bool:
         return window < len(self.records)
@@ -24,23 +31,40 @@ class Replay:
         if not self.covers(window):
             return answer
         recorded = self.records[window].observation.setpoints
-        if recorded != answer:
-            self._warn("the supervisor gave other set-points", window)
+        self._compare(_SUPERVISOR, window, recorded, answer, {})
         return recorded
 
     def record(self, repeated: WindowRecord) -> WindowRecord:
-        recorded = self.records[repeated.window]
-        # As text, in which the NaN of a limit that never applied equals itself.
-        if repr(recorded.observation) != repr(repeated.observation):
-            self._warn("the plant gave other readings", repeated.window)
+        recorded = self.records[window := repeated.window]
+        # g is a difference, and has the rounding error of the reading.
+        sizes = {name: exposure.reading for name, exposure in recorded.constraints.items()}
+        then, now = _readings(recorded.observation), _readings(repeated.observation)
+        self._compare(_PLANT, window, then, now, sizes)
+        if not self.covers(window + 1):
+            self._warn()
         return recorded
 
-    def _warn(self, what: str, window: int) -> None:
-        if not self._warned:
+    def _compare(self, who: str, window: int, then: Values, now: Values, sizes: Values) -> None:
+        for name, old in then.items():
+            new, least = now.get(name, math.nan), _TOLERANCE * abs(sizes.get(name, 0.0))
+            if math.isnan(old) and math.isnan(new):  # a limit that never applied
+                continue
+            if not math.isclose(old, new, rel_tol=_TOLERANCE, abs_tol=max(1e-12, least)):
+                gap = math.inf if math.isnan(old - new) else abs(old - new)
+                largest = self._largest.setdefault(who, {})
+                if gap > largest.get(name, (0.0, 0))[0]:
+                    largest[name] = gap, window
+
+    def _warn(self) -> None:
+        for who, largest in self._largest.items():
             logging.getLogger("cosim").warning(
-                "%s in the replay of window %d; the recorded windows stand, but the rest may "
-                "differ from a run that was never interrupted",
-                what,
-                window,
+                "%s in the replay: %s. The recorded windows stand, but the rest may differ from a "
+                "run that was never interrupted",
+                who,
+                ", ".join(f"{n} by up to {d:.3g} (window {w})" for n, (d, w) in largest.items()),
             )
-        self._warned = True
+
+
+def _readings(told: Observation) -> dict[str, float]:
+    context = {f"the context's {name}": value for name, value in told.context.items()}
+    return {"the objective": told.objective, **told.constraints, **context}

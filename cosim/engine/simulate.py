@@ -60,7 +60,5 @@ class Job:
             if parts.supervisor.recommends:
                 told = [record.observation for record in run_folder.read_records(folder)]
                 snapshots.keep(parts.supervisor.steps_of(told))
-                write_recommendations(folder, parts.supervisor, told)
-                write_learned(
-                    folder, parts.supervisor, [*parts.supervisor.prior, *told], self.table
-                )
+                write_recommendations(folder, parts.supervisor)
+                write_learned(folder, parts.supervisor, self.table)

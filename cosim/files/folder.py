@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,10 @@ import filelock
 
 from cosim.errors import InputError, RunError
 
-FORMAT_VERSION = 2
-LOCK = ".lock"
+FORMAT_VERSION = 3
+LOCK, ASIDE = ".lock", ".aside"
+#: What Python raises when stored data lack a key, or hold the wrong kind of value.
+MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 _held: set[tuple[int, Path]] = set()
 
 
@@ -29,6 +31,8 @@ def locked(folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            if any(folder.iterdir()) and not (folder / LOCK).exists():  # a copy stays as it came
+                stack.callback(_remove_lock, folder)
             stack.enter_context(filelock.FileLock(folder / LOCK, timeout=0.3))
         except filelock.Timeout:
             raise InputError(
@@ -45,6 +49,11 @@ def locked(folder: Path) -> Iterator[None]:
         _held.add(key)
         stack.callback(_held.discard, key)
         yield
+
+
+def _remove_lock(folder: Path) -> None:
+    with suppress(OSError), filelock.FileLock(folder / LOCK, timeout=0):
+        (folder / LOCK).unlink()
 
 
 def why_unwritable(error: OSError) -> str:
@@ -78,6 +87,27 @@ def replace_file(path: Path, content: bytes) -> None:
             draft.unlink(missing_ok=True)
 
 
+def keep_aside(path: Path, content: bytes) -> None:
+    """Add what is about to be taken out of `path` to a file beside it, which nothing reads."""
+    aside = path.with_name(path.name + ASIDE)
+    with writing(aside), aside.open("ab") as handle:
+        handle.write(content)
+        handle.flush()
+        os.fsync(handle.fileno())
+
+
+@contextmanager
+def understanding(path: Path) -> Iterator[None]:
+    """Refuse `path` if the block cannot make sense of what was read from it."""
+    try:
+        yield
+    except MALFORMED as error:
+        raise InputError(
+            f"{path} is damaged or not ours ({type(error).__name__}: {error}); restore it from "
+            "a copy"
+        ) from error
+
+
 def write_json(path: Path, data: dict[str, Any]) -> None:
     """Write strict JSON: NaN becomes null, and infinity the string "inf"."""
 
@@ -96,12 +126,11 @@ def write_json(path: Path, data: dict[str, Any]) -> None:
 def read_json(path: Path, what: str) -> dict[str, Any]:
     """Read a versioned file. `what` names the kind of folder that should hold it."""
     try:
-        data: dict[str, Any] = json.loads(path.read_bytes())
-        version = int(data["format_version"])
+        with understanding(path):
+            data: dict[str, Any] = json.loads(path.read_bytes())
+            version = int(data["format_version"])
     except OSError:
         raise InputError(f"{path.parent} is not {what}: it has no readable {path.name}") from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged or not ours; restore it from a copy") from None
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this release reads up to "
@@ -110,12 +139,26 @@ def read_json(path: Path, what: str) -> dict[str, Any]:
     return data
 
 
+def agree(stored: Any, now: Any) -> bool:
+    """Compare JSON data on the keys that were stored: a later release may know more."""
+    if isinstance(stored, dict) and isinstance(now, dict):
+        return all(key in now and agree(value, now[key]) for key, value in stored.items())
+    return bool(stored == now)
+
+
 class Appender:
-    """A file that grows by whole records: a write that fails is taken back."""
+    """A file that grows by whole records: a write that fails is taken back.
+
+    What follows its first `keep` bytes is kept aside.
+    """
 
     def __init__(self, path: Path, keep: int) -> None:
         self.path, self._size = path, keep
         with writing(path):
+            if path.exists() and path.stat().st_size > keep:
+                with path.open("rb") as handle:
+                    handle.seek(keep)
+                    keep_aside(path, handle.read())
             self._handle = path.open("ab", buffering=0)
             self._handle.truncate(keep)
 
@@ -136,10 +179,3 @@ class Appender:
 
     def close(self) -> None:
         self._handle.close()
-
-
-def whole_lines(path: Path) -> Iterator[bytes]:
-    """Yield a journal's lines, without one that a crash cut short."""
-    if path.exists():
-        with path.open("rb") as handle:
-            yield from (line for line in handle if line.endswith(b"}\n") and b"\0" not in line)

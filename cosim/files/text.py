@@ -4,8 +4,12 @@ import codecs
 import csv
 import io
 import math
+import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
+
+from cosim import limits
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,6 +27,24 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\x1a\0"), encoding
+
+
+def tidy(content: bytes) -> bytes:
+    """Return text without what an editor or git may change: encoding, line ends and last spaces."""
+    lines = decode(content)[0].rstrip().split("\n")
+    return "".join(f"{line.rstrip()}\n" for line in lines).encode()
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Raise ValueError unless it is TOML, and shallow enough for any code that walks it."""
+    with suppress(RecursionError):
+        level: list[Any] = [table := tomllib.loads(text)]
+        for _ in range(limits.NESTING + 1):
+            inner = (each.values() if isinstance(each, dict) else each for each in level)
+            level = [item for items in inner for item in items if isinstance(item, dict | list)]
+        if not level:
+            return table
+    raise ValueError(f"its arrays or tables are nested more than {limits.NESTING} deep")
 
 
 def _detect(content: bytes) -> str:

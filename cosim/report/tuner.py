@@ -18,8 +18,9 @@ from cosim.report.drawing import BLUE, GREY, RED
 from cosim.report.page import Section, frame_rows, number, percent, write_page
 from cosim.report.verdict import limit_clause, limits_sentence, recommendation
 from cosim.storage import run_folder
-from cosim.storage.doubts import stuck
+from cosim.storage.doubts import IN_DOUBT, stuck
 from cosim.storage.tuner_folder import History, read_events, read_settings
+from cosim.storage.versions import other_code
 from cosim.supervision.checked import CheckedSupervisor
 from cosim.supervision.learned import is_current, write_tuner_learned
 from cosim.supervision.snapshots import Snapshots
@@ -31,12 +32,16 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
     """Return the report's path, and the sentences that it opens with."""
     settings = read_settings(folder)
     problem = settings["problem"]
-    history = History(problem, read_events(folder))
+    history = History(problem, read_events(folder, settings))
     if not is_current(folder, history):
         _learn_again(folder, settings, history)
     learned = run_folder.read_learned(folder)
     asks = [event for event in history.events if "ask" in event]
     warnings = [*stuck([event["decision"] for event in asks]), *learned.get("errors", [])]
+    warnings += other_code(settings)
+    if asks and asks[-1]["decision"].get("fallback") == IN_DOUBT:
+        latest = [text for event in asks if (text := event["decision"].get("implausible"))][-1:]
+        warnings.append(": ".join(["its last answer was the safe point, for a doubt", *latest]))
     if not is_current(folder, history):
         learned = {}
         warnings.append(
@@ -50,9 +55,10 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
         lead.append(recommendation(learned, {}, context, (folder / run_folder.LOOKUP).exists()))
     sections = learned_sections.notices(
         [
-            (event.get("time", "").replace("T", " ")[:16], event["decision"]["notice"])
+            (event.get("time", "").replace("T", " ")[:16], event["decision"][key])
             for event in asks
-            if event["decision"].get("notice")
+            for key in ("implausible", "notice")
+            if event["decision"].get(key)
         ]
     )
     sections += learned_sections.responses(learned, subject)
@@ -63,7 +69,7 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
         f"{settings['supervisor']} in {folder.resolve().name}",
         "\n".join(lead),
         sections,
-        {"scenario": problem, "versions": {"format_version": settings["format_version"]}},
+        {"scenario": problem, "versions": settings.get("versions", {})},
         "\n\n".join(f"Warning: {warning}" for warning in warnings),
     )
     return path, [*lead, *(f"Warning: {warning}" for warning in warnings)]
@@ -77,7 +83,7 @@ def _learn_again(folder: Path, settings: Mapping[str, Any], history: History) ->
     try:
         problem, options = (from_json(settings[key]) for key in ("problem", "options"))
         recipe = settings["supervisor"], Problem(**problem), settings["seed"], options
-        supervisor = CheckedSupervisor(*recipe)
+        supervisor = CheckedSupervisor(*recipe, attended=True)
     except InputError:  # it was built around Python objects
         return
     Snapshots(folder, supervisor).catch_up(history.steps)

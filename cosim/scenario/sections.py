@@ -10,7 +10,17 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from cosim.problem import VIOLATION_READINGS, Constraint, Objective, Reading, SetPoint
 from cosim.scenario.context import ContextSpec
 from cosim.scenario.plant import PlantSpec
-from cosim.spec import Finite, NonNegative, Pause, Period, Positive, Spec, dotted, few_enough
+from cosim.spec import (
+    Finite,
+    NonNegative,
+    Pause,
+    Period,
+    Positive,
+    Spec,
+    dotted,
+    few_enough,
+    few_setpoints,
+)
 
 DEFAULT_WINDOWS = 150
 
@@ -24,6 +34,8 @@ class RunSpec(Spec):
     realtime: Positive | None = None
     #: Also run the safe set-points under the same context, to say what was saved.
     baseline: bool = False
+    #: The signals that are never doubted, or true for all: "objective", limits and the context's.
+    trust: bool | list[str] = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -98,7 +110,7 @@ class Scenario(Spec):
     run: RunSpec = RunSpec()
     window: WindowSpec = WindowSpec()
     plant: PlantSpec
-    setpoints: Annotated[dict[str, SetPoint], Field(min_length=1)]
+    setpoints: Annotated[dict[str, SetPoint], Field(min_length=1), few_setpoints]
     #: Safe points beside the one that the set-points' `safe` values make.
     also_safe: list[Annotated[dict[str, Finite], dotted]] = Field(default_factory=list)
     context: ContextSpec = ContextSpec()

@@ -21,6 +21,8 @@ _RISE_SHARE, _RISING_WINDOWS = 1e-3, 3
 _LAST = 3
 #: A slow plant has got over other set-points after this many windows at a safe point.
 _RECOVERY = 5
+#: A decision's `fallback` while a reading or the context is implausible, and how many to name.
+IN_DOUBT, _NAMED = "in doubt", 3
 
 
 def doubts(
@@ -32,6 +34,7 @@ def doubts(
     found = list(_rising_objective(folder, summary, records))
     if nothing_responded(records, baseline):
         found.append(_no_response(summary))
+    found += _implausible(records)
     found += stuck([record.decision for record in records])
     for signal in summary["signals"][1:]:
         found += _unsafe_safe_point(signal, summary["scenario"], records)
@@ -48,6 +51,19 @@ def stuck(decisions: Sequence[Mapping[str, Any]]) -> list[str]:
     count = sum(bool(decision.get("stuck")) for decision in decisions)
     where = "held at or near the safe point"
     return [f"the supervisor was {where} for {count} of its decisions: {reasons[-1]}"]
+
+
+def _implausible(records: Sequence[WindowRecord]) -> list[str]:
+    found = [(r.window, r.decision["implausible"]) for r in records if "implausible" in r.decision]
+    if not found:
+        return []
+    named = "; ".join(f"by window {window}, {text}" for window, text in found[:_NAMED])
+    held = sum(record.decision.get("fallback") == IN_DOUBT for record in records)
+    return [
+        f"{named}{f'; and {len(found) - _NAMED} more' * (len(found) > _NAMED)}. For that the safe "
+        f"point was held in {held} window{'s' * (held != 1)}, and the key figures count every "
+        "reading all the same. Mend the signal or its limit; if it is true, name it in run.trust."
+    ]
 
 
 def _no_response(summary: Mapping[str, Any]) -> str:

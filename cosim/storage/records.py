@@ -1,13 +1,24 @@
 """What is kept of each window."""
 
-import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from cosim.problem import Observation
 
-_ENCODER = json.JSONEncoder(default=vars, check_circular=False)
+
+def stored_observation(fields: Mapping[str, Any], like: Mapping[str, Any]) -> Observation:
+    """`like` has the names that it must have as its setpoints, context and constraints."""
+    told = Observation(**fields)
+    for group in ("setpoints", "context", "constraints"):
+        check_numbers(fields[group], like[group])
+    check_numbers({"objective": told.objective}, ["objective"])
+    return told
+
+
+def check_numbers(values: Mapping[str, Any], names: Iterable[str]) -> None:
+    if values.keys() != set(names) or not all(type(v) in (float, int) for v in values.values()):
+        raise ValueError(f"expected a number for each of {names}")
 
 
 @dataclass
@@ -51,13 +62,9 @@ class WindowRecord:
     #: start before that step.
     failed_step: int | None = None
 
-    def to_line(self) -> bytes:
-        return _ENCODER.encode(self).encode() + b"\n"
-
     @classmethod
-    def from_line(cls, line: bytes) -> "WindowRecord":
-        fields = json.loads(line.decode())
-        fields["observation"] = Observation(**fields["observation"])
+    def from_fields(cls, fields: dict[str, Any], like: Mapping[str, Any]) -> "WindowRecord":
+        fields["observation"] = stored_observation(fields["observation"], like)
         fields["constraints"] = {k: Exposure(**v) for k, v in fields["constraints"].items()}
         return cls(**fields)
 

@@ -1,6 +1,7 @@
 """The files of a run folder. docs/results.md describes the format."""
 
 import time
+import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.files.folder import Appender, DeniedError, read_json, whole_lines
+from cosim.files.folder import Appender, DeniedError, read_json, understanding
+from cosim.files.lines import open_lines, read_lines, to_line
 from cosim.files.text import csv_bytes
 from cosim.files.views import write_view
 from cosim.interfaces import Array
@@ -19,17 +21,21 @@ from cosim.storage.records import WindowRecord
 SUMMARY, JOURNAL, TRACE, WINDOWS = "summary.json", "journal.jsonl", "trace.f64", "windows.csv"
 DECISIONS, POLICY, REPORT = "decisions.csv", "policy.csv", "report.html"
 LOOKUP, LEARNED, SNAPSHOT = "lookup.csv", "learned.json", "snapshot.jsonl"
-FILES = (SUMMARY, JOURNAL, TRACE, WINDOWS, DECISIONS, POLICY, REPORT, LOOKUP, LEARNED, SNAPSHOT)
+INPUTS = "inputs.jsonl"
+#: What cannot be worked out from the other files.
+RECORDS = (SUMMARY, JOURNAL, TRACE, INPUTS)
+FILES = (*RECORDS, WINDOWS, DECISIONS, POLICY, REPORT, LOOKUP, LEARNED, SNAPSHOT)
 #: The run folder inside a run folder, and the key by which its summary is known for that.
 BASELINE, IS_BASELINE = "baseline", "is_baseline"
 #: What an FMU wrote, in a run that had a working directory of its own.
 WORK = "work"
 
-_SYNC_SECONDS = 1.0
+_SYNC_SECONDS, _BLOCK = 1.0, 2**20
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    return upgrade(read_json(folder / SUMMARY, "a run folder"))
+    with understanding(folder / SUMMARY):
+        return upgrade(read_json(folder / SUMMARY, "a run folder"))
 
 
 def read_learned(folder: Path) -> dict[str, Any]:
@@ -65,6 +71,10 @@ def upgrade(summary: dict[str, Any]) -> dict[str, Any]:
     if summary["format_version"] == 1 and any(model.get("builtin") == "vcs" for model in models):
         # It is that of a compiled file, which differs from one installation to the next.
         summary["fingerprints"].pop("plant", None)
+    if summary["format_version"] == 1 and scenario["context"].get("path"):
+        # It averaged rows that share a time, and took every value for that of an instant.
+        read = [name for name in summary["context"] if name not in scenario["context"]["outputs"]]
+        scenario["context"] |= {"repeats": "mean", "means": dict.fromkeys(read, "none")}
     sections = [scenario["objective"], *scenario["constraints"].values()]
     summary["signals"] = [
         signal_units.describe(
@@ -78,19 +88,63 @@ def upgrade(summary: dict[str, Any]) -> dict[str, Any]:
     return summary
 
 
-def read_records(folder: Path) -> list[WindowRecord]:
-    records = []
-    for number, line in enumerate(whole_lines(folder / JOURNAL)):
-        try:
-            records.append(WindowRecord.from_line(line))
-            if records[-1].window != number:
-                raise ValueError
-        except (ValueError, TypeError, KeyError):
-            raise InputError(
-                f"line {number + 1} of {folder / JOURNAL} is damaged; restore the file, or delete "
-                "that line and all after it"
-            ) from None
+def read_records(folder: Path, summary: Mapping[str, Any] | None = None) -> list[WindowRecord]:
+    """With the run's `summary`, each window must also have the names that it gives."""
+
+    def build(fields: dict[str, Any], index: int) -> WindowRecord:
+        record = WindowRecord.from_fields(fields, like or fields["observation"])
+        if record.window != index or record.constraints.keys() != set(record.observation.charged):
+            raise ValueError
+        return record
+
+    like = summary and summary["scenario"] | {"context": summary["context"]}
+    return read_lines(folder / JOURNAL, build)
+
+
+def lost_windows(folder: Path, summary: Mapping[str, Any], found: int) -> str:
+    """Say so if the journal has fewer windows than it had when the run was summed up."""
+    if found >= (stated := summary.get("windows", 0)):
+        return ""
+    return f"{folder / JOURNAL} has {found} windows, but {SUMMARY} says that there were {stated}"
+
+
+def read_whole(folder: Path, summary: Mapping[str, Any]) -> list[WindowRecord]:
+    """Return the windows, unless they would pass for those of a finished run and are not."""
+    records = read_records(folder, summary)
+    if summary["status"] == "finished" and (lost := lost_windows(folder, summary, len(records))):
+        raise InputError(f"{lost}; restore it, or have `cosim resume` simulate the rest again")
     return records
+
+
+def lacks_rows(folder: Path, summary: Mapping[str, Any], records: list[WindowRecord]) -> bool:
+    """Whether the trace ends before the journal does."""
+    size = 8 * len(summary["trace"]["columns"]) * (records[-1].rows if records else 0)
+    return size > ((folder / TRACE).stat().st_size if (folder / TRACE).exists() else 0)
+
+
+def is_whole(folder: Path, summary: Mapping[str, Any], records: list[WindowRecord]) -> bool:
+    """Whether a run finished, and has lost no window and no row of its trace since."""
+    short = lost_windows(folder, summary, len(records)) or lacks_rows(folder, summary, records)
+    return summary["status"] == "finished" and not short
+
+
+def trace_checksum(folder: Path) -> int:
+    checksum = 0
+    with suppress(FileNotFoundError), (folder / TRACE).open("rb") as handle:
+        while block := handle.read(_BLOCK):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
+def check_trace(folder: Path, summary: Mapping[str, Any], records: list[WindowRecord]) -> None:
+    """Refuse a trace that is not that of `records`. Only a finished run has its checksum."""
+    if lacks_rows(folder, summary, records):
+        fault = "is missing or cut short; restore it, or"
+    elif summary.get("trace_crc") is not None and summary["trace_crc"] != trace_checksum(folder):
+        fault = "is damaged; restore it, or delete it and"
+    else:
+        return
+    raise InputError(f"{folder / TRACE} {fault} have `cosim resume` simulate it again")
 
 
 def read_trace(folder: Path, columns: int, mapped: bool = False) -> Array:
@@ -105,7 +159,7 @@ def read_trace(folder: Path, columns: int, mapped: bool = False) -> Array:
 
 
 class RunWriter:
-    """Carries on after the windows in `past`, and drops whatever followed them.
+    """Carries on after the windows in `past`, and keeps aside whatever followed them.
 
     The journal is written last: a window that it holds is whole in the trace too. If another
     program takes hold of windows.csv, that is left to be written from the journal at the end.
@@ -116,9 +170,10 @@ class RunWriter:
     ) -> None:
         trace = folder / TRACE
         on_disk = trace.stat().st_size // (8 * columns) if trace.exists() else 0
-        self._rows = min(past[-1].rows, on_disk) if past else 0
+        # A trace that is short may have lost its bytes anywhere, so the replay writes all of it.
+        self._rows = past[-1].rows if past and past[-1].rows <= on_disk else 0
         self._trace = Appender(trace, 8 * columns * self._rows)
-        self._journal = Appender(folder / JOURNAL, sum(map(len, whole_lines(folder / JOURNAL))))
+        self._journal = open_lines(folder / JOURNAL)
         table = csv_bytes([header, *(record.row() for record in past)])
         self._windows: Appender | None = None
         if write_view(folder / WINDOWS, table):
@@ -140,7 +195,7 @@ class RunWriter:
         self._rows += len(new)
 
     def write_window(self, record: WindowRecord) -> None:
-        self._journal.append(record.to_line())
+        self._journal.append(to_line(record, record.window))
         if self._windows:
             try:
                 self._windows.append(csv_bytes([record.row()]))

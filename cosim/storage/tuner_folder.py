@@ -1,9 +1,9 @@
 """A tuner's folder: its settings, its events, and the history that those tell."""
 
 import dataclasses
-import json
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,36 +13,77 @@ import pandas as pd
 
 from cosim import costs
 from cosim.errors import InputError
-from cosim.files.folder import read_json, whole_lines
+from cosim.files.folder import read_json, understanding
+from cosim.files.lines import read_lines
 from cosim.problem import Observation, Values
-from cosim.storage.records import window_columns
+from cosim.storage import run_folder
+from cosim.storage.records import check_numbers, stored_observation, window_columns
 
 SETTINGS, EVENTS = "tuner.json", "tuner.jsonl"
 Event = dict[str, Any]
-#: What a supervisor is due: to be asked under a context, or to be told an observation.
-Step = Values | Observation
+#: What a supervisor is due: to be asked under a context, to be told an observation, or to have the
+#: name of a signal whose doubted values were confirmed.
+Step = Values | Observation | str
+_KINDS = {"ask", "tell", "retract", "confirm", "skip"}
+
+
+def is_tuner(folder: Path) -> bool:
+    own = any((folder / name).exists() for name in (SETTINGS, EVENTS))
+    return own and not (folder / run_folder.SUMMARY).exists()
 
 
 def read_settings(folder: Path) -> dict[str, Any]:
-    return read_json(folder / SETTINGS, "a tuner's folder")
+    if (folder / EVENTS).exists() and not (folder / SETTINGS).exists():
+        raise InputError(
+            f"{folder} has a tuner's record, but no {SETTINGS}. Restore that file; or open a Tuner "
+            f"with the same arguments in a new folder, and copy its {SETTINGS} here"
+        )
+    settings = read_json(folder / SETTINGS, "a tuner's folder")
+    with understanding(folder / SETTINGS):
+        History(settings["problem"], []).frame()
+        return settings | {key: settings[key] for key in ("supervisor", "seed", "options")}
 
 
-def read_events(folder: Path) -> list[Event]:
-    events, told = [], 0
-    for number, line in enumerate(whole_lines(folder / EVENTS), 1):
-        try:
-            events.append(event := json.loads(line))
-            if "tell" in event:
-                Observation(**event["tell"])
-                told += 1
-            elif not (len(event["ask"]) == 2 if "ask" in event else event["retract"] < told):
-                raise ValueError
-        except (ValueError, TypeError, KeyError):
+def read_events(folder: Path, settings: dict[str, Any]) -> list[Event]:
+    """Return the whole record, or raise InputError."""
+    problem, told = settings["problem"], 0
+
+    def checked(event: Event, _: int) -> Event:
+        nonlocal told
+        (kind,) = event.keys() & _KINDS
+        if kind == "tell":
+            stored_observation(event["tell"], problem)
+            told += 1
+            if "cost" in event:
+                check_numbers(event["cost"], problem["constraints"])
+        elif kind == "ask":
+            for values, group in zip(event["ask"], ("setpoints", "context"), strict=True):
+                check_numbers(values, problem[group])
+            event["decision"] = dict(event["decision"])
+        elif kind == "retract":
+            range(told).index(event["retract"])
+        return event
+
+    path = folder / EVENTS
+    events = read_lines(path, checked)
+    with understanding(folder / SETTINGS):
+        if len(events) < _least_events(folder, settings, events):
             raise InputError(
-                f"line {number} of {folder / EVENTS} is damaged; restore the file, or delete that "
-                "line and all after it"
-            ) from None
+                f"{path} {f'ends after line {len(events)}' if path.exists() else 'is missing'}, "
+                "and has held more. Restore it from a copy; or, to go on without what is lost, "
+                f'set "events" to {len(events)} in {SETTINGS}'
+            )
     return events
+
+
+def _least_events(folder: Path, settings: dict[str, Any], events: list[Event]) -> int:
+    """Format versions 1 and 2 have no count, but 2 says how many changes it last learned from."""
+    if "events" in settings:
+        return int(settings["events"])
+    learned = 0
+    with suppress(InputError):
+        learned = run_folder.read_learned(folder).get("changes", 0)
+    return learned + sum("ask" in event for event in events) + (not (folder / EVENTS).exists())
 
 
 @dataclass
@@ -90,11 +131,6 @@ class History:
         """The number of events that changed what is known."""
         return sum("ask" not in event for event in self.events)
 
-    @property
-    def standing(self) -> list[Observation]:
-        """The observations that the supervisor has been told."""
-        return [step for step in self.steps if isinstance(step, Observation)]
-
     def add(self, event: Event) -> None:
         """A retraction changes the past, so it needs a new History."""
         self.events.append(event)
@@ -105,6 +141,11 @@ class History:
         elif "tell" in event:
             self.asked = None
             self._add_trial(event)
+        elif "confirm" in event:
+            self.steps.append(event["confirm"])
+        elif "skip" in event:
+            self.asked, passed = None, self.next_safe_point is None
+            self._used, self._lost = self._used + passed, self._lost + passed
         else:
             self._started = [None if i == event["retract"] else i for i in self._started]
 
@@ -175,7 +216,7 @@ class History:
                     for name, g in zip(self.problem["constraints"], worst, strict=True)
                 },
             )
-        if self._lost:  # a window that was retracted has passed all the same
+        if self._lost:  # a window that was skipped or retracted has passed all the same
             share = min(self._used / max(self.problem["windows"], 1), 1.0)
             told = dataclasses.replace(told, progress=share)
         self.steps.append(told)

@@ -21,6 +21,7 @@ from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, Workers, open_workers
 from cosim.studies.study import (
     Study,
+    as_begun,
     keeps,
     means_with_intervals,
     new_study,
@@ -58,7 +59,7 @@ def compare(
     """
     from cosim.report.comparison import write_comparison_report
 
-    scenario = as_scenario(scenario)
+    scenario = as_begun(as_scenario(scenario), out, overwrite)
     parts = assemble(scenario.with_supervisor(BASELINE))
     budgets = list(dict.fromkeys(map(float, budgets if scenario.constraints else [0])))
     if not budgets or not all(budget >= 0 for budget in budgets):

@@ -19,12 +19,13 @@ from cosim import limits
 from cosim.engine.assembly import Parts, warn_of_loose_inputs
 from cosim.engine.size import check_disk
 from cosim.errors import InputError, short_of_memory
-from cosim.files.folder import locked, read_json, write_json
+from cosim.files.folder import locked, read_json, understanding, write_json
 from cosim.files.text import frame_bytes
 from cosim.files.views import clear, publish, read_view, write_view
 from cosim.loading import to_json
 from cosim.problem import TOTAL_READINGS, Constraint
-from cosim.runner import changes, describe
+from cosim.restoring import changes, read_as_before, way_out
+from cosim.runner import describe
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.signal_units import kwh
@@ -61,7 +62,14 @@ class Study:
         self.summary = self._read()  # as it will be read
 
     def _read(self) -> dict[str, Any]:
-        return run_folder.upgrade(read_json(self.folder / SUMMARY, "a study's folder"))
+        with understanding(self.folder / SUMMARY):
+            return run_folder.upgrade(read_json(self.folder / SUMMARY, "a study's folder"))
+
+
+def as_begun(scenario: Scenario, folder: str | os.PathLike[str], overwrite: bool) -> Scenario:
+    """Return the scenario with its weather read as by the study that it would carry on."""
+    carries_on = not overwrite and Path(folder, SUMMARY).exists()
+    return read_as_before(scenario, Study(folder).summary) if carries_on else scenario
 
 
 @contextmanager
@@ -114,7 +122,7 @@ def _is_unfinished(folder: Path, kind: str, parts: Parts, arguments: Mapping[str
         raise InputError(
             f"{folder} holds a study that did not finish, and the {' and the '.join(changed)} "
             "changed since; restore what changed to carry it on, choose another folder, or "
-            "replace it with --overwrite (overwrite=True)"
+            f"replace it with --overwrite (overwrite=True){way_out(changed, folder / SUMMARY)}"
         )
     return True
 

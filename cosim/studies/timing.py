@@ -19,7 +19,7 @@ from cosim.studies import sweep as sweeping
 from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, open_workers
 from cosim.studies.plant_alone import follows_calendar
-from cosim.studies.study import Study, means_with_intervals, new_study, seed_list
+from cosim.studies.study import Study, as_begun, means_with_intervals, new_study, seed_list
 from cosim.studies.survey import plan_moves, slowest_per_move, survey
 
 #: The default lengths, as multiples of the scenario's: 30 to 600 s for 180 s.
@@ -52,7 +52,7 @@ def settling(
     """
     from cosim.report.timing import write_timing_report
 
-    parts = assemble(as_scenario(scenario))
+    parts = assemble(as_begun(as_scenario(scenario), out, overwrite))
     if follows_calendar(parts.scenario.plant):
         raise InputError(
             f"{parts.plant.name} follows a calendar, so it never comes to rest and has no settling "

@@ -1,10 +1,12 @@
-"""A supervisor, with its answers checked and its errors attributed."""
+"""A supervisor, with what it is told screened, its answers checked and its errors attributed."""
 
+import dataclasses
 import functools
 import inspect
+import logging
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from numbers import Real
 from typing import Any
@@ -16,6 +18,10 @@ from cosim import plugins
 from cosim.errors import InputError, SupervisorError, blaming
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
+from cosim.storage.doubts import IN_DOUBT
+from cosim.storage.tuner_folder import Step
+from cosim.supervision import told
+from cosim.supervision.screen import Screen
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -31,6 +37,8 @@ def _thread_pools(modules: int) -> Any:
 
 
 class CheckedSupervisor:
+    """`trust` and `attended` are those of its Screen."""
+
     def __init__(
         self,
         reference: Any,
@@ -38,12 +46,19 @@ class CheckedSupervisor:
         seed: int,
         options: Mapping[str, Any],
         prior: Sequence[Observation] = (),
+        *,
+        trust: Collection[str] = (),
+        attended: bool = False,
     ) -> None:
         self.name = plugins.label(reference)
         self.problem = problem
         self.prior = prior
         #: The time that it has spent on being asked and told.
         self.seconds = 0.0
+        self.screen = Screen(problem, trust, attended)
+        #: Whether the last answer was the screen's, and the doubts that were new by then.
+        self._held, self._news = False, slice(0, 0)
+        self._warned: set[str] = set()
         kind = plugins.find("supervisors", reference)
         self.inner = plugins.build(kind, "ask", problem, seed=seed, options=options)
         if not hasattr(self.inner, "tell"):
@@ -55,20 +70,26 @@ class CheckedSupervisor:
         for observation in self.prior:
             self.tell(observation)
 
-    def steps_of(self, observations: Iterable[Observation]) -> list[Observation | Values]:
+    def steps_of(self, observations: Iterable[Observation]) -> list[Step]:
         """Return its side of a run: the warm start, and each window's question and observation."""
-        steps: list[Observation | Values] = [*self.prior]
+        steps: list[Step] = [*self.prior]
         for observation in observations:
             steps += [observation] if observation.initial else [observation.context, observation]
         return steps
 
-    def follow(self, steps: Iterable[Observation | Values]) -> None:
-        """Tell it each observation, and ask it under each context."""
+    def follow(self, steps: Iterable[Step], known: bool = False) -> None:
+        """Go through the steps; only the screen does if the supervisor has `known` them before."""
         with one_thread():
             for step in steps:
-                self.tell(step) if isinstance(step, Observation) else self.ask(step)
+                if isinstance(step, Observation | str):
+                    for observation in self._screened(step) * (not known):
+                        self._tell(observation)
+                else:
+                    self._holds(step) if known else self.ask(step)
 
     def ask(self, context: Values) -> dict[str, float]:
+        if self._holds(context):
+            return self.problem.safe
         began = time.perf_counter()
         answer = self._answer("ask", context)
         self.seconds += time.perf_counter() - began
@@ -77,9 +98,21 @@ class CheckedSupervisor:
     def recommend(self, context: Values) -> dict[str, float]:
         if not self.recommends:
             raise InputError(f"supervisor '{self.name}' has no recommend() method")
-        if missing := [name for name in self.problem.context if name not in context]:
+        names = self.problem.context
+        if missing := [name for name in names if name not in context]:
             raise InputError(f"the context needs a value for {', '.join(missing)}")
-        return self._answer("recommend", context)
+        signals = told.numbers({name: context[name] for name in names}, names, "context signal")
+        return self._answer("recommend", {**context, **signals})
+
+    def advise(self, context: Values) -> dict[str, float]:
+        """Return what it recommends to a user, which under a doubtful context is the safe point."""
+        with one_thread():
+            answer = self.recommend(context)
+        doubts = self.screen.doubts_of({n: float(context[n]) for n in self.problem.context})
+        for doubt in {doubt.text for doubt in doubts.values()} - self._warned:
+            self._warned.add(doubt)
+            logging.getLogger("cosim").warning("%s, so the safe point is recommended", doubt)
+        return self.problem.safe if doubts else answer
 
     def predict(
         self, candidates: Sequence[Values], context: Values
@@ -100,6 +133,29 @@ class CheckedSupervisor:
         return expected
 
     def tell(self, observation: Observation) -> None:
+        for admitted in self._screened(observation):
+            self._tell(admitted)
+
+    def decision(self) -> dict[str, Any]:
+        """Return the reasons for the last answer, as plain values."""
+        reasons = {"fallback": IN_DOUBT} if self._held else getattr(self.inner, "decision", None)
+        plain = reasons.items() if isinstance(reasons, Mapping) else ()
+        news = "; ".join(doubt.text for doubt in self.screen.raised[self._news])
+        return {str(k): _plain(v) for k, v in plain} | ({"implausible": news} if news else {})
+
+    def _holds(self, context: Values) -> bool:
+        self._held = self.screen.holds(context)
+        self._news = slice(self._news.stop, len(self.screen.raised))
+        return self._held
+
+    def _screened(self, step: Observation | str) -> list[Observation]:
+        if isinstance(step, str):
+            return self.screen.confirm(step)
+        # To the supervisor, a safe point that it did not ask for is a start-up window.
+        unasked = self._held and step.setpoints == self.problem.safe
+        return self.screen.admit(dataclasses.replace(step, initial=True) if unasked else step)
+
+    def _tell(self, observation: Observation) -> None:
         own: dict[str, Any] = {
             k: v.copy() if type(v) is dict else v for k, v in vars(observation).items()
         }
@@ -107,13 +163,6 @@ class CheckedSupervisor:
             began = time.perf_counter()
             self.inner.tell(Observation(**own))
             self.seconds += time.perf_counter() - began
-
-    def decision(self) -> dict[str, Any]:
-        """Return the supervisor's reasons for its last answer, as plain values."""
-        reasons = getattr(self.inner, "decision", None)
-        if not isinstance(reasons, Mapping):
-            return {}
-        return {str(key): _plain(value) for key, value in reasons.items()}
 
     def _answer(self, method: str, context: Values) -> dict[str, float]:
         with blaming(SupervisorError, f"supervisor '{self.name}', in {method}(),"):

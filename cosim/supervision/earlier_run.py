@@ -28,7 +28,8 @@ class EarlierRun:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._summary = folder, run_folder.read_summary(folder)
-        self._records, self._scenario = run_folder.read_records(folder), self._summary["scenario"]
+        self._scenario = self._summary["scenario"]
+        self._records = run_folder.read_whole(folder, self._summary)
         self._objective, *limited = self._summary["signals"]
         self._signals = {signal["name"]: signal for signal in limited}
         self.names = [
@@ -102,7 +103,7 @@ class EarlierRun:
     def _samples(self, column: str, record: WindowRecord) -> Array:
         """Return a variable over a window, led by its sample before the window."""
         columns = self._summary["trace"]["columns"]
-        if column not in columns or len(self._trace) < record.rows:
+        if column not in columns:
             raise InputError(
                 f"warm_start: {self._folder} was read in another way than this problem, and its "
                 f"trace has no '{column}' to read again; use a run that recorded it, or a table"
@@ -112,6 +113,7 @@ class EarlierRun:
 
     @functools.cached_property
     def _trace(self) -> Array:
+        run_folder.check_trace(self._folder, self._summary, self._records)
         return run_folder.read_trace(self._folder, len(self._summary["trace"]["columns"]))
 
 

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,17 +18,6 @@ from cosim.problem import Observation, Problem, SetPoint
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum|summe|gesamt\w*|mean|average|avg|mittel(wert)?|median", re.I
 )
-#: Pairs of a table's unit and the problem's that are easily mixed up, with the conversion.
-_MIX_UPS = {
-    **{
-        (f"in {old}", f"in {new}"): units.conversion(old, new)
-        for old, new in (("degC", "K"), ("K", "degC"), ("degF", "K"), ("degF", "degC"))
-    },
-    ("in %", "a fraction"): (0.01, 0.0),
-    ("a fraction", "in %"): (100.0, 0.0),
-    ("in a unit such as kW", "in one such as W"): (1000.0, 0.0),
-    ("in a unit such as W", "in one such as kW"): (0.001, 0.0),
-}
 
 
 def needed_names(problem: Problem) -> list[str]:
@@ -133,7 +122,7 @@ def _outside(name: str, setpoint: SetPoint, values: Array, table: Table) -> str:
     if not far.any():
         return ""
     remedy = "remove the line if it is no measurement, or widen the bounds"
-    for (given, meant), (scale, offset) in _MIX_UPS.items():
+    for (given, meant), (scale, offset) in units.MIX_UPS.items():
         converted = scale * values[far] + offset
         if ((converted >= low) & (converted <= high)).all():
             remedy = f"convert the column if it is {given} and the bounds are {meant}, or {remedy}"
@@ -145,7 +134,10 @@ def _outside(name: str, setpoint: SetPoint, values: Array, table: Table) -> str:
 
 
 def _unit_doubts(problem: Problem, columns: Mapping[str, Array], as_g: list[str]) -> Iterator[str]:
-    """A tuner's signals may be in any unit, and a limit may be far away, so these only warn."""
+    """A tuner's signals may be in any unit, and a limit may be far away, so these only warn.
+
+    Temperatures against their limits are left to the screen, which every observation passes.
+    """
     for name in problem.context:
         values, unit = columns[name], units.SIGNAL_UNITS.get(name)
         if unit == "K" and (odd := values[values < 150]).size:
@@ -160,26 +152,19 @@ def _unit_doubts(problem: Problem, columns: Mapping[str, Array], as_g: list[str]
         places = [side for side in sides if side is not None]
         if name in as_g or limit.reading == "exceedance":
             continue
-        far = ~np.any([_is_near(values, place, 0.6) for place in places], axis=0)
-        for (given, meant), (scale, offset) in _MIX_UPS.items():
-            width = 0.6 if meant == "in degC" or not offset else 0.2
-            near = np.any([_is_near(scale * values + offset, p, width) for p in places], axis=0)
-            # Single rows may be in another unit too, but only a wide gap shows that.
-            apart = (far | _is_near(values, places[0], 0.2)).all() and meant == "in K"
-            if (odd := far & near).sum() > (0 if apart else np.isfinite(values).sum() / 2):
-                if given == "in degF" and meant == "in degC" and np.nanmin(values) < 32:
-                    continue
-                spelt = f"{given}, and its limit {meant}".replace("deg", "°")
-                spelt = spelt.replace("in K", "in kelvin")
+        near = _is_near(values, places)
+        for (given, meant), (scale, offset) in units.MIX_UPS.items():
+            odd = ~near & _is_near(scale * values, places)
+            if not offset and odd.sum() > np.isfinite(values).sum() / 2:
                 yield (
                     f"{name} = {values[odd][0]:g} is far from its limit, and looks as if it were "
-                    f"{spelt}; if so, convert the column"
+                    f"{given}, and its limit {meant}; if so, convert the column"
                 )
                 break
 
 
-def _is_near(values: Array, place: Array | float, share: float) -> np.ndarray:
-    return np.asarray(np.abs(values - place) <= share * np.abs(place))
+def _is_near(values: Array, places: Sequence[Array | float]) -> np.ndarray:
+    return np.asarray(np.any([np.abs(values - at) <= 0.6 * np.abs(at) for at in places], axis=0))
 
 
 def _lines(lines: list[int]) -> str:

@@ -13,8 +13,9 @@ from cosim.storage.tuner_folder import History, Trial, read_events, read_setting
 
 class EarlierTuner:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._problem = folder, read_settings(folder)["problem"]
-        self._history = History(self._problem, read_events(folder))
+        settings = read_settings(folder)
+        self._folder, self._problem = folder, settings["problem"]
+        self._history = History(self._problem, read_events(folder, settings))
         groups = (self._problem[key] for key in ("setpoints", "context", "constraints"))
         self.names = [*(name for group in groups for name in group), "objective"]
         self._guessed: set[str] = set()

@@ -26,9 +26,9 @@ _RECOMMENDATIONS, _RESPONSE_POINTS = 12, 41
 _TOUCHING, _NEAR = 0.03, 0.2
 
 
-def write_recommendations(
-    folder: Path, supervisor: CheckedSupervisor, observations: Sequence[Observation]
-) -> None:
+def write_recommendations(folder: Path, supervisor: CheckedSupervisor) -> None:
+    if not (observations := [told for told in supervisor.screen.passed if not told.prior]):
+        return
     names = supervisor.problem.context
     seen = np.array([[o.context[name] for name in names] for o in observations])
     rows = [
@@ -40,18 +40,14 @@ def write_recommendations(
 
 
 def write_learned(
-    folder: Path,
-    supervisor: CheckedSupervisor,
-    observations: Sequence[Observation],
-    table: bool = True,
-    **more: Any,
+    folder: Path, supervisor: CheckedSupervisor, table: bool = True, **more: Any
 ) -> None:
     """Write learned.json and, with `table`, lookup.csv.
 
     A supervisor that fails at this has still done its work, so its error is only noted.
     """
     learned: dict[str, Any] = {"format_version": FORMAT_VERSION, "errors": []} | more
-    measured, content = [o for o in observations if not o.failed], None
+    measured, content = [o for o in supervisor.screen.passed if not o.failed], None
     if measured and supervisor.recommends:
         usual = usual_context([o for o in measured if not o.prior] or measured)
         try:
@@ -85,7 +81,7 @@ def write_tuner_learned(folder: Path, supervisor: CheckedSupervisor, history: Hi
     if not (folder / run_folder.SUMMARY).exists():
         table = supervisor.name != "lookup"
         with one_thread():
-            write_learned(folder, supervisor, history.standing, table, changes=history.changes)
+            write_learned(folder, supervisor, table, changes=history.changes)
 
 
 def usual_context(observations: Sequence[Observation]) -> dict[str, float]:
@@ -94,8 +90,12 @@ def usual_context(observations: Sequence[Observation]) -> dict[str, float]:
     most = max(applying)
     contexts = [o.context for o, n in zip(observations, applying, strict=True) if n == most]
     seen = np.array([list(context.values()) for context in contexts])
-    distance = np.abs((seen - np.median(seen, axis=0)) / spreads(seen)).sum(axis=1)
-    return dict(contexts[int(distance.argmin())])
+    return dict(contexts[nearest(seen, np.median(seen, axis=0))])
+
+
+def nearest(contexts: Array, target: Any) -> int:
+    """Return the row of (contexts, signals) that is most like `target`."""
+    return int(np.abs((contexts - target) / spreads(contexts)).sum(axis=1).argmin())
 
 
 def _responses(supervisor: CheckedSupervisor, best: Values, context: Values) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from cosim.errors import RunError
 from cosim.files.folder import replace_file
+from cosim.packages import VERSION
 from cosim.storage.run_folder import SNAPSHOT
 from cosim.storage.tuner_folder import Step
 from cosim.supervision.checked import CheckedSupervisor, one_thread
@@ -34,6 +35,7 @@ class Snapshots:
         done = self._restore(steps) if self._kept else 0
         if not done:
             self._forget()
+        self._supervisor.follow(steps[:done], known=True)
         self._supervisor.follow(steps[done:])
 
     def keep(self, steps: Sequence[Step], only_if_due: bool = False) -> None:
@@ -58,7 +60,9 @@ class Snapshots:
         return 0
 
     def _forget(self) -> None:
-        self._past, self._count = hashlib.sha256(self._supervisor.name.encode()), 0
+        # What the steps mean to a supervisor depends on our screen too.
+        self._past = hashlib.sha256(f"{self._supervisor.name} {VERSION}".encode())
+        self._count = 0
 
     def _digest(self, steps: Sequence[Step], state: bytes) -> str:
         for step in steps[self._count :]:

@@ -5,7 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.errors import InputError, suggest
-from cosim.problem import Constraint, Problem, Values
+from cosim.problem import Constraint, Observation, Problem, Values
+from cosim.space import Space
+
+#: A safe point counts as measured if what was applied lies within this share of every range.
+_NEAR_SAFE = 0.05
+_NO_READING = "; if there is none, call skip(), or if the plant failed, pass failed=True"
 
 
 def numbers(
@@ -16,7 +21,7 @@ def numbers(
     for name in names:
         try:
             values[name] = float(given[name])
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, TypeError, ValueError, OverflowError):
             values[name] = math.nan
         if not math.isfinite(values[name]):
             faults.append(
@@ -27,14 +32,39 @@ def numbers(
     return values
 
 
-def is_missing(value: Any) -> bool:
+def measurement(
+    problem: Problem, objective: Any, given: Mapping[str, Any], failed: bool, **fields: Any
+) -> tuple[Observation, dict[str, float]]:
+    """Return the observation with those further `fields`, and the readings that it rests on."""
+    limits = problem.constraints
+    values = _readings(given, limits, failed, "" if failed else _NO_READING)
+    if failed and _is_missing(objective):
+        objective = math.nan
+    else:
+        (objective,) = numbers(
+            {"objective": objective}, ("objective",), "value", _NO_READING
+        ).values()
+    g = {n: c.measured_g(values[n], values) if n in values else math.nan for n, c in limits.items()}
+    measured = [name for name in limits if failed and name in values]
+    told = Observation(
+        objective=objective, constraints=g, failed=failed, measured=measured, **fields
+    )
+    return told, values
+
+
+def is_near_safe(problem: Problem, setpoints: Values, safe: int) -> bool:
+    space = Space(problem)
+    return bool(abs(space.encode(setpoints) - space.safe[safe]).max() <= _NEAR_SAFE)
+
+
+def _is_missing(value: Any) -> bool:
     try:
         return value is None or not math.isfinite(value)
     except TypeError:
         return False
 
 
-def readings(
+def _readings(
     given: Mapping[str, Any], limits: Mapping[str, Constraint], failed: bool, hint: str
 ) -> dict[str, float]:
     """Check the values of the limits that applied, and of the variables that they depend on.
@@ -45,7 +75,7 @@ def readings(
     for name, limit in limits.items():
         named = [side for side in (limit.min, limit.max) if isinstance(side, str)]
         spare += [name, *limit.variables]
-        if failed and is_missing(given.get(name)):
+        if failed and _is_missing(given.get(name)):
             continue
         applied = not limit.when or given.get(limit.when) != 0
         needed += [limit.when] if limit.when and limit.when in given else []

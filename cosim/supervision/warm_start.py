@@ -5,8 +5,7 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.problem import Observation, Problem
 from cosim.scenario import Scenario
-from cosim.storage.run_folder import SUMMARY
-from cosim.storage.tuner_folder import SETTINGS
+from cosim.storage.tuner_folder import is_tuner
 from cosim.supervision.earlier_run import EarlierRun
 from cosim.supervision.earlier_table import needed_names, read_measurements, require_names
 from cosim.supervision.earlier_tuner import EarlierTuner
@@ -20,7 +19,7 @@ def load_measurements(
         raise InputError(
             f"warm_start: {path} does not exist; give a run folder, a tuner's folder or a CSV file"
         )
-    if (path / SETTINGS).exists() and not (path / SUMMARY).exists():
+    if is_tuner(path):
         tuner = EarlierTuner(path)
         require_names(path, needed_names(problem), tuner.names)
         rows = tuner.observations(problem)

@@ -279,3 +279,35 @@ def test_the_report_and_the_table_of_a_tuner_that_is_still_open(tmp_path, capsys
         tuner.ask({"z": 2})
         tuner.tell(0.2, {"heat": 5}, setpoints={"u": 0.5})
     assert pd.read_csv(tmp_path / "lookup.csv")["z"].tolist() == [0, 1, 2]
+
+
+def test_a_warning_is_not_repeated_at_every_question(tmp_path, caplog):
+    class Nagging(Script):
+        def ask(self, context):
+            self.decision = {"notice": "A jump.", "stuck": f"Hot for {len(self.asked)} windows."}
+            return super().ask(context)
+
+    with cosim.Tuner(PROBLEM, tmp_path, supervisor=Nagging) as tuner:
+        for t in range(30):
+            trial(tuner, 1 + t, {"heat": t / 100})
+    assert [message[-18:] for message in caplog.messages] == ["A jump.", "Hot for 0 windows."]
+
+
+def test_a_skipped_window_passes_and_is_no_failure(tmp_path):
+    tuner, told = scripted(tmp_path)
+    for expected in (0.1, 0.2):  # the safe point is asked for again
+        assert tuner.ask({"z": 0}) == {"u": expected}
+        tuner.skip()
+        with pytest.raises(cosim.InputError, match="no open question"):
+            tuner.tell(1, {"heat": 0})
+        trial(tuner, 1, {"heat": 0})
+    assert [(o.failed, o.progress) for o in told[-1]] == [(False, None), (False, 0.1)]
+    assert scripted(tmp_path)[1][-1] == told[-1]
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, None, "warm"])
+def test_recommend_needs_a_finite_context(tmp_path, value):
+    with cosim.Tuner(PROBLEM, tmp_path) as tuner:
+        trial(tuner, 1, {"heat": 0})
+        with pytest.raises(cosim.InputError, match="'z' needs a finite number"):
+            tuner.recommend({"z": value})

@@ -128,3 +128,20 @@ def launch(*arguments, tmp=None, **options):
     env = os.environ | ({"TMPDIR": str(tmp)} if tmp else {})
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, env=env, text=True, **pipes, **options)
+
+
+def contents(folder):
+    """Return every file under a folder with its bytes, to see that nothing has changed."""
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
+
+
+#: What editors, git and copies do to a text file.
+TOUCHES = {
+    "CRLF": lambda text: text.replace(b"\n", b"\r\n"),
+    "CR": lambda text: text.replace(b"\n", b"\r"),
+    "BOM": lambda text: b"\xef\xbb\xbf" + text,
+    "UTF-16": lambda text: text.decode().replace("\n", "\r\n").encode("utf-16"),
+    "spaces": lambda text: text.replace(b"\n", b" \t\n"),
+    "blank lines": lambda text: b"\n" + text.replace(b"\n", b"\n\n"),
+    "no final newline": bytes.rstrip,
+}

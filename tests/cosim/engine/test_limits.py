@@ -150,3 +150,22 @@ def test_all_cores_for_a_local_dask(monkeypatch):
     with pytest.raises(cosim.InputError, match="not started"), open_workers(-1, "local", None):
         pass
     assert asked["n_workers"] is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a = " + "[" * 5000 + "]" * 5000, "a = " + "{b=" * 40 + "1" + "}" * 40, "a." * 2000 + "a = 1"],
+    ids=["arrays", "tables", "keys"],
+)
+def test_deep_nesting(tmp_path, capsys, text):
+    (tmp_path / "deep.toml").write_text(text)
+    assert cli("run", tmp_path / "deep.toml") == 2
+    assert "nested more than 32 deep" in capsys.readouterr().err
+    assert cli("run", "--set", text.replace(" = ", "="), "--out", tmp_path / "out") == 2
+
+
+def test_too_many_set_points():
+    setpoints = {f"u{i}": {"bounds": (0, 1), "safe": 0} for i in range(1000)}
+    for build in (cosim.Problem, lag_scenario):
+        with pytest.raises(cosim.InputError, match="setpoints: there are 1,000, and the limit is"):
+            build(setpoints=setpoints)

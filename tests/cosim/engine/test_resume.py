@@ -181,7 +181,7 @@ def test_the_stored_sample_of_format_1_opens_and_resumes(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         cosim.resume(out, progress=interrupt)
     stored = cosim.load_run(out).summary
-    assert (stored["status"], stored["format_version"]) == ("interrupted", 2)
+    assert (stored["status"], stored["format_version"]) == ("interrupted", 3)
     pd.testing.assert_frame_equal(cosim.resume(out, report=False).windows[:3], run.windows)
 
 
@@ -189,3 +189,14 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format_version": 99}')
     with pytest.raises(cosim.InputError, match="upgrade"):
         cosim.load_run(tmp_path)
+
+
+def test_other_line_ends_are_no_change_and_a_mended_supervisor_is_noted(tmp_path):
+    code = f"import runpy\nMine = runpy.run_path({HERE!r})['Raises']\n"
+    (mine := tmp_path / "mine.py").write_text(code)
+    path, out = write_toml(tmp_path), tmp_path / "out"
+    assert cli("run", path, "--supervisor", f"{mine}:Mine", "--out", out) == 1
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    mine.write_text(code.replace("Raises", "Script"))
+    with launch("resume", out) as command:
+        assert "from window 1 on it ran under other code, mine.py" in command.communicate()[1]

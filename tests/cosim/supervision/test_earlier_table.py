@@ -49,9 +49,6 @@ def test_a_set_point_may_be_a_little_outside_its_bounds_but_not_far(read, caplog
     [
         (["340,23.0,0.65,311,580"], 333, "temperature = 23 looks like °C"),
         (["340,296,65,311,580"], 333, "humidity = 65 looks like %"),
-        (["340,296,0.65,38.5,580", "200,301,0.45,75,700"], 333, "in °C, and its limit in kelvin"),
-        ([*GOOD, "200,301,0.45,75,700"], 333, "T_dis = 75 .* in °C"),
-        (GOOD, 60, "in kelvin, and its limit in °C"),
         (["340,296,0.65,1.8,580", "200,301,0.45,2.2,700"], 2000, "such as kW"),
     ],
 )

@@ -1,0 +1,63 @@
+"""Build the parts of a stored run again, and see that they are still the same."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.engine.assembly import Parts, assemble, digest
+from cosim.errors import InputError
+from cosim.files.folder import agree
+from cosim.loading import to_json
+from cosim.results import stored_scenario
+from cosim.scenario import Scenario
+from cosim.storage import run_folder
+from cosim.storage.inputs import WARM_START, WEATHER, kept_inputs
+
+
+def restored(folder: Path, summary: dict[str, Any], given: Scenario | None) -> Parts:
+    """`given` stands in for the stored scenario. Raise InputError if anything has changed."""
+    scenario = read_as_before(given, summary) if given else stored_scenario(summary)
+    kept = kept_inputs(folder, scenario)
+    parts = assemble(scenario, kept)
+    changed = [name for name in changes(summary, parts, bool(given)) if name not in kept]
+    if not changed and parts.signals.trace_columns != summary["trace"]["columns"]:
+        changed = [f"list of variables in {run_folder.SUMMARY}"]
+    if changed:
+        raise InputError(
+            f"the {' and the '.join(changed)} changed since {folder} was started, so its windows "
+            f"cannot be replayed; restore what changed, or start a new run"
+            + way_out(changed, folder / run_folder.SUMMARY)
+        )
+    return parts
+
+
+def changes(stored: dict[str, Any], parts: Parts, with_scenario: bool = True) -> list[str]:
+    """Name what differs between `parts` and the run or study that has the summary `stored`."""
+    # Format versions 1 and 2 have the digest of a text's very bytes.
+    then, exact = stored["fingerprints"], {k: digest(v) for k, v in parts.texts().items()}
+    changed = [
+        name
+        for name, now in parts.fingerprints().items()
+        if then.get(name, now) not in (now, exact.get(name))
+    ]
+    # Neither where the scenario came from nor a baseline has a say in the windows.
+    scenario = {key: value for key, value in stored["scenario"].items() if key != "file"}
+    scenario["run"] = {key: value for key, value in scenario["run"].items() if key != "baseline"}
+    return changed + ["scenario"] * (with_scenario and not agree(scenario, to_json(parts.scenario)))
+
+
+def way_out(changed: list[str], summary: Path) -> str:
+    """Return the remedy for a file that is the same, and is only read differently."""
+    return "".join(
+        f'. If you did not change the {name}, this release reads it differently: delete "{name}" '
+        f'under "fingerprints" in {summary} to go on with it as it is read now'
+        for name in (WEATHER, WARM_START)
+        if name in changed
+    )
+
+
+def read_as_before(scenario: Scenario, stored: Mapping[str, Any]) -> Scenario:
+    """Add the options under which a file is read as format version 1 read it."""
+    then, context = stored["scenario"]["context"], scenario.context
+    added = {k: then[k] for k in ("means", "repeats") if then.get(k) and not getattr(context, k)}
+    return scenario.replace(context=context.replace(**added)) if added else scenario

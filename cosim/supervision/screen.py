@@ -1,0 +1,174 @@
+"""Keep from a supervisor what cannot be true, until it is confirmed or has passed.
+
+Its state follows from the contexts, observations and confirmations alone, so a replay restores it.
+"""
+
+import dataclasses
+from collections import deque
+from collections.abc import Collection
+
+import numpy as np
+
+from cosim import limits
+from cosim.errors import InputError, suggest
+from cosim.problem import Observation, Problem, Values
+from cosim.space import Space
+from cosim.supervision.plausibility import Cause, Doubt, Signal
+
+#: With nobody to ask, a signal that is doubted this often in that many windows is believed.
+_PATIENCE, _LATELY = 3, 12
+
+
+class Screen:
+    """Signals in `trust` are never doubted. If it is `attended`, somebody can `confirm`."""
+
+    def __init__(self, problem: Problem, trust: Collection[str], attended: bool) -> None:
+        self._problem, self._space, self._attended = problem, Space(problem), attended
+        readings = [Signal("objective"), *(Signal(n, c) for n, c in problem.constraints.items())]
+        context = [Signal(name, free=True) for name in problem.context]
+        self._readings = [signal for signal in readings if signal.name not in trust]
+        self._context = [signal for signal in context if signal.name not in trust]
+        #: The doubts that stand, and each signal's latest whether it stands or not.
+        self.standing: dict[Signal, Doubt] = {}
+        self._latest: dict[Signal, Doubt] = {}
+        #: Every doubt as it arose, and every observation that was let through.
+        self.raised: list[Doubt] = []
+        self.passed: list[Observation] = []
+        #: The observations that those latest doubts keep back.
+        self._aside: list[tuple[Observation, dict[Signal, Doubt]]] = []
+        self._lately: deque[Collection[Signal]] = deque([(), ()], maxlen=_LATELY)
+        self._point = self._space.safe[0]
+
+    def doubts_of(self, context: Values) -> dict[Signal, Doubt]:
+        """Judge a context, and leave no trace."""
+        return {s: doubt for s in self._context if (doubt := s.judge(context[s.name]))}
+
+    def holds(self, context: Values) -> bool:
+        """Whether the window that opens under `context` must stay at the safe point."""
+        self._update(self._context, self.doubts_of(context))
+        return bool(self.standing or (self.raised and not self.passed))
+
+    def admit(self, told: Observation) -> list[Observation]:
+        """Return what the supervisor is now to be told, which may include earlier windows."""
+        done, found = len(self.passed), self.doubts_of(told.context)
+        if told.failed:
+            told = _tamed(told, [s for s in self._readings if self._is_tainted(s, told)])
+        else:
+            found |= self._doubts_of_readings(told)
+        if told.prior:
+            found = {s: d._replace(text=f"in the warm start, {d.text}") for s, d in found.items()}
+        self._update(self._context + self._readings * (not told.failed), found)
+        self._release_violations()
+        if found:
+            self._aside.append((told, dict(found)))
+        else:
+            self._pass(told)
+        self._lately.append(found)
+        for signal in [s for s, doubt in found.items() if self._gives_way(s, doubt, told)]:
+            self._believe(signal)
+        return self.passed[done:]
+
+    def check_confirmable(self, name: str) -> None:
+        doubts = [doubt for doubt in self._latest.values() if doubt.signal == name]
+        if not doubts:
+            hint = suggest(str(name), [signal.name for signal in self._latest])
+            raise InputError(f"'{name}' is not among the signals that were doubted; {hint}")
+        if any(abs(doubt.value) > limits.NUMBER for doubt in doubts):
+            raise InputError(f"no supervisor can work with values beyond ±{limits.NUMBER:g}")
+
+    def confirm(self, name: str) -> list[Observation]:
+        """Believe what a signal's latest doubt kept back, and return it."""
+        done = len(self.passed)
+        for signal in [signal for signal in self._latest if signal.name == name]:
+            self._believe(signal)
+        return self.passed[done:]
+
+    def _doubts_of_readings(self, told: Observation) -> dict[Signal, Doubt]:
+        before, self._point = self._point, self._space.encode(told.setpoints)
+        move = float(np.abs(self._point - before).max())
+        values = {signal: _value(signal, told) for signal in self._readings}
+        for signal, value in values.items():
+            signal.follow(value, move)
+        found = {s: doubt for s, value in values.items() if (doubt := s.judge(value))}
+        lead, others = self._readings[:1], self._readings[1:]
+        if others and not found and (doubt := lead[0].frozen(others)):
+            return {lead[0]: doubt}
+        return {s: doubt for s in values if (doubt := s.frozen())} | found
+
+    def _is_tainted(self, signal: Signal, failure: Observation) -> bool:
+        """A stand-in is the worst value so far, which may be one that was not believed."""
+        doubt = signal.judge(_value(signal, failure))
+        stands_in = signal.name not in failure.measured
+        return bool((stands_in and self.raised) or (doubt and not doubt.may_be_wall))
+
+    def _update(self, judged: list[Signal], found: dict[Signal, Doubt]) -> None:
+        for signal in judged:
+            if signal in found and signal not in self.standing:
+                self.raised.append(found[signal])
+                self._aside = [entry for entry in self._aside if signal not in entry[1]]
+            if signal in found:
+                self.standing[signal] = self._latest[signal] = found[signal]
+            else:
+                self.standing.pop(signal, None)
+
+    def _release_violations(self) -> None:
+        """Once its doubts have passed, a window that may have broken a limit must be told."""
+        for entry in [entry for entry in self._aside if not entry[1].keys() & self.standing]:
+            told, doubts = entry
+            away = told.setpoints not in self._problem.safe_points
+            false = [s for s, d in doubts.items() if not (s.limit and d.may_be_wall and away)]
+            broken = {name for name, g in told.constraints.items() if g > 0}
+            if broken - {s.name for s in false} and not any(s.free for s in false):
+                self._aside.remove(entry)
+                self._pass(_tamed(told, false))
+
+    def _gives_way(self, signal: Signal, doubt: Doubt, told: Observation) -> bool:
+        """Whether a value is to be believed after all, without anybody's word."""
+        if told.prior:
+            return False
+        lasts = sum(signal in found for found in self._lately) >= _PATIENCE
+        if lasts and not self._attended and doubt.cause is not Cause.ERROR_VALUE:
+            return True
+        # What goes at the safe point, and is back as soon as that is left, is the plant's doing.
+        back = signal in self._lately[-3] and signal not in self._lately[-2] and not signal.free
+        worse = signal.sign * (doubt.value - signal.level) > signal.worst
+        believable = doubt.cause in (Cause.LEAP, Cause.WRAP) or worse
+        away = told.setpoints not in self._problem.safe_points
+        return back and away and believable and doubt.cause is not Cause.FROZEN
+
+    def _believe(self, signal: Signal) -> None:
+        if abs(self._latest[signal].value) > limits.NUMBER:
+            return
+        signal.believe(self._latest.pop(signal))
+        self.standing.pop(signal, None)
+        for told, doubts in self._aside:
+            if signal in doubts and abs(doubts[signal].value) <= limits.NUMBER:
+                del doubts[signal]
+                if not doubts:
+                    self._pass(told)
+        self._aside = [entry for entry in self._aside if entry[1]]
+
+    def _pass(self, told: Observation) -> None:
+        if any(abs(_value(signal, told)) > limits.NUMBER for signal in self._readings):
+            return  # nothing was known that could stand in
+        for signal in self._context + self._readings * (not told.failed):
+            signal.learn(_value(signal, told))
+        self.passed.append(told)
+
+
+def _value(signal: Signal, told: Observation) -> float:
+    if signal.free:
+        return told.context[signal.name]
+    own = told.constraints[signal.name] if signal.limit else told.objective
+    return signal.level + signal.sign * own
+
+
+def _tamed(told: Observation, signals: list[Signal]) -> Observation:
+    """Give those signals the worst value that was believed, which in a failure is a violation."""
+    worst = {s: s.worst for s in signals if s.worst > -np.inf}
+    g = {s.name: abs(value) if told.failed else value for s, value in worst.items() if s.limit}
+    objective = next((value for s, value in worst.items() if not s.limit), told.objective)
+    measured = [name for name in told.measured if name not in g]
+    return dataclasses.replace(
+        told, objective=objective, constraints=told.constraints | g, measured=measured
+    )
