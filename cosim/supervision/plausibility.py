@@ -29,11 +29,15 @@ _ERROR_VALUES = (*MARKERS, *_FULL_REGISTERS, *(value / 10 for value in _FULL_REG
 _THERMOMETER_ERRORS = (85, -127, 358.15, 146.15)
 #: Nothing is measured in units that small, and the largest single-precision float lies beyond.
 _LARGEST = 1e30
-#: In kelvin: the records of outdoor air, and the limits that may be temperatures of a plant.
-_WEATHER, _KELVIN_LIMITS = (180, 335), (230, 450)
+#: The records of outdoor air: in kelvin, and in °C or °F.
+_WEATHER = (180, 335), (-130, 145)
+#: The limits that may be a plant's temperatures in kelvin, and the degrees by which any
+#: temperature may leave its range with no other unit to blame.
+_KELVIN_LIMITS, _SWING = (230, 450), 25
 _TEMPERATURE = re.compile(r"(?i:temp|^t(_|$))|^T[A-Z]")
 _OTHER_QUANTITY = re.compile(
     r"(?i)^[pq](_|$)|power|press|flow|speed|rpm|co2|ppm|current|volt|load|energy|price|irrad|solar"
+    r"|humid|^rh|cloud|occup"
 )
 
 
@@ -121,7 +125,7 @@ class Signal:
         bad = not self.free and self.sign * (value - self.level) > max(self.worst, 0)
         if abs(value) > limits.NUMBER or (far > _MARKED and self._is_error_value(value)):
             return self._doubt(value, Cause.ERROR_VALUE)
-        if mix_up := self._mix_up(value, far):
+        if mix_up := self._mix_up(value, far > _MIXED_UP and gap > _SWING):
             return self._doubt(value, Cause.UNIT, bad, *mix_up)
         if not (self.limit or self.free) and span and value < 0 <= self.low and far > _WRAPPED:
             return self._doubt(value, Cause.WRAP)
@@ -133,8 +137,9 @@ class Signal:
 
     def _leaps(self, value: float, far: float, bad: bool) -> bool:
         is_weather = self.free and units.SIGNAL_UNITS.get(self.name) == "K"
-        if is_weather and _WEATHER[0] < self.low <= self.high < _WEATHER[1] and far > _MARKED:
-            return not _WEATHER[0] < value < _WEATHER[1]
+        for coldest, hottest in _WEATHER * is_weather:
+            if coldest < self.low <= self.high < hottest and far > _MARKED:
+                return not coldest < value < hottest
         if self._count < _FEW or far == math.inf:
             return False
         if not (bad or self.free):
@@ -143,17 +148,17 @@ class Signal:
         return far > _TOO_BAD and not self.low <= self.level <= self.high
 
     def _is_error_value(self, value: float) -> bool:
-        known = _ERROR_VALUES + _THERMOMETER_ERRORS * (self._thermal and self._count > 0)
+        known = _ERROR_VALUES + _THERMOMETER_ERRORS * self._thermal
         return any(math.isclose(value, error) for error in known)
 
-    def _mix_up(self, value: float, far: float) -> tuple[str, str] | None:
+    def _mix_up(self, value: float, far_in_degrees: bool) -> tuple[str, str] | None:
         """Return the unit that would explain the value, and the one that was expected."""
         for (given, meant), (scale, offset) in units.MIX_UPS.items():
             converted = scale * value + offset
             if offset:
                 # Any two small numbers may pass for °F and °C, so there the name must help.
                 vague = (given, meant) == ("in °F", "in °C") and not _TEMPERATURE.search(self.name)
-                possible = self._thermal and far > _MIXED_UP and not vague
+                possible = self._thermal and far_in_degrees and not vague
                 fits = possible and self._is_its_temperature(value, converted, meant)
             else:
                 vague = "%" in given + meant and "humid" not in self.name.lower()

@@ -15,7 +15,8 @@ from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.plausibility import Cause, Doubt, Signal
 
-#: With nobody to ask, a signal that is doubted this often in that many windows is believed.
+#: With nobody to ask, a signal that is doubted this often in that many windows is believed, and an
+#: error value if it fills them all. So a simulation never stalls for good.
 _PATIENCE, _LATELY = 3, 12
 
 
@@ -126,8 +127,8 @@ class Screen:
         """Whether a value is to be believed after all, without anybody's word."""
         if told.prior:
             return False
-        lasts = sum(signal in found for found in self._lately) >= _PATIENCE
-        if lasts and not self._attended and doubt.cause is not Cause.ERROR_VALUE:
+        patience = _LATELY if doubt.cause is Cause.ERROR_VALUE else _PATIENCE
+        if not self._attended and sum(signal in found for found in self._lately) >= patience:
             return True
         # What goes at the safe point, and is back as soon as that is left, is the plant's doing.
         back = signal in self._lately[-3] and signal not in self._lately[-2] and not signal.free

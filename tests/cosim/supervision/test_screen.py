@@ -161,6 +161,33 @@ def test_what_is_only_unusual_is_told(tmp_path, caplog, true, before):
     assert (len(rig.told), caplog.text) == (before + 16, "")
 
 
+@pytest.mark.parametrize(
+    ("outside", "doubted"),
+    [
+        ([-20, -19, -19.5, -30], False),
+        ([-10, -9.5, -9.7, 0], False),
+        ([0, 0.2, 0.1, 8], False),
+        ([50, 51, 52, 70], False),
+        ([5, 6, 7, 43], True),
+        ([5, 6, 7, 500], True),
+        ([5, 6, 7, -273.15], True),
+        ([358.15], True),
+    ],
+)
+def test_weather_in_degrees(tmp_path, outside, doubted):
+    rig = Rig(tmp_path)
+    for value in outside:
+        rig.run(temperature=value)
+    assert list(rig.tuner.doubts) == ["temperature"] * doubted
+
+
+@pytest.mark.parametrize(("limit", "reading"), [({"max": 60}, -127), ({"min": 20}, 85)])
+def test_a_thermometer_that_never_worked(tmp_path, limit, reading):
+    rig = Rig(tmp_path, limit)
+    assert rig.run(4, T_dis=reading) == [0] * 4
+    assert "error value" in rig.tuner.doubts["T_dis"]
+
+
 def test_a_wall_too_high_to_believe_is_told_once_the_safe_point_is_sound(tmp_path):
     rig = Rig(tmp_path)
     rig.run(5)
@@ -318,10 +345,11 @@ def misread(trust=False, supervisor=Creep, **parameters):
         (misread(since=5, until=99), [6, 7]),
         (misread(since=0, until=99), [1, 2]),
         (misread(since=5, until=11, wrong=-127), [6, 7, 8, 9, 10, 11]),
+        (misread(since=0, until=99, wrong=85), [*range(1, 12)]),
         (misread(["T"], since=5, until=11, wrong=-127), []),
         (misread(supervisor={"name": "fixed", "setpoints": {"u": 1}}, since=0, until=99), []),
     ],
-    ids=["once", "for good", "from the start", "error value", "trusted", "fixed"],
+    ids=["once", "for good", "from the start", "error value", "that lasts", "trusted", "fixed"],
 )
 def test_a_run_holds_and_warns_but_does_not_stall(tmp_path, caplog, scenario, held):
     run = cosim.run(scenario, tmp_path, report=False)
