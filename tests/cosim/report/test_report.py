@@ -32,7 +32,7 @@ def test_the_main_job(tmp_path, capsys):
     )
     assert tuned["mean_objective"] < 0.92 * fixed["mean_objective"]
     assert tuned["constraints"]["T_dis"]["violation_cost"] <= 10
-    assert (tuned["format_version"], tuned["status"]) == (2, "finished")
+    assert (tuned["format_version"], tuned["status"]) == (3, "finished")
     saved, limits, advice, *rest = capsys.readouterr().out.splitlines()
     share = 100 * (1 - tuned["mean_objective"] / fixed["mean_objective"])
     assert f"saved {share:.1f} % of the energy" in saved
