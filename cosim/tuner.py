@@ -4,9 +4,7 @@ import dataclasses
 import logging
 import operator
 import os
-import re
 import weakref
-from collections.abc import Iterable
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
@@ -28,14 +26,12 @@ from cosim.supervision import told
 from cosim.supervision.checked import CheckedSupervisor, one_thread
 from cosim.supervision.learned import is_current, write_tuner_learned
 from cosim.supervision.ledger import Ledger
-from cosim.supervision.plausibility import Doubt
+from cosim.supervision.notices import warn_of_decision, warn_of_doubts
 from cosim.supervision.snapshots import Snapshots
 from cosim.supervision.warm_start import load_measurements
 
 log = logging.getLogger("cosim")
 
-#: A supervisor that was stuck for the same reason within this many questions is no news.
-_LATELY = 20
 _FIRST_TO_DOUBT = 3
 _REOPEN = "open its folder again with cosim.Tuner"
 #: The tuners that are open, by process and folder.
@@ -73,7 +69,7 @@ class Tuner:
         with ExitStack() as stack:
             stack.enter_context(locked(Path(folder)))
             if stored := matching_settings(Path(folder), settings):
-                events = self._with_costs(read_events(self._folder, stored))
+                events = told.with_costs(problem, read_events(self._folder, stored))
             else:
                 prior = load_measurements(Path(warm_start), problem) if warm_start else []
                 events = [{"tell": dataclasses.asdict(observation)} for observation in prior]
@@ -88,7 +84,7 @@ class Tuner:
         self._closed = ""
         screen = self._supervisor.screen
         if stored.get("format_version", 0) < _FIRST_TO_DOUBT:  # nobody has heard of these yet
-            _warn_of(screen.standing.values() if stored else screen.raised)
+            warn_of_doubts(screen.standing.values() if stored else screen.raised)
         _OPEN[os.getpid(), self._folder] = self
 
     def __enter__(self) -> Self:
@@ -146,8 +142,8 @@ class Tuner:
         else:
             setpoints = self.problem.safe_points[safe]
         self._record({"ask": [setpoints, signals], "decision": decision, "time": _now()})
-        _warn_of(self._supervisor.screen.raised[known:])
-        self._warn_of_decision(decision)
+        warn_of_doubts(self._supervisor.screen.raised[known:])
+        warn_of_decision(self._history.events, self._notices)
         return dict(setpoints)
 
     def tell(
@@ -181,7 +177,7 @@ class Tuner:
         event = {"tell": dataclasses.asdict(observation), "readings": values, "cost": cost}
         known = len(self._supervisor.screen.raised)
         self._record(event | {"time": _now()})
-        _warn_of(self._supervisor.screen.raised[known:])
+        warn_of_doubts(self._supervisor.screen.raised[known:])
         if failed and observation.initial:
             log.warning(
                 "the trial at the safe point failed, so it will be asked for again. Tuning starts "
@@ -249,23 +245,6 @@ class Tuner:
             raise InputError("there is no open question: call ask() before tell() or skip()")
         return self._history.asked
 
-    def _warn_of_decision(self, decision: dict[str, Any]) -> None:
-        if (notice := decision.get("notice")) and notice not in self._notices:
-            self._notices.add(notice)
-            log.warning("%s", notice)
-        before = (e["decision"] for e in self._history.events[-2 * _LATELY : -1] if "ask" in e)
-        reasons = [re.sub(r"[^a-z]", "", str(d.get("stuck"))) for d in (decision, *before)]
-        if decision.get("stuck") and reasons[0] not in reasons[1:]:
-            log.warning("the supervisor is held at or near the safe point: %s", decision["stuck"])
-
-    def _with_costs(self, events: list[Event]) -> list[Event]:
-        """Format version 1 has none, and the cost may be a function that only `problem` holds."""
-        for event in events:
-            if "tell" in event and "cost" not in event:
-                charged = Observation(**event["tell"]).charged
-                event["cost"] = Ledger(self.problem.constraints).charge(charged)
-        return events
-
     def _record(self, event: Event) -> None:
         self._writer.write(event, self._history)
         done = len(self._history.steps)
@@ -281,17 +260,6 @@ class Tuner:
     def _release(self, remedy: str) -> None:
         self._closed = self._closed or remedy
         self._stack.close()
-
-
-def _warn_of(doubts: Iterable[Doubt]) -> None:
-    for doubt in doubts:
-        log.warning(
-            "%s. It is kept from the supervisor, and the answer is the safe point until the signal "
-            "is plausible again. If it is true, call confirm(%r). If not, mend it, and retract() "
-            "each false observation, since a violation is charged until then.",
-            doubt.text,
-            doubt.signal,
-        )
 
 
 def _now() -> str:

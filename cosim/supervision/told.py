@@ -7,6 +7,8 @@ from typing import Any
 from cosim.errors import InputError, suggest
 from cosim.problem import Constraint, Observation, Problem, Values
 from cosim.space import Space
+from cosim.storage.tuner_folder import Event
+from cosim.supervision.ledger import Ledger
 
 #: A safe point counts as measured if what was applied lies within this share of every range.
 _NEAR_SAFE = 0.05
@@ -50,6 +52,15 @@ def measurement(
         objective=objective, constraints=g, failed=failed, measured=measured, **fields
     )
     return told, values
+
+
+def with_costs(problem: Problem, events: list[Event]) -> list[Event]:
+    """Format version 1 has none, and the cost may be a function that only `problem` holds."""
+    for event in events:
+        if "tell" in event and "cost" not in event:
+            charged = Observation(**event["tell"]).charged
+            event["cost"] = Ledger(problem.constraints).charge(charged)
+    return events
 
 
 def is_near_safe(problem: Problem, setpoints: Values, safe: int) -> bool:
