@@ -11,7 +11,7 @@ from cosim.loading import to_json
 from cosim.results import stored_scenario
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
-from cosim.storage.inputs import WARM_START, WEATHER, kept_inputs
+from cosim.storage.inputs import PRIOR, WARM_START, WEATHER, kept_inputs
 
 
 def restored(folder: Path, summary: dict[str, Any], given: Scenario | None) -> Parts:
@@ -51,7 +51,7 @@ def way_out(changed: list[str], summary: Path) -> str:
     return "".join(
         f'. If you did not change the {name}, this release reads it differently: delete "{name}" '
         f'under "fingerprints" in {summary} to go on with it as it is read now'
-        for name in (WEATHER, WARM_START)
+        for name in (WEATHER, WARM_START, PRIOR)
         if name in changed
     )
 

@@ -19,7 +19,7 @@ from cosim.problem import Values
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.doubts import doubts
-from cosim.storage.inputs import WARM_START, kept_inputs
+from cosim.storage.inputs import kept_inputs
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import window_table
 from cosim.storage.saving import matching, savings
@@ -146,7 +146,7 @@ class Run:
     def _supervisor(self) -> CheckedSupervisor:
         scenario = self._scenario or stored_scenario(self.summary)
         problem = make_problem(scenario, list(self.summary["context"]))
-        supervisor = make_supervisor(scenario, problem, kept_inputs(self.folder).get(WARM_START))
+        supervisor = make_supervisor(scenario, problem, kept_inputs(self.folder))
         if supervisor.inner is not scenario.supervisor.name:  # an object may have learned already
             steps = supervisor.steps_of(record.observation for record in self.records)
             Snapshots(self.folder, supervisor).catch_up(steps)

@@ -14,11 +14,13 @@ from typing import Any, Self
 import pandas as pd
 
 from cosim import plugins
+from cosim.engine.assembly import tuning_job
 from cosim.errors import InputError, RunError
 from cosim.files.folder import locked
 from cosim.files.views import publish
-from cosim.loading import to_json
+from cosim.loading import load_scenario, to_json
 from cosim.problem import Observation, Problem, Values
+from cosim.scenario import Scenario
 from cosim.storage.tuner_folder import Event, History, read_events
 from cosim.storage.tuner_writer import TunerWriter, matching_settings
 from cosim.storage.versions import versions
@@ -28,7 +30,7 @@ from cosim.supervision.learned import is_current, write_tuner_learned
 from cosim.supervision.ledger import Ledger
 from cosim.supervision.notices import warn_of_decision, warn_of_doubts
 from cosim.supervision.snapshots import Snapshots
-from cosim.supervision.warm_start import load_measurements
+from cosim.supervision.warm_start import first_events, take_prior
 
 log = logging.getLogger("cosim")
 
@@ -42,20 +44,33 @@ class Tuner:
     """Ask for set-points, apply them, tell the measurement. Each call is on disk when it returns.
 
     Opening the same folder again carries on, even between an `ask` and its `tell`, and closes a
-    tuner that this process still has open there. The first answers are the safe points. Keywords
-    other than those named are the supervisor's options.
+    tuner that this process still has open there. The first answers are the safe points.
+
+    `problem` may be a Scenario or its file, which then gives the defaults of all keywords.
+    Otherwise the supervisor is "vacbo" and the seed 0. `warm_start` names measurements of this
+    plant, and `prior` a run or tuner of a similar one; only a new folder reads them. Other
+    keywords are the supervisor's options.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Scenario | str | os.PathLike[str],
         folder: str | os.PathLike[str],
         *,
-        supervisor: Any = "vacbo",
-        seed: int = 0,
+        supervisor: Any = None,
+        seed: int | None = None,
         warm_start: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
+        scenario = None
+        if not isinstance(problem, Problem):
+            scenario = problem if isinstance(problem, Scenario) else load_scenario(problem)
+            problem, scenario = tuning_job(scenario, supervisor)
+            supervisor, options = scenario.supervisor.name, scenario.supervisor_options | options
+            seed = scenario.run.seed if seed is None else seed
+            warm_start = warm_start or scenario.supervisor.warm_start
+        supervisor, seed = "vacbo" if supervisor is None else supervisor, seed or 0
+        options, prior = take_prior(supervisor, options)
         self.problem, self._folder = problem, Path(folder).resolve()
         self._build = partial(CheckedSupervisor, supervisor, problem, seed, options, attended=True)
         self._supervisor, self._notices = self._build(), set[str]()
@@ -71,8 +86,7 @@ class Tuner:
             if stored := matching_settings(Path(folder), settings):
                 events = told.with_costs(problem, read_events(self._folder, stored))
             else:
-                prior = load_measurements(Path(warm_start), problem) if warm_start else []
-                events = [{"tell": dataclasses.asdict(observation)} for observation in prior]
+                events = first_events(problem, scenario, warm_start, prior)
             self._history = History(settings["problem"], events)
             self._snapshots = Snapshots(self._folder, self._supervisor)
             self._snapshots.catch_up(self._history.steps)

@@ -123,6 +123,9 @@ def _scenario(parser: argparse.ArgumentParser) -> None:
         "--supervisor", metavar="NAME", help="a name such as vacbo or fixed, or file.py:Class"
     )
     parser.add_argument("--seed", type=int, metavar="N")
+    parser.add_argument(
+        "--prior", metavar="DIR", help="a run or tuner of a similar plant, to learn from first"
+    )
     parser.add_argument("--weather", metavar="FILE", help="take the context from this weather file")
     parser.add_argument(
         "--set", **pairs(), metavar="section.key=value", help="change any key of the scenario"

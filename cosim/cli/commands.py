@@ -103,6 +103,8 @@ def _scenario(arguments: Namespace) -> Scenario:
     overrides = {key: _toml_value(text) for key, text in arguments.set}
     if arguments.seed is not None:
         overrides["run.seed"] = arguments.seed
+    if arguments.prior:
+        overrides["supervisor.prior"] = arguments.prior
     if getattr(arguments, "baseline", None) is not None:
         overrides["run.baseline"] = arguments.baseline
     return load_scenario(

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +19,10 @@ from cosim.interfaces import Plant, Timeline
 from cosim.problem import TOTAL_READINGS, Observation, Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
 from cosim.scenario.signals import Signals
-from cosim.storage.inputs import WARM_START, WEATHER
+from cosim.storage.inputs import PRIOR, WARM_START, WEATHER
 from cosim.supervision.checked import CheckedSupervisor
 from cosim.supervision.ledger import window_cap
-from cosim.supervision.warm_start import load_measurements
+from cosim.supervision.warm_start import load_measurements, take_prior
 from cosim.windows.policies import WindowPolicy
 
 log = logging.getLogger("cosim")
@@ -62,8 +62,7 @@ class Parts:
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""
         prints = {"plant": self.plant.fingerprint, WEATHER: self.context.fingerprint}
-        if self.supervisor.prior:
-            prints[WARM_START] = digest(repr(self.supervisor.prior).encode())
+        prints |= {name: digest(repr(rows).encode()) for name, rows in self._told().items() if rows}
         return prints | {name: digest(tidy(text)) for name, text in self.texts().items()}
 
     def texts(self) -> dict[str, bytes]:
@@ -77,7 +76,10 @@ class Parts:
 
     def inputs(self) -> dict[str, Any]:
         """Return what the run's folder is to keep, for `assemble` to take back."""
-        return {WEATHER: self.context.to_keep(), WARM_START: self.supervisor.prior}
+        return {WEATHER: self.context.to_keep(), **self._told()}
+
+    def _told(self) -> dict[str, Sequence[Observation]]:
+        return {WARM_START: self.supervisor.prior, PRIOR: self.supervisor.rehearsal}
 
 
 def digest(content: bytes) -> str:
@@ -108,7 +110,7 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
 
     The inputs that are `kept` in a run folder are not read again.
     """
-    scenario, kept = _with_table_located(scenario), kept or {}
+    scenario, kept = _with_paths_located(scenario), kept or {}
     faults = list(_timing_faults(scenario))
     if too_large := size_faults(scenario):  # the parts may not even be built in reasonable time
         raise InputError(*faults, *too_large)
@@ -144,11 +146,18 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
         names = [*made["context"].seen] if "context" in made else []
         made["problem"] = make_problem(scenario, [*names, *context.outputs])
         with collecting(faults, "supervisor"):
-            made["supervisor"] = make_supervisor(scenario, made["problem"], kept.get(WARM_START))
+            made["supervisor"] = make_supervisor(scenario, made["problem"], kept)
     if faults:
         raise InputError(*faults)
     periods = window.length, window.shortest, window.longest, window.delay, context.interval
     return Parts(scenario, Clock(run.step, *periods), signals=signals, **made)
+
+
+def tuning_job(scenario: Scenario, supervisor: Any) -> tuple[Problem, Scenario]:
+    """Return a scenario's problem, and itself under `supervisor` if given. Nothing is started."""
+    scenario = scenario if supervisor is None else scenario.with_supervisor(supervisor)
+    idle = scenario.replace(supervisor={"name": "fixed"}, supervisors={})
+    return assemble(idle).problem, _with_paths_located(scenario)
 
 
 def make_problem(scenario: Scenario, context: list[str]) -> Problem:
@@ -172,18 +181,24 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
     )
 
 
-def make_supervisor(scenario: Scenario, problem: Problem, kept: Any = None) -> CheckedSupervisor:
+def make_supervisor(
+    scenario: Scenario, problem: Problem, kept: Mapping[str, Any] | None = None
+) -> CheckedSupervisor:
     spec = scenario.supervisor
-    options = scenario.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
-    prior = [Observation(**fields) for fields in kept or ()]
-    if spec.warm_start and not kept:
-        prior = load_measurements(spec.warm_start, problem, scenario)
+    options, prior = take_prior(spec.name, scenario.supervisor_options)
+
+    def rows(name: str, path: Path | None, key: str) -> list[Observation]:
+        stored = [Observation(**fields) for fields in (kept or {}).get(name, ())]
+        return stored or (load_measurements(path, problem, scenario, key) if path else [])
+
+    warm, rehearsal = rows(WARM_START, spec.warm_start, "warm_start"), rows(PRIOR, prior, "prior")
     names, trust = ["objective", *problem.constraints, *problem.context], scenario.run.trust
     for name in set(trust) - set(names) if isinstance(trust, list) else ():
         raise InputError(f"run.trust: no signal '{name}'; {suggest(name, names)}")
     # `fixed` acts on no reading, and as a yardstick it must stay where it was put.
     trusted = names if trust is True or spec.name == "fixed" else trust or []
-    return CheckedSupervisor(spec.name, problem, scenario.run.seed, options, prior, trust=trusted)
+    recipe = spec.name, problem, scenario.run.seed, options, warm
+    return CheckedSupervisor(*recipe, rehearsal=rehearsal, trust=trusted)
 
 
 def warn_of_loose_inputs(parts: Parts) -> None:
@@ -197,23 +212,23 @@ def warn_of_loose_inputs(parts: Parts) -> None:
         )
 
 
-def _with_table_located(scenario: Scenario) -> Scenario:
-    """Make the path of a lookup table absolute, so that the run can be resumed from anywhere.
+def _with_paths_located(scenario: Scenario) -> Scenario:
+    """Make a supervisor's `table` or `prior` absolute, so that a run can be resumed from anywhere.
 
     One that the scenario's file gives is relative to that; any other, to the working directory.
     """
-    spec = scenario.supervisor
-    options = scenario.supervisors.get("lookup", {}) | (spec.model_extra or {})
-    table, file = options.get("table"), scenario.file
-    if spec.name != "lookup" or not isinstance(table, str | Path):
+    spec, options, file = scenario.supervisor, scenario.supervisor_options, scenario.file
+    key = "table" if spec.name == "lookup" else "prior"
+    path = options.get(key)
+    if not (isinstance(path, str | Path) and (key == "table" or take_prior(spec.name, options)[1])):
         return scenario
     base = Path.cwd()
     if file and file.is_file():
         with suppress(ValueError, AttributeError):
             written = parse_toml(decode(file.read_bytes())[0])
-            own = written.get("supervisor", {}), written.get("supervisors", {}).get("lookup", {})
-            base = file.parent if any(section.get("table") == table for section in own) else base
-    return scenario.replace(supervisor=spec.replace(table=(base / table).resolve()))
+            own = written.get("supervisor", {}), written.get("supervisors", {}).get(spec.name, {})
+            base = file.parent if any(section.get(key) == path for section in own) else base
+    return scenario.replace(supervisor=spec.replace(**{key: (base / path).resolve()}))
 
 
 def _timing_faults(scenario: Scenario) -> Iterator[str]:

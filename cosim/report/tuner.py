@@ -16,7 +16,7 @@ from cosim.report import drawing
 from cosim.report import learned as learned_sections
 from cosim.report.drawing import BLUE, GREY, RED
 from cosim.report.page import Section, frame_rows, number, percent, write_page
-from cosim.report.verdict import limit_clause, limits_sentence, recommendation
+from cosim.report.verdict import agreement, limit_clause, limits_sentence, recommendation
 from cosim.storage import run_folder
 from cosim.storage.doubts import IN_DOUBT, stuck
 from cosim.storage.tuner_folder import History, read_events, read_settings
@@ -53,6 +53,7 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
     lead = [_progress(history, learned), *_limits(history)]
     if learned.get("setpoints"):
         lead.append(recommendation(learned, {}, context, (folder / run_folder.LOOKUP).exists()))
+    lead += agreement(learned)
     sections = learned_sections.notices(
         [
             (event.get("time", "").replace("T", " ")[:16], event["decision"][key])

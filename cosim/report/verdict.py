@@ -19,7 +19,21 @@ def run_verdict(run: Run) -> list[str]:
         _limit(signal, summary["constraints"][signal["name"]], summary["scenario"])
         for signal in summary["signals"][1:]
     ]
-    return [_saving(summary), *limits_sentence(limits), *_advice(run)]
+    prior = agreement(run_folder.read_learned(run.folder))
+    return [_saving(summary), *limits_sentence(limits), *_advice(run), *prior]
+
+
+def agreement(learned: Mapping[str, Any]) -> list[str]:
+    """Say how far the plant bore out its prior, if it had one."""
+    if not (signals := learned.get("prior")):
+        return []
+    names = {name: "the objective" if name == "objective" else f"'{name}'" for name in signals}
+    shares = [f"{percent(own['explained'])} for {names[name]}" for name, own in signals.items()]
+    dropped = listed([names[name] for name, own in signals.items() if not own["used"]])
+    return [
+        f"Of how the readings varied, the prior foretold {listed(shares)}"
+        + (f"; it was dropped for {dropped}." if dropped else ", and it is still in use.")
+    ]
 
 
 def listed(words: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
+from cosim import plugins
 from cosim.problem import VIOLATION_READINGS, Constraint, Objective, Reading, SetPoint
 from cosim.scenario.context import ContextSpec
 from cosim.scenario.plant import PlantSpec
@@ -129,6 +130,12 @@ class Scenario(Spec):
         """The reading of the objective, then of each constraint."""
         own = [self.objective.reading, *(limit.reading for limit in self.constraints.values())]
         return [reading or self.window.reading for reading in own]
+
+    @property
+    def supervisor_options(self) -> dict[str, Any]:
+        """Those under [supervisors.NAME], and over them those under [supervisor]."""
+        spec = self.supervisor
+        return self.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
 
     @property
     def warmup_steps(self) -> int:

@@ -1,4 +1,4 @@
-"""The weather and the warm start as a run read them, so that no later reader can strand it."""
+"""The weather, warm start and prior as a run read them, so that no later reader can strand it."""
 
 import hashlib
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from cosim.storage.run_folder import INPUTS, JOURNAL
 from cosim.storage.tuner_folder import EVENTS
 
 #: Each has a fingerprint of the same name.
-WEATHER, WARM_START = "weather", "warm start"
+WEATHER, WARM_START, PRIOR = "weather", "warm start", "prior"
 
 
 def keep_inputs(folder: Path, scenario: Scenario, contents: Mapping[str, Any]) -> None:
@@ -47,7 +47,8 @@ def _read(folder: Path) -> list[tuple[str, set[str], Any]]:
 def _origin(scenario: Scenario, name: str) -> list[str]:
     """Return digests of what an input is read from: of its bytes, and of its tidied text."""
     frame, contents = scenario.context.frame, []
-    path = scenario.context.path if name == WEATHER else scenario.supervisor.warm_start
+    paths = {WEATHER: scenario.context.path, WARM_START: scenario.supervisor.warm_start}
+    path = paths[name] if name in paths else Path(scenario.supervisor_options.get(PRIOR) or "")
     if name == WEATHER and isinstance(frame, pd.DataFrame):
         contents = [frame_bytes(frame[:0]) + pd.util.hash_pandas_object(frame).to_numpy().tobytes()]
     elif path:

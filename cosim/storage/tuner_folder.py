@@ -21,10 +21,10 @@ from cosim.storage.records import check_numbers, stored_observation, window_colu
 
 SETTINGS, EVENTS = "tuner.json", "tuner.jsonl"
 Event = dict[str, Any]
-#: What a supervisor is due: to be asked under a context, to be told an observation, or to have the
-#: name of a signal whose doubted values were confirmed.
-Step = Values | Observation | str
-_KINDS = {"ask", "tell", "retract", "confirm", "skip"}
+#: What a supervisor is due: to be asked under a context, to be told an observation, to have the
+#: name of a signal whose doubted values were confirmed, or to rehearse on a similar plant's.
+Step = Values | Observation | str | list[Observation]
+_KINDS = {"ask", "tell", "retract", "confirm", "skip", "prior"}
 
 
 def is_tuner(folder: Path) -> bool:
@@ -60,6 +60,9 @@ def read_events(folder: Path, settings: dict[str, Any]) -> list[Event]:
             for values, group in zip(event["ask"], ("setpoints", "context"), strict=True):
                 check_numbers(values, problem[group])
             event["decision"] = dict(event["decision"])
+        elif kind == "prior":
+            for row in event["prior"]:
+                stored_observation(row, problem)
         elif kind == "retract":
             range(told).index(event["retract"])
         return event
@@ -143,6 +146,8 @@ class History:
             self._add_trial(event)
         elif "confirm" in event:
             self.steps.append(event["confirm"])
+        elif "prior" in event:
+            self.steps.append([Observation(**row) for row in event["prior"]])
         elif "skip" in event:
             self.asked, passed = None, self.next_safe_point is None
             self._used, self._lost = self._used + passed, self._lost + passed

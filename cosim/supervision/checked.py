@@ -37,7 +37,10 @@ def _thread_pools(modules: int) -> Any:
 
 
 class CheckedSupervisor:
-    """`trust` and `attended` are those of its Screen."""
+    """`prior` is the warm start, and `rehearsal` the observations of a similar plant.
+
+    `trust` and `attended` are those of its Screen.
+    """
 
     def __init__(
         self,
@@ -47,12 +50,13 @@ class CheckedSupervisor:
         options: Mapping[str, Any],
         prior: Sequence[Observation] = (),
         *,
+        rehearsal: Sequence[Observation] = (),
         trust: Collection[str] = (),
         attended: bool = False,
     ) -> None:
         self.name = plugins.label(reference)
         self.problem = problem
-        self.prior = prior
+        self.prior, self.rehearsal = prior, list(rehearsal)
         #: The time that it has spent on being asked and told.
         self.seconds = 0.0
         self.screen = Screen(problem, trust, attended)
@@ -67,12 +71,11 @@ class CheckedSupervisor:
         self.predicts = _takes_candidates(getattr(self.inner, "predict", None))
 
     def warm_up(self) -> None:
-        for observation in self.prior:
-            self.tell(observation)
+        self.follow(self.steps_of([]))
 
     def steps_of(self, observations: Iterable[Observation]) -> list[Step]:
         """Return its side of a run: the warm start, and each window's question and observation."""
-        steps: list[Step] = [*self.prior]
+        steps: list[Step] = [self.rehearsal, *self.prior] if self.rehearsal else [*self.prior]
         for observation in observations:
             steps += [observation] if observation.initial else [observation.context, observation]
         return steps
@@ -84,8 +87,10 @@ class CheckedSupervisor:
                 if isinstance(step, Observation | str):
                     for observation in self._screened(step) * (not known):
                         self._tell(observation)
-                else:
+                elif not isinstance(step, list):
                     self._holds(step) if known else self.ask(step)
+                elif not known:
+                    self._call("rehearse", step)
 
     def ask(self, context: Values) -> dict[str, float]:
         if self._holds(context):
@@ -159,9 +164,12 @@ class CheckedSupervisor:
         own: dict[str, Any] = {
             k: v.copy() if type(v) is dict else v for k, v in vars(observation).items()
         }
-        with blaming(SupervisorError, f"supervisor '{self.name}', in tell(),"):
+        self._call("tell", Observation(**own))
+
+    def _call(self, method: str, argument: Any) -> None:
+        with blaming(SupervisorError, f"supervisor '{self.name}', in {method}(),"):
             began = time.perf_counter()
-            self.inner.tell(Observation(**own))
+            getattr(self.inner, method)(argument)
             self.seconds += time.perf_counter() - began
 
     def _answer(self, method: str, context: Values) -> dict[str, float]:

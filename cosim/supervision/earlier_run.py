@@ -46,7 +46,7 @@ class EarlierRun:
         summed = {*TOTAL_READINGS, "exceedance"}.intersection(scenario.readings if scenario else ())
         if scenario and summed and scenario.window.length != length:
             raise InputError(
-                f"warm_start: {self._folder} has windows of {length:g} s, and the reading "
+                f"{self._folder} has windows of {length:g} s, and the reading "
                 f'"{min(summed)}" depends on their length; use the same window.length'
             )
         rows = []
@@ -93,7 +93,7 @@ class EarlierRun:
     def _series(self, signal: Mapping[str, Any], record: WindowRecord, reading: str) -> Series:
         if reading == "increase" and self._scenario["window"].get("restart"):
             raise InputError(
-                f"warm_start: the trace of {self._folder} does not show where '{signal['name']}' "
+                f"the trace of {self._folder} does not show where '{signal['name']}' "
                 "stood after each restart; use the reading that it was run with"
             )
         samples = self._samples(signal["column"], record)
@@ -105,7 +105,7 @@ class EarlierRun:
         columns = self._summary["trace"]["columns"]
         if column not in columns:
             raise InputError(
-                f"warm_start: {self._folder} was read in another way than this problem, and its "
+                f"{self._folder} was read in another way than this problem, and its "
                 f"trace has no '{column}' to read again; use a run that recorded it, or a table"
             )
         first = self._records[record.window - 1].rows if record.window else 1

@@ -27,7 +27,7 @@ def needed_names(problem: Problem) -> list[str]:
 def require_names(path: Path, needed: list[str], present: list[str]) -> None:
     spare = [name for name in present if name not in needed]
     faults = [
-        f"warm_start: {path} has no column '{name}'"
+        f"{path} has no column '{name}'"
         + (f"; of the others, {suggest(name, spare)}" if spare else "")
         for name in needed
         if name not in present
@@ -59,7 +59,7 @@ def read_measurements(path: Path, problem: Problem) -> list[Observation]:
         for name, setpoint in problem.setpoints.items()
     ]
     if any(faults):
-        raise InputError(*(f"warm_start: {path}, {fault}" for fault in faults if fault))
+        raise InputError(*(f"{path}, {fault}" for fault in faults if fault))
     for doubt in _unit_doubts(problem, columns, as_g):
         _warn(table, doubt)
     rows, incomplete = [], []
@@ -92,7 +92,7 @@ def _measurements(
         twins = [i for i, other in enumerate(names) if other == name]
         if any((table.stripped(i) != table.stripped(first)).any() for i in twins):
             raise InputError(
-                f"warm_start: {table.path} has several columns called '{name}'; rename all but one"
+                f"{table.path} has several columns called '{name}'; rename all but one"
             )
     labelled = np.zeros(len(table), bool)
     for column in {0, *range(len(names))} - (set(used.values()) - {0}):
@@ -173,4 +173,4 @@ def _lines(lines: list[int]) -> str:
 
 
 def _warn(table: Table, doubt: str) -> None:
-    logging.getLogger("cosim").warning("warm_start: %s: %s", table.path.name, doubt)
+    logging.getLogger("cosim").warning("%s: %s", table.path.name, doubt)

@@ -43,7 +43,7 @@ class EarlierTuner:
             )
         for name in sorted(self._guessed):
             logging.getLogger("cosim").warning(
-                "warm_start: %s does not always say on which side of its band '%s' lay, so the "
+                "%s does not always say on which side of its band '%s' lay, so the "
                 "side that is worse under the new limit is taken",
                 self._folder,
                 name,
@@ -60,7 +60,7 @@ class EarlierTuner:
         values = self._values(name, old, g, trial)
         if summed or not values or any(side not in trial.readings for side in sides):
             raise InputError(
-                f"warm_start: the readings of '{name}' in {self._folder} hold only for the limit "
+                f"the readings of '{name}' in {self._folder} hold only for the limit "
                 "that they were taken against; keep that limit, or give a table of measurements"
             )
         return max(limit.measured_g(value, trial.readings) for value in values)

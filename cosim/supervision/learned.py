@@ -48,6 +48,8 @@ def write_learned(
     """
     learned: dict[str, Any] = {"format_version": FORMAT_VERSION, "errors": []} | more
     measured, content = [o for o in supervisor.screen.passed if not o.failed], None
+    if hasattr(supervisor.inner, "rehearse"):
+        learned["prior"] = getattr(supervisor.inner, "agreement", {})
     if measured and supervisor.recommends:
         usual = usual_context([o for o in measured if not o.prior] or measured)
         try:
