@@ -6,7 +6,11 @@ from typing import Any
 from cosim.cli.toml_text import one_line, toml_key, toml_value
 from cosim.errors import InputError
 
-_FUELS = "Electricity NaturalGas Propane FuelOilNo1 FuelOilNo2 DistrictCooling DistrictHeatingWater"
+#: Every fuel that EnergyPlus knows. Its other meters of the facility count the same energy again.
+_FUELS = (
+    "Electricity NaturalGas Propane FuelOilNo1 FuelOilNo2 Diesel Gasoline Coal OtherFuel1 "
+    "OtherFuel2 DistrictCooling DistrictHeatingWater DistrictHeatingSteam"
+)
 _DAYS = 28
 
 

@@ -27,15 +27,20 @@ class IdfDescription:
 
     def __init__(self, path: Path, weather: Path | None = None) -> None:
         self.path, self.idf = path, Idf(path)
-        #: The seconds in a zone time step.
-        self.step = self.idf.step
         self._weather = read_epw(weather) if weather else None
         package = package_folder(_PACKAGE)
         nearest = min(sorted(package.glob("data/weather/*.epw")), key=self._distance)
         #: Of the weather files that come with EnergyPlus, the one nearest to the model's site.
         self.nearest_weather = f"{_PACKAGE}:{nearest.relative_to(package).as_posix()}"
-        self.southern = self.idf.field("Site:Location", 2).startswith("-")
+        self._nearest = nearest
         self.variables = find_names(self.idf, nearest)
+        #: The seconds in a zone time step.
+        self.step = self.variables.step
+
+    @property
+    def southern(self) -> bool:
+        """Whether the weather that a job would get has its winter in July."""
+        return (self._weather or read_epw(self._nearest)).southern
 
     def facts(self) -> dict[str, str]:
         idf = self.idf

@@ -1,7 +1,9 @@
 """Read an IDF file, and write the copy of it that EnergyPlus runs."""
 
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -9,13 +11,14 @@ from cosim.engine.assembly import digest
 from cosim.errors import InputError
 from cosim.files.text import decode
 
-#: Left out of the copy: its own periods, and reports that nobody would read.
+#: Left out of the copy: its own periods, and its own choice of reports.
 _DROPPED = re.compile(
-    r"simulationcontrol|runperiod$|outputcontrol:"
+    r"simulationcontrol|runperiod$|outputcontrol:files"
     r"|output:(variable|meter|table|sqlite|json|surfaces|energymanagement)"
 )
-#: Objects that name another file, and the field that does.
-_FILE_FIELDS = {"schedule:file": 3, "schedule:file:shading": 1, "construction:windowdatafile": 2}
+#: The kinds of ExternalInterface that wait on a socket for another program to step the model.
+_PARTNERS = ("ptolemyserver", "functionalmockupunitexport")
+_EXCHANGED = re.compile(r"externalinterface:(functionalmockupunitexport:\w+:)?(\w+)")
 #: Schedules that hold values, and the field at which those begin.
 _FIRST_VALUES = {
     "schedule:compact": 3,
@@ -25,7 +28,6 @@ _FIRST_VALUES = {
     "schedule:day:list": 5,
 }
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_DEFAULT_STEPS_PER_HOUR = 4
 
 
 class Idf:
@@ -48,7 +50,9 @@ class Idf:
         if rest.strip():
             raise InputError(f"{path} ends in an object with no semicolon: {rest.strip()[:60]!r}")
         #: Changes with the file, and with the files that it names.
-        self.fingerprint = digest(b"".join([content, *self._anchor_files()]))
+        self.fingerprint = digest(b"".join([content, *self._named_files()]))
+        if any(field(entry, 1).lower() in _PARTNERS for entry in self.all("ExternalInterface")):
+            self.objects = [new for entry in self.objects for new in _without_partner(entry)]
 
     def all(self, kind: str) -> Iterator[list[str]]:
         kind = kind.lower()
@@ -57,14 +61,6 @@ class Idf:
     def field(self, kind: str, index: int) -> str:
         """Return a field, counted from 1, of the first object of a class, or ""."""
         return field(next(self.all(kind), []), index)
-
-    @property
-    def step(self) -> float:
-        """The seconds in a zone time step."""
-        text = self.field("Timestep", 1) or str(_DEFAULT_STEPS_PER_HOUR)
-        if not re.fullmatch(r"0*[1-9]\d*(\.0*)?", text) or 60 % float(text):
-            raise InputError(f"the Timestep of {self.path.name} must divide 60, but is {text}")
-        return 3600 / float(text)
 
     def schedule_values(self, name: str) -> Iterator[float]:
         """Yield the values of a schedule, through its weeks and days. Those in a file are not."""
@@ -79,10 +75,17 @@ class Idf:
             waiting = {word.lower() for entry in entries for word in entry[2:]} - seen
 
     def copy(
-        self, first: date, last: date, *, own_calendar: bool = False, brief: bool = False
+        self,
+        first: date,
+        last: date,
+        outputs: Iterable[tuple[str, str]] = (),
+        *,
+        own_calendar: bool = False,
+        brief: bool = False,
     ) -> str:
         """Return the model with one run period, and no other simulation but its sizing.
 
+        It reports the `outputs`, each a variable and its key: EnergyPlus computes some only then.
         It has holidays and daylight saving only with `own_calendar`. A `brief` copy is only good
         for learning names: it lists them, and hurries its sizing.
         """
@@ -90,9 +93,12 @@ class Idf:
         control[3:5] = "No", "Yes"  # simulate the sizing periods, and the run periods
         days = [str(part) for day in (first, last) for part in (day.month, day.day, day.year)]
         # Whether the weather file's holidays and daylight saving, the rule for holidays at a
-        # weekend, and rain and snow apply.
-        rules = [self.field("RunPeriod", i) for i in range(9, 14)]
+        # weekend, and rain and snow apply; whether the weather is actual; how its first hour begins.
+        rules = [self.field("RunPeriod", i) for i in range(9, 16)]
+        rules[5] = "No"  # the file holds one year at most, and the run's calendar chooses its days
         kept = [entry for entry in self.objects if not _DROPPED.match(entry[0].lower())]
+        frequency = "Timestep" if brief else "RunPeriod"
+        kept += [["Output:Variable", key, name, frequency] for name, key in outputs]
         if not own_calendar:
             rules[:3] = "No", "No", "No"
             kept = [entry for entry in kept if not entry[0].lower().startswith("runperiodcontrol")]
@@ -101,24 +107,36 @@ class Idf:
             building = ["Building", *(self.field("Building", i) for i in range(1, 7)), "1", "1"]
             kept = [entry for entry in kept if entry[0].lower() != "building"]
             kept += [building, ["Output:VariableDictionary", "Regular"]]
+        else:  # others, such as the heat index, are only computed for a summary
+            kept.append(["Output:Table:SummaryReports", "AllSummary"])
         # The weekday is left open, as the year gives it.
         objects = [*kept, ["SimulationControl", *control], ["RunPeriod", "Run", *days, "", *rules]]
         return "".join(",\n  ".join(entry) + ";\n" for entry in objects)
 
-    def _anchor_files(self) -> Iterator[bytes]:
-        """Make the paths of other files absolute, as the copy lies elsewhere. Yield the files."""
-        for entry in self.objects:
-            index = _FILE_FIELDS.get(entry[0].lower())
-            if index and field(entry, index):
-                file = (self.path.parent / entry[index].replace("\\", "/")).resolve()
-                try:
-                    yield file.read_bytes()
-                except OSError as error:
-                    raise InputError(
-                        f"cannot read {file}, which a {entry[0]} in {self.path.name} names: "
-                        f"{error.strerror}"
-                    ) from None
-                entry[index] = str(file)
+    def _named_files(self) -> Iterator[bytes]:
+        """Yield the files that any field names. EnergyPlus reports those that it cannot read."""
+        fields = [word for entry in self.objects for word in entry[2:] or entry[1:]]
+        paths = {
+            word: os.path.join(self.path.parent, word.replace("\\", "/")) for word in {*fields}
+        }
+        files = {word: Path(path) for word, path in paths.items() if os.path.isfile(path)}
+        for word in filter(files.__contains__, fields):
+            with suppress(OSError):
+                yield files[word].read_bytes()
+
+
+def _without_partner(entry: list[str]) -> Iterator[list[str]]:
+    """Turn what another program would set into schedules and free actuators, which we can set."""
+    match = _EXCHANGED.fullmatch(entry[0].lower())
+    name = field(entry, 1)
+    if not match or match[2] == "functionalmockupunitimport":
+        if entry[0].lower() != "externalinterface" or name.lower() not in _PARTNERS:
+            yield entry
+    elif match[2] == "schedule":  # in an export, the FMU's name for it precedes the initial value
+        yield ["Schedule:Constant", name, field(entry, 2), field(entry, 4 if match[1] else 3)]
+    elif match[2] == "variable" and ":from:" not in match[0]:
+        yield ["Schedule:Constant", name, "", field(entry, 3 if match[1] else 2)]
+        yield ["EnergyManagementSystem:Sensor", name, name, "Schedule Value"]
 
 
 def field(entry: list[str], index: int) -> str:

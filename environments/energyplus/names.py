@@ -38,6 +38,8 @@ class Names(Mapping[str, Variable]):
     variables: dict[str, Variable]
     actuators: dict[str, Actuator]
     outputs: dict[str, Output]
+    #: The seconds in a zone time step, which is not always what the model's Timestep says.
+    step: float
 
     def __getitem__(self, name: str) -> Variable:
         return self.variables[name.lower()]
@@ -59,16 +61,16 @@ def find_names(idf: Idf, weather: Path) -> Names:
         # EnergyPlus names the kinds of variable freely, but their keys only once they are wanted.
         # That takes two runs. Half of each is loading, which they do side by side.
         with (
-            closing(EnergyPlusProcess(weather)) as first,
-            closing(EnergyPlusProcess(weather)) as second,
+            closing(EnergyPlusProcess(weather, idf.path.parent)) as first,
+            closing(EnergyPlusProcess(weather, idf.path.parent)) as second,
         ):
             model = idf.copy(_DAY, _DAY, brief=True)
             _, text = _set_up(idf, model, first, "eplusout.rdd")
             kinds = {name: (kind, step == "HVAC") for step, kind, name in _REPORTABLE.findall(text)}
-            model += "".join(f"Output:Variable,*,{name},Timestep;\n" for name in kinds)
-            points, text = _set_up(idf, model, second, "eplusout.eso")
+            model = idf.copy(_DAY, _DAY, [(name, "*") for name in kinds], brief=True)
+            (points, step), text = _set_up(idf, model, second, "eplusout.eso")
         reported = [entry for entry in _REPORTED.findall(text) if entry[1] in kinds]
-        _known[idf.fingerprint] = _name(idf, points, reported, kinds)
+        _known[idf.fingerprint] = _name(idf, points, reported, kinds, step)
     return _known[idf.fingerprint]
 
 
@@ -88,12 +90,13 @@ def _name(
     points: list[tuple[str, str, str, str, str]],
     reported: list[tuple[str, str, str]],
     kinds: Mapping[str, tuple[str, bool]],
+    step: float,
 ) -> Names:
     # EnergyPlus answers in capitals. An object's own name comes last here, and so prevails.
     words = [word for entry in idf.objects for word in entry]
     words += [field(entry, 1) for entry in idf.objects]
     spellings = {word.upper(): word for word in words}
-    names = Names({}, {}, {})
+    names = Names({}, {}, {}, step)
 
     actuators = [point[1:] for point in points if point[0] == "Actuator"]
     actuators.sort(key=lambda actuator: actuator[1] != SCHEDULE)

@@ -23,6 +23,8 @@ class Epw:
     path: Path
     #: Of its standard time.
     utc_offset: timedelta
+    #: Whether it was recorded south of the equator.
+    southern: bool
     #: (month, day), in the file's order.
     days: tuple[tuple[int, int], ...]
 
@@ -67,18 +69,19 @@ def _parse_epw(path: Path, content: bytes) -> Epw:
             f"{path.name} has 29 February, which EnergyPlus would skip; write Yes as the first "
             "field of its line HOLIDAYS/DAYLIGHT SAVINGS"
         )
-    return Epw(path, timedelta(hours=float(location[8])), tuple(days))
+    return Epw(path, timedelta(hours=float(location[8])), float(location[6]) < 0, tuple(days))
 
 
 def plan(timeline: Timeline, zone_step: float) -> RunPeriod:
-    """`zone_step` is the model's Timestep, in seconds."""
+    """`zone_step` is EnergyPlus's zone time step, in seconds."""
     epw, start, step = read_epw(timeline.weather), timeline.calendar.start, timeline.step
     minutes = f"{zone_step / 60:g} min"
     count = step / zone_step
     if not _whole(count) or round(count) < 1:
         raise InputError(
-            f"a step of {step:g} s is not a multiple of the model's Timestep, {minutes}; set "
-            f'run.step = "{minutes}", or change Timestep in the IDF'
+            f"a step of {step:g} s is not a multiple of the {minutes} by which EnergyPlus steps this "
+            f'model; set run.step = "{minutes}", or in the IDF change Timestep, or the Override '
+            "Mode of a PerformancePrecisionTradeoffs"
         )
     skipped = (start.replace(tzinfo=None) - datetime.combine(start, time())).total_seconds()
     if not _whole(skipped / zone_step):

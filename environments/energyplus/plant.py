@@ -39,7 +39,7 @@ class EnergyPlusPlant:
         self._warned = False
 
     def place(self, timeline: Timeline) -> None:
-        self._period = plan(timeline, self._idf.step)
+        self._period = plan(timeline, self.variables.step)
 
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
         self.close()
@@ -50,15 +50,19 @@ class EnergyPlusPlant:
         self._echoes = [(i, actuators[key]) for i, key in enumerate(keys) if key not in outputs]
         self._held, self._pending = {}, {}
         self.set({name: float(value) for name, value in values.items()})
+        wanted = [outputs[key] for key in keys if key in outputs]
         job = {
-            "outputs": [outputs[key] for key in keys if key in outputs],
+            "outputs": wanted,
             "first day": period.first,
-            "steps per day": round(86400 / self._idf.step),
+            "steps per day": round(86400 / self.variables.step),
             "skipped": period.skipped,
             "count": period.count,
         }
-        self._process = EnergyPlusProcess(period.weather)
-        model = self._idf.copy(period.first, period.last, own_calendar=self._spec.own_calendar)
+        self._process = EnergyPlusProcess(period.weather, self._idf.path.parent)
+        reported = [(name, key) for kind, _, name, key in wanted if kind != "meter"]
+        model = self._idf.copy(
+            period.first, period.last, reported, own_calendar=self._spec.own_calendar
+        )
         self._take(self._process.begin(model, job))
         # The first inputs reach EnergyPlus with the first step, but are shown from the start.
         for column, key in enumerate(keys):

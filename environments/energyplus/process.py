@@ -1,6 +1,7 @@
 """EnergyPlus in a child process with a scratch folder, as the parent sees it."""
 
 import contextlib
+import os
 import pickle
 import re
 import shutil
@@ -23,21 +24,28 @@ _MOST_LINES = 20
 
 
 class EnergyPlusProcess:
-    """Runs a model as worker.py describes. EnergyPlus loads meanwhile, until `begin` is called."""
+    """Runs a model as worker.py describes. EnergyPlus loads meanwhile, until `begin` is called.
 
-    def __init__(self, weather: Path) -> None:
+    It finds the files that the model names from the folder `home`, and writes nothing there.
+    """
+
+    def __init__(self, weather: Path, home: Path) -> None:
         self.failed = False
         site = package_folder("pyenergyplus").parent
         self._stack = contextlib.ExitStack()
-        self.folder = self._stack.enter_context(scratch_folder("energyplus"))
+        scratch = self._stack.enter_context(scratch_folder("energyplus"))
+        # EnergyPlus looks here first, so no `..` that stays inside the disk may lead out of it.
+        self.folder = scratch.joinpath(*"_" * len(home.parents))
         #: Ends the process and removes the folder; it may be called twice.
         self.close = weakref.finalize(self, self._stack.close)
         with writing(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(weather, self.folder / worker.WEATHER)
             console = self._stack.enter_context((self.folder / _CONSOLE).open("wb"))
         self._child: Any = subprocess.Popen(
-            [sys.executable, "-I", "-S", worker.__file__, self.folder, site],
+            [sys.executable, "-I", "-S", worker.__file__, scratch, site],
             cwd=self.folder,
+            env=os.environ | {"input_path": str(home), "epin": ""},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=console,

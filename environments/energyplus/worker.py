@@ -79,7 +79,10 @@ class Engine:
 
 
 def list_names(engine: Engine) -> None:
-    """Stop once the model is set up and its dictionaries are written. Answer with the API's."""
+    """Stop once the model is set up and its dictionaries are written.
+
+    Answer with the API's points, and the seconds in the zone time step that EnergyPlus has chosen.
+    """
     exchange, state = engine.api.exchange, engine.state
     points: list[tuple[str, ...]] = []
 
@@ -97,7 +100,7 @@ def list_names(engine: Engine) -> None:
     engine.on("end_zone_timestep_after_zone_reporting", look)
     engine.run()
     if points:
-        engine.send(points)
+        engine.send((points, 3600 / exchange.num_time_steps_in_hour(state)))
         engine.receive()
 
 
@@ -123,9 +126,6 @@ class Stepper:
         self._live = self._warm = self._started = False
         self._steps = 0
         self._coming: list[dict[tuple[str, str, str], float]] = []
-        for kind, _, name, key in self._job["outputs"]:
-            if kind != "meter":
-                self._exchange.request_variable(self._state, name, key)
         engine.on("begin_zone_timestep_before_set_current_weather", self._begin)
         engine.on("end_zone_timestep_after_zone_reporting", self._end)
         if any(hvac for _, hvac, *_ in self._job["outputs"]):

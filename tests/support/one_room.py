@@ -48,6 +48,19 @@ EnergyManagementSystem:Program, Fuse,
 EnergyManagementSystem:Actuator, Hand, Clock, Schedule:Compact, Schedule Value;
 EnergyManagementSystem:ProgramCallingManager, Watch, BeginTimestepBeforePredictor, Fuse;
 """
+#: It looks up the hour of the year, from one file, in the table of another.
+FILES = r"""
+Schedule:File, Hours, Any, ..\hours.csv, 1, 0;
+Table:IndependentVariable, X, Linear, Constant, 0, 100, , Dimensionless, table.csv, 1, 1;
+Table:IndependentVariableList, Axes, X;
+Table:Lookup, Line, Axes, , , , , Dimensionless, table.csv, 2, 1;
+EnergyManagementSystem:Sensor, Now, Hours, Schedule Value;
+EnergyManagementSystem:CurveOrTableIndexVariable, Which, Line;
+EnergyManagementSystem:GlobalVariable, Found;
+EnergyManagementSystem:Program, Look, SET Found = @CurveValue Which Now;
+EnergyManagementSystem:ProgramCallingManager, Often, BeginTimestepBeforePredictor, Look;
+EnergyManagementSystem:OutputVariable, Looked Up, Found, Averaged, ZoneTimestep;
+"""
 
 
 class Plays(Script):

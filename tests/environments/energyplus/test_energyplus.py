@@ -14,6 +14,7 @@ import numpy as np
 import one_room
 import pandas as pd
 import pytest
+from CoolProp.HumidAirProp import HAPropsSI
 from helpers import launch
 from one_room import CLOCK, DAY_TYPE, LOAD, METER, OUTDOORS, POWER, ROOM, Plays
 
@@ -190,7 +191,7 @@ def test_days_that_cannot_agree_are_refused(tmp_path, start, days, words):
         ({"plant": {"tolerance": 1e-3}}, "apply to an FMU"),
         ({"text": "{}"}, "not an EnergyPlus input file"),
         ({"text": ROOM + "Zone, Cellar"}, "no semicolon"),
-        ({"text": ROOM + "Schedule:File, F, Any, gone.csv, 1, 0;"}, "gone.csv, which a Schedule"),
+        ({"text": ROOM + "Schedule:File, F, Any, gone.csv, 1, 0;"}, '"gone.csv" not found'),
         ({"text": ROOM.replace("Shell, Brick", "Shell, Straw")}, r"(?i)\*\* Severe  \*\* .*straw"),
         ({"text": ROOM.replace("25.2", "8.9") + "Gone, 1;"}, "written for EnergyPlus 8.9"),
     ],
@@ -200,11 +201,96 @@ def test_faults_are_found_before_the_run(room, changes, words):
         cosim.run(room(**changes))
 
 
-def test_a_schedule_file_is_found_beside_the_model(room, tmp_path):
-    (tmp_path / "hours.csv").write_text("".join(f"{hour}\n" for hour in range(8760)))
-    text = ROOM + "Schedule:File, Hours, Any, hours.csv, 1, 0;"
-    trace = cosim.run(room("2017-01-02", text, {"record": ["Hours:Schedule Value"]})).trace
-    assert trace["Hours:Schedule Value"][1::4].tolist() == [24, 25, 26, 27]
+def test_the_model_s_files_are_found_from_its_folder_which_stays_as_it_is(room, tmp_path):
+    (home := tmp_path / "Büro, Chicago; 2").mkdir()
+    hours = "".join(f"{hour}\n" for hour in range(8760))
+    (tmp_path / "hours.csv").write_text(hours)
+    (tmp_path / "scratch" / "hours.csv").write_text("7\n" * 8760)  # above the temporary folder
+    (home / "table.csv").write_text("0,10\n100,210\n")
+    (home / "room.idf").write_text(ROOM + one_room.FILES)
+    before = sorted(home.iterdir())
+    scenario = room("2017-01-02", plant={"idf": home / "room.idf", "record": ["EMS:Looked Up"]})
+    first = cosim.run(scenario)
+    (tmp_path / "scratch" / "hours.csv").unlink()
+    assert first.trace["EMS:Looked Up"][1::4].tolist() == pytest.approx([58, 60, 62, 64])
+    assert sorted(home.iterdir()) == before
+    (home / "table.csv").write_text("0,10\n100,110\n")
+    assert cosim.run(scenario).summary["fingerprints"] != first.summary["fingerprints"]
+
+
+def test_what_is_computed_only_for_a_report_agrees_with_psychrometrics(room):
+    kinds = "Temperature", "Humidity Ratio", "Pressure", "Relative Humidity", "Wetbulb Temperature"
+    record = [f"Air:System Node {kind}" for kind in kinds]
+    celsius, ratio, pressure, percent, wet = (
+        cosim.run(room(plant={"record": record})).trace[record].iloc[-1]
+    )
+    state = "T", celsius + 273.15, "W", ratio, "P", pressure
+    assert percent == pytest.approx(100 * HAPropsSI("R", *state), abs=0.5)
+    assert wet == pytest.approx(HAPropsSI("B", *state) - 273.15, abs=0.1)
+
+
+@pytest.mark.parametrize(("tolerance", "hours"), [(0.2, 4), (10, 0)])
+def test_unmet_hours_go_by_the_model_s_tolerance(room, tolerance, hours):
+    """The stove can only supply air of 20 °C, so the room stays a little below that."""
+    text = ROOM.replace("Stove, , Inlet;", "Stove, , Inlet, , , 20;")
+    text += f"OutputControl:ReportingTolerances, {tolerance};"
+    unmet = "Facility:Facility Heating Setpoint Not Met Time"
+    plant = {"record": [unmet], "inputs": {"Heat:Schedule Value": 24}}
+    run = cosim.run(room("2017-01-09", text, plant, values=(0,)))
+    assert run.trace[unmet].sum() == hours
+
+
+def test_what_is_computed_only_for_a_summary_agrees_with_its_definition(room):
+    record = [
+        "Room:Zone Humidity Index",
+        "Room:Zone Air Temperature",
+        "Room:Zone Air Humidity Ratio",
+    ]
+    humidex, celsius, ratio = cosim.run(room(plant={"record": record})).trace[record].iloc[-1]
+    vapour = 990 * ratio / (0.622 + ratio)  # hPa
+    assert humidex == pytest.approx(celsius + 5 / 9 * (vapour - 10), abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("text", "minutes"),
+    [
+        (ROOM + "PerformancePrecisionTradeoffs, No, ScriptF, Mode01;", 60),
+        (ROOM.replace("Timestep, 4;", "Timestep, ;"), 10),
+        (ROOM.replace("Timestep, 4;", "Timestep, 7;"), 10),
+    ],
+    ids=["overridden", "blank", "rounded"],
+)
+def test_the_step_is_the_one_that_energyplus_takes(room, text, minutes):
+    with pytest.raises(cosim.InputError, match=f'set run.step = "{minutes} min"'):
+        cosim.run(room(text=text))
+    run = cosim.run(room(text=text, run={"step": 60 * minutes, "windows": 3}))
+    assert run.trace[METER].iloc[-1] == pytest.approx(3500 * 3600)
+
+
+@pytest.mark.parametrize(("rule", "hour"), [("Hour1", 1), ("Hour24", 24)])
+def test_the_first_hour_begins_as_the_model_s_run_period_says(room, rule, hour):
+    text = ROOM.replace("Friday;", f"Friday, , , , , , Yes, {rule};")
+    rows = pd.read_csv(EPW, skiprows=8, header=None).set_index([1, 2, 3])[6]
+    expected = 0.75 * rows[1, 9, hour] + 0.25 * rows[1, 9, 1]
+    assert cosim.run(room("2017-01-09", text)).trace[OUTDOORS].iloc[1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("partner", "to", "alias"),
+    [
+        ("PtolemyServer", "ExternalInterface", ""),
+        ("FunctionalMockupUnitExport", "ExternalInterface:FunctionalMockupUnitExport:To", "u,"),
+    ],
+)
+def test_a_run_takes_the_place_of_an_external_interface_s_partner(room, partner, to, alias):
+    text = ROOM.replace("Schedule:Constant, Load, Any,", f"{to}:Schedule, Load, Any, {alias}")
+    text += f"""ExternalInterface, {partner}; {to}:Variable, Wish, {alias} 3;
+    {to}:Actuator, Hand, Clock, Schedule:Compact, Schedule Value, {alias} 0;
+    EnergyManagementSystem:OutputVariable, Wished, Wish, Averaged, ZoneTimestep;"""
+    plant = {"record": [POWER, CLOCK, "EMS:Wished"], "inputs": {CLOCK: 5}}
+    trace = cosim.run(room(text=text, plant=plant)).trace
+    assert trace[POWER].iloc[[0, 1, -1]].tolist() == [250, 500, 1000]
+    assert (set(trace[CLOCK]), set(trace["EMS:Wished"])) == ({5}, {3})
 
 
 def test_names_are_found_once_and_finished_runs_need_none(room, tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ from helpers import cli
 from one_room import METER, ROOM
 
 import cosim
+from cosim.packages import locate
 
 pytest.importorskip("pyenergyplus")
 
@@ -35,3 +36,26 @@ def test_the_commands(tmp_path, capfd):
     rooms = cosim.run(job).trace["rooms.y"].to_numpy()
     monday_night, monday_noon = rooms[4 * (24 + 7)], rooms[4 * (24 + 12)]
     assert (monday_night, monday_noon) == pytest.approx((13, 21), abs=0.01)
+
+
+def test_init_counts_every_fuel_once(tmp_path, capfd):
+    fuels = "NaturalGas Propane FuelOilNo1 FuelOilNo2 Diesel Gasoline Coal OtherFuel1 OtherFuel2"
+    fuels = [*fuels.split(), "DistrictHeatingSteam", "DistrictHeatingWater", "DistrictCooling"]
+    burners = "".join(f"Exterior:FuelEquipment, {fuel} Use, {fuel}, Load, 100;" for fuel in fuels)
+    (model := tmp_path / "room.idf").write_text(ROOM + burners)
+    assert cli("init", model, "--out", "-") == 0
+    counted = tomllib.loads(capfd.readouterr().out)["objective"]["minimize"]
+    assert counted == {f"building.{fuel}:Facility": 1 for fuel in [*fuels, "Electricity"]}
+
+
+def test_init_heats_in_the_winter_of_the_weather_wherever_the_model_says_it_stands(tmp_path, capfd):
+    def start(site, *options):
+        (model := tmp_path / "room.idf").write_text(ROOM.replace("25.8", site))
+        assert cli("init", model, "--out", "-", *options) == 0
+        return tomllib.loads(capfd.readouterr().out)["context"]["start"]
+
+    (south := tmp_path / "south.epw").write_text(
+        locate(EPW).read_text().replace(",41.", ",-41.", 1)
+    )
+    assert start("25.8", "--weather", south) == "2017-07-01"
+    assert start("-25.8", "--weather", EPW) == start("-25.8") == "2017-01-01"
