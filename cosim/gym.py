@@ -13,7 +13,7 @@ from cosim.engine.running_plant import RunningPlant
 from cosim.errors import InputError
 from cosim.interfaces import Array
 from cosim.problem import Observation, Values
-from cosim.runner import describe
+from cosim.restoring import describe
 from cosim.scenario import Scenario
 from cosim.space import Space
 from cosim.storage.key_figures import kpis

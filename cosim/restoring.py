@@ -1,4 +1,4 @@
-"""Build the parts of a stored run again, and see that they are still the same."""
+"""Describe a run's parts for its folder; build them again, and see that they are the same."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,12 +6,41 @@ from typing import Any
 
 from cosim.engine.assembly import Parts, assemble, digest
 from cosim.errors import InputError
-from cosim.files.folder import agree
+from cosim.files.folder import FORMAT_VERSION, agree
 from cosim.loading import to_json
 from cosim.results import stored_scenario
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.inputs import PRIOR, WARM_START, WEATHER, kept_inputs
+from cosim.storage.versions import versions
+
+
+def describe(parts: Parts) -> dict[str, Any]:
+    signals, context = parts.signals, parts.scenario.context
+    calendar = parts.context.calendar
+    units = {name: parts.plant.variables[name].unit for name in signals.recorded}
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "status": "interrupted",
+        "plant": parts.plant.name,
+        "supervisor": parts.supervisor.name,
+        "signals": [
+            {"name": name, "column": column, "unit": units.get(column, "")}
+            for name, column in zip(signals.names, signals.columns, strict=True)
+        ],
+        "context": {**parts.context.seen, **{k: units[v] for k, v in context.outputs.items()}},
+        "context_origin": getattr(parts.context, "origin_line", ""),
+        "trace": {
+            "step": parts.scenario.run.step,
+            "columns": signals.trace_columns,
+            "units": units,
+        },
+        "start": calendar.start.isoformat() if calendar.stated else None,
+        "versions": versions(parts.scenario.supervisor.name),
+        "fingerprints": parts.fingerprints(),
+        "scenario": to_json(parts.scenario),
+    }
+    return run_folder.upgrade(summary)
 
 
 def restored(folder: Path, summary: dict[str, Any], given: Scenario | None) -> Parts:

@@ -18,8 +18,8 @@ from cosim.files.lines import make_appendable
 from cosim.files.scratch import scratch_folder
 from cosim.files.text import csv_bytes, frame_bytes
 from cosim.files.views import clear, publish, read_view, write_view
-from cosim.loading import as_scenario, to_json
-from cosim.restoring import restored
+from cosim.loading import as_scenario
+from cosim.restoring import describe, restored
 from cosim.results import Run
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
@@ -114,34 +114,6 @@ def make_env(scenario: Scenario | PathLike = "recurring") -> "ScenarioEnv":
     from cosim.gym import specified  # loads Gymnasium
 
     return specified(as_scenario(scenario))
-
-
-def describe(parts: Parts) -> dict[str, Any]:
-    signals, context = parts.signals, parts.scenario.context
-    calendar = parts.context.calendar
-    units = {name: parts.plant.variables[name].unit for name in signals.recorded}
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "status": "interrupted",
-        "plant": parts.plant.name,
-        "supervisor": parts.supervisor.name,
-        "signals": [
-            {"name": name, "column": column, "unit": units.get(column, "")}
-            for name, column in zip(signals.names, signals.columns, strict=True)
-        ],
-        "context": {**parts.context.seen, **{k: units[v] for k, v in context.outputs.items()}},
-        "context_origin": getattr(parts.context, "origin_line", ""),
-        "trace": {
-            "step": parts.scenario.run.step,
-            "columns": signals.trace_columns,
-            "units": units,
-        },
-        "start": calendar.start.isoformat() if calendar.stated else None,
-        "versions": versions(parts.scenario.supervisor.name),
-        "fingerprints": parts.fingerprints(),
-        "scenario": to_json(parts.scenario),
-    }
-    return run_folder.upgrade(summary)
 
 
 def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Run:

@@ -21,7 +21,7 @@ from cosim.report.verdict import run_verdict
 from cosim.results import Run, load_run
 from cosim.scenario import Scenario
 from cosim.storage import run_folder, tuner_folder
-from cosim.studies import study as studies
+from cosim.storage import study_folder as studies
 
 
 def run(arguments: Namespace) -> None:

@@ -24,7 +24,7 @@ from cosim.report.page import (
 from cosim.results import Run, load_run
 from cosim.storage import run_folder
 from cosim.storage.signal_units import kwh
-from cosim.studies.study import Study, means_with_intervals, objective_figure
+from cosim.storage.study_folder import Study, means_with_intervals, objective_figure
 
 _MARKERS, _BASELINE = "osD^vP", "#c5ccd3"
 

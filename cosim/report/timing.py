@@ -12,7 +12,7 @@ from cosim.report.drawing import BLUE, COLOURS, GREY, RED, picture
 from cosim.report.page import Rows, Section, number, percent, titled, write_page
 from cosim.storage import run_folder
 from cosim.storage.signal_units import times as product
-from cosim.studies.study import Study, objective_figure
+from cosim.storage.study_folder import Study, objective_figure
 
 FAIRNESS = (
     "Every row covers the same simulated time. A reading's cost stands for a whole window, so the "

@@ -16,14 +16,13 @@ from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario
 from cosim.storage.key_figures import merit
+from cosim.storage.study_folder import Study, means_with_intervals
 from cosim.studies.constant import SETPOINT, find_constants, held
 from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, Workers, open_workers
 from cosim.studies.study import (
-    Study,
     as_begun,
     keeps,
-    means_with_intervals,
     new_study,
     run_path,
     run_row,

@@ -6,9 +6,9 @@ from cosim.errors import InputError
 from cosim.files.views import publish
 from cosim.loading import from_json
 from cosim.results import stored_scenario
+from cosim.storage.study_folder import RUNS, Study
 from cosim.studies.comparison import compare
 from cosim.studies.parallel import StudyProgress
-from cosim.studies.study import RUNS, Study
 from cosim.studies.timing import settling
 
 

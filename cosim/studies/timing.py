@@ -15,11 +15,12 @@ from cosim.engine.assembly import assemble
 from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario
+from cosim.storage.study_folder import Study, means_with_intervals
 from cosim.studies import sweep as sweeping
 from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, open_workers
 from cosim.studies.plant_alone import follows_calendar
-from cosim.studies.study import Study, as_begun, means_with_intervals, new_study, seed_list
+from cosim.studies.study import as_begun, new_study, seed_list
 from cosim.studies.survey import plan_moves, slowest_per_move, survey
 
 #: The default lengths, as multiples of the scenario's: 30 to 600 s for 180 s.
