@@ -11,6 +11,8 @@ class Fixed:
     """Holds the safe point, or `setpoints` where those are given."""
 
     uses_budget = False
+    #: It acts on no reading, and must stay where it was put, so nothing is screened for it.
+    yardstick = True
 
     def __init__(self, problem: Problem, *, seed: int, setpoints: Values | None = None) -> None:
         self._point = problem.safe | dict(setpoints or {})

@@ -14,6 +14,7 @@ class Lookup:
     """Interpolates `table`, a lookup.csv or the folder that holds one, and learns nothing."""
 
     uses_budget = False
+    file_options = ("table",)
 
     def __init__(
         self, problem: Problem, *, seed: int, table: str | os.PathLike[str] | None = None
@@ -25,6 +26,7 @@ class Lookup:
             )
         #: The file that was read.
         self.path = Path(table, LOOKUP) if Path(table).is_dir() else Path(table)
+        self.applied_table = self.path
         self._table = read_lookup(self.path, list(problem.setpoints), problem.context)
         self._space = Space(problem)
         self.decision: dict[str, bool] = {}

@@ -10,6 +10,7 @@ import pandas as pd
 from cosim.engine.assembly import Parts, assemble, warn_of_loose_inputs
 from cosim.engine.processes import Simulation
 from cosim.engine.running_plant import RunningPlant
+from cosim.engine.window_keeper import Records
 from cosim.errors import InputError
 from cosim.interfaces import Array
 from cosim.problem import Observation, Values
@@ -47,19 +48,11 @@ class Agent:
         """The agent gets it from `step`."""
 
 
-class _Records(list[WindowRecord]):
-    def write_trace(self, first: int, rows: Array) -> None:
-        """An episode keeps no trace."""
-
-    def write_window(self, record: WindowRecord) -> None:
-        self.append(record)
-
-
 class ScenarioEnv(gymnasium.Env[Array, Array]):
     """`problem` names the set-points, the context signals and the limits."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._agent, self._records, self._stack = Agent(), _Records(), ExitStack()
+        self._agent, self._records, self._stack = Agent(), Records(), ExitStack()
         run = scenario.run.replace(trust=True)  # an agent's action is always applied
         self._scenario = scenario.replace(run=run, supervisor=self._agent, supervisors={})
         self._parts: Parts = assemble(self._scenario)
@@ -98,10 +91,10 @@ class ScenarioEnv(gymnasium.Env[Array, Array]):
         super().reset(seed=seed)
         self.close()
         seed = int(self.np_random.integers(2**31)) if seed is None else seed
-        self._parts, self._records = assemble(self._scenario.with_seed(seed)), _Records()
+        self._parts, self._records = assemble(self._scenario.with_seed(seed)), Records()
         running = self._stack.enter_context(RunningPlant(self._parts))
         simulation = Simulation(self._parts, running, self._records)
-        self._questions, self._ledger = simulation.questions(), simulation.windows.ledger
+        self._questions, self._ledger = simulation.questions(), simulation.windows.reader.ledger
         self._advance()
         return self._observation(), self._info(self._records)
 

@@ -1,6 +1,5 @@
 """What the framework asks of supervisors, plants and context sources."""
 
-import ctypes
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,8 +25,9 @@ Setting = bool | int | float | str
 class Supervisor(Protocol):
     """Built as `Class(problem, *, seed, **options)`.
 
-    Two things are optional: `recommend(context)`, the best set-points known, and `decision`,
-    a flat dict that explains the last answer and is stored with its window.
+    A class attribute `period` says how many seconds lie between its questions, and a keyword
+    `lookahead` gets the coming context and a copy of the plant. docs/own-supervisor.md has the
+    rest of what is optional, such as `recommend(context)`, the best set-points known.
     """
 
     def ask(self, context: Values) -> Values: ...
@@ -92,8 +92,8 @@ class Steps(NamedTuple):
     moved: NDArray[np.bool_]
     #: What `Plant.read` would give after each step is added to this.
     samples: bytearray
-    #: It counts up by one as each further step begins, for the message of a crash.
-    mark: ctypes.c_double
+    #: Its one number counts up as each further step begins, for the message of a crash.
+    mark: "memoryview[float]"
 
 
 class Plant(Protocol):
@@ -106,6 +106,10 @@ class Plant(Protocol):
 
     One that can take many steps faster than one by one has `take(steps)`. That takes all the
     `Steps` and returns True, or takes none and returns False.
+
+    One that allows a look ahead has `copyable()`, which is called before `start`. That raises
+    InputError with a reason, or returns the plant to be used instead, which has `copy()`: a plant
+    that goes on from the same state, needs no `close`, and is good until the next call.
     """
 
     name: str

@@ -75,7 +75,9 @@ def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
 def to_json(value: Any, key: str = "") -> Any:
     """Return a scenario, or part of one, as JSON data. Python objects leave only their name."""
     if isinstance(value, BaseModel):
-        return {name: to_json(item, name) for name, item in value if item is not None}
+        # An empty list of signals, unlike other empty lists, means another thing than none.
+        unset = {"signals"} - value.model_fields_set
+        return {k: to_json(item, k) for k, item in value if item is not None and k not in unset}
     if isinstance(value, Mapping):
         return {str(name): to_json(item) for name, item in value.items()}
     if isinstance(value, list | tuple):

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from cosim import costs, limits
 from cosim.errors import InputError, suggest
-from cosim.spec import Finite, Positive, Spec, few_enough, few_setpoints, moderate
+from cosim.spec import Finite, Period, Positive, Spec, few_enough, few_setpoints, moderate
 
 Values = Mapping[str, float]
 
@@ -219,6 +219,8 @@ class Problem(Spec):
     also_safe: list[dict[str, Finite]] = Field(default_factory=list)
     #: How the objective is read, if that is known.
     reading: Reading | None = None
+    #: The nominal seconds between two questions, if that is known.
+    window: Period | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -282,6 +284,11 @@ class Observation:
     hours: dict[str, float] = field(default_factory=dict, repr=False)
     #: In a failed window, the constraints whose g was measured all the same, and is charged.
     measured: list[str] = field(default_factory=list, repr=False)
+    #: In a run: its seconds at the end of what was observed, and for how long that was.
+    time: float | None = field(default=None, repr=False, compare=False)
+    duration: float | None = field(default=None, repr=False, compare=False)
+    #: An array of the measured value at each plant step, by "objective" and constraint.
+    samples: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def charged(self) -> dict[str, float]:

@@ -13,22 +13,23 @@ from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.inputs import PRIOR, WARM_START, WEATHER, kept_inputs
 from cosim.storage.versions import versions
+from cosim.supervision.terms import PERIOD
 
 
 def describe(parts: Parts) -> dict[str, Any]:
-    signals, context = parts.signals, parts.scenario.context
-    calendar = parts.context.calendar
+    signals, context, calendar = parts.signals, parts.context, parts.context.calendar
     units = {name: parts.plant.variables[name].unit for name in signals.recorded}
     summary = {
         "format_version": FORMAT_VERSION,
         "status": "interrupted",
         "plant": parts.plant.name,
         "supervisor": parts.supervisor.name,
+        PERIOD: parts.period,
         "signals": [
             {"name": name, "column": column, "unit": units.get(column, "")}
             for name, column in zip(signals.names, signals.columns, strict=True)
         ],
-        "context": {**parts.context.seen, **{k: units[v] for k, v in context.outputs.items()}},
+        "context": context.seen | {name: units[own] for name, own in context.outputs.items()},
         "context_origin": getattr(parts.context, "origin_line", ""),
         "trace": {
             "step": parts.scenario.run.step,
@@ -47,7 +48,7 @@ def restored(folder: Path, summary: dict[str, Any], given: Scenario | None) -> P
     """`given` stands in for the stored scenario. Raise InputError if anything has changed."""
     scenario = read_as_before(given, summary) if given else stored_scenario(summary)
     kept = kept_inputs(folder, scenario)
-    parts = assemble(scenario, kept)
+    parts = assemble(scenario, kept | {PERIOD: summary.get(PERIOD)})
     changed = [name for name in changes(summary, parts, bool(given)) if name not in kept]
     if not changed and parts.signals.trace_columns != summary["trace"]["columns"]:
         changed = [f"list of variables in {run_folder.SUMMARY}"]

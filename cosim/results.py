@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.engine.assembly import make_problem, make_supervisor
+from cosim.engine.recalling import recalled
 from cosim.errors import InputError
 from cosim.files.folder import understanding
 from cosim.files.views import read_view
@@ -19,14 +19,12 @@ from cosim.problem import Values
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
 from cosim.storage.doubts import doubts
-from cosim.storage.inputs import kept_inputs
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import window_table
 from cosim.storage.saving import matching, savings
 from cosim.storage.versions import other_code
 from cosim.supervision.checked import CheckedSupervisor
 from cosim.supervision.learned import nearest, usual_context
-from cosim.supervision.snapshots import Snapshots
 
 
 class Run:
@@ -145,12 +143,7 @@ class Run:
     @functools.cached_property
     def _supervisor(self) -> CheckedSupervisor:
         scenario = self._scenario or stored_scenario(self.summary)
-        problem = make_problem(scenario, list(self.summary["context"]))
-        supervisor = make_supervisor(scenario, problem, kept_inputs(self.folder))
-        if supervisor.inner is not scenario.supervisor.name:  # an object may have learned already
-            steps = supervisor.steps_of(record.observation for record in self.records)
-            Snapshots(self.folder, supervisor).catch_up(steps)
-        return supervisor
+        return recalled(self.folder, self.summary, self.records, scenario)
 
 
 def stored_scenario(summary: dict[str, Any]) -> Scenario:

@@ -1,5 +1,6 @@
 """Several models, joined by connections, as one plant."""
 
+import copy
 import dataclasses
 import logging
 import math
@@ -220,11 +221,11 @@ class CoupledPlant:
             return False
         known: dict[str, Array] = dict(zip(steps.names, steps.inputs.T, strict=True))
         fed = [(*target, known[full]) for full in steps.names for target in self._targets(full)]
-        number, failure = steps.mark.value, None
+        number, failure = steps.mark[0], None
         for member in self._members.values():
             inputs = {own: a * column + b for to, own, a, b, column in fed if to is member}
             inputs |= {own: a * known[source] + b for own, source, a, b in member.links}
-            steps.mark.value = number
+            steps.mark[0] = number
             outputs, error = member.take(steps._replace(origin=self._origin), inputs)
             known.update(zip(member.outputs, outputs.T, strict=True))
             steps, failure = steps._replace(length=len(outputs)), error or failure
@@ -233,13 +234,24 @@ class CoupledPlant:
             table[:, column] = known[name][: steps.length] if name in known else self._latest[name]
         steps.samples.extend(table.tobytes())
         if failure:
-            steps.mark.value = number + steps.length
+            steps.mark[0] = number + steps.length
             raise failure
         self._latest |= {name: float(values[-1]) for name, values in known.items()}
         return True
 
     def read(self) -> "array[float]":
         return array("d", [self._latest[name] for name in self._recorded])
+
+    def copyable(self) -> "CoupledPlant":
+        for member in self._members.values():
+            member.allow_copies()
+        return self
+
+    def copy(self) -> "CoupledPlant":
+        # All is copied as it is, but for the models and what never changes.
+        known = {id(own): own for m in self._members.values() for own in (m.spec, m.block)}
+        known |= {id(m.plant): m.plant.copy() for m in self._members.values()}  # type: ignore[attr-defined]
+        return copy.deepcopy(self, {**known, id(self.variables): self.variables})
 
     def close(self) -> None:
         with ExitStack() as stack:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cosim.engine.lookahead import copyable
 from cosim.engine.running_plant import take_steps
-from cosim.errors import PlantError
+from cosim.errors import InputError, PlantError
 from cosim.interfaces import Array, Plant, Steps
 from cosim.scenario import ModelSpec
 
@@ -31,7 +32,7 @@ class Member:
 
     def take(self, steps: Steps, inputs: Mapping[str, Array]) -> tuple[Array, PlantError | None]:
         """Return a row of outputs for each step that was taken, and what the next one failed of."""
-        count, number, samples, failure = steps.length, steps.mark.value, bytearray(), None
+        count, number, samples, failure = steps.length, steps.mark[0], bytearray(), None
         table = np.array([values[:count] for values in inputs.values()]).T.copy()
         own = steps._replace(first=self.steps, names=tuple(inputs), inputs=table, samples=samples)
         try:
@@ -39,10 +40,16 @@ class Member:
                 self.plant.set(pending)
             take_steps(self.plant, own._replace(moved=np.ones(count, dtype=bool)))
         except PlantError as error:
-            count, failure = int(steps.mark.value - number), self.named(error)
+            count, failure = int(steps.mark[0] - number), self.named(error)
         self.steps, self.pending = self.steps + count, {}
         width = len(self.outputs)
         return np.frombuffer(samples, count=count * width).reshape(count, width), failure
+
+    def allow_copies(self) -> None:
+        try:
+            self.plant = copyable(self.plant)
+        except InputError as error:
+            raise InputError(f"in model '{self.name}', {error}") from None
 
     def named(self, error: PlantError) -> PlantError:
         named = PlantError(f"in model '{self.name}', {error}")

@@ -13,7 +13,7 @@ import numpy as np
 
 from cosim import plugins
 from cosim.engine.assembly import digest
-from cosim.errors import InputError, PlantError, blame, blaming
+from cosim.errors import CosimError, InputError, PlantError, blame, blaming
 from cosim.interfaces import Setting, Timeline, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec
@@ -96,6 +96,15 @@ class PythonPlant:
                 PlantError, f"reading {', '.join(self._recorded)} as numbers", cause
             ) from cause
 
+    def copyable(self) -> "PythonPlant":
+        _copied(self._build(), InputError)
+        return self
+
+    def copy(self) -> "PythonPlant":
+        twin = copy.copy(self)
+        twin._model = _copied(self._model, PlantError)
+        return twin
+
     def close(self) -> None:
         model, self._model = self._model, None
         if callable(getattr(model, "close", None)):
@@ -105,6 +114,13 @@ class PythonPlant:
     def _build(self) -> Any:
         kind = self._kind if callable(self._kind) else copy.deepcopy(self._kind)
         return plugins.build(kind, "step", options=self._parameters)
+
+
+def _copied(model: Any, failure: type[CosimError]) -> Any:
+    try:
+        return copy.deepcopy(model)
+    except Exception as error:
+        raise failure(f"copy.deepcopy fails on {type(model).__name__} ({error})") from None
 
 
 def _takes_timeline(model: Any) -> bool:

@@ -4,7 +4,6 @@ import hashlib
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,10 @@ from typing import Any
 from cosim import plugins
 from cosim.engine.clock import Clock
 from cosim.engine.context import Context
+from cosim.engine.lookahead import Lookahead, copyable
 from cosim.engine.size import longest_duration, size_faults
 from cosim.errors import InputError, collecting, suggest
-from cosim.files.text import decode, parse_toml, tidy
+from cosim.files.text import tidy
 from cosim.interfaces import Plant, Timeline
 from cosim.problem import TOTAL_READINGS, Observation, Problem
 from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
@@ -22,7 +22,8 @@ from cosim.scenario.signals import Signals
 from cosim.storage.inputs import PRIOR, WARM_START, WEATHER
 from cosim.supervision.checked import CheckedSupervisor
 from cosim.supervision.ledger import window_cap
-from cosim.supervision.warm_start import load_measurements, take_prior
+from cosim.supervision.making import make_supervisor, with_paths_located
+from cosim.supervision.terms import Terms, terms_of
 from cosim.windows.policies import WindowPolicy
 
 log = logging.getLogger("cosim")
@@ -42,6 +43,9 @@ class Parts:
     signals: Signals
     policy: WindowPolicy
     supervisor: CheckedSupervisor
+    #: The seconds between the supervisor's questions, if those are not the windows.
+    period: float | None = None
+    lookahead: Lookahead | None = None
 
     @property
     def nominal_windows(self) -> int:
@@ -50,9 +54,8 @@ class Parts:
 
     @property
     def table(self) -> Path | None:
-        """The file that the supervisor `lookup` applies."""
-        applied = self.scenario.supervisor.name == "lookup"
-        return Path(self.supervisor.inner.path) if applied else None
+        """The lookup table that the supervisor applies, if that is what it does."""
+        return getattr(self.supervisor.inner, "applied_table", None)
 
     @property
     def writes_files(self) -> bool:
@@ -90,7 +93,7 @@ def open_plant(spec: ModelSpec) -> Plant:
     if spec.builtin:
         model = plugins.find("plants", spec.builtin)
         spec = spec.replace(builtin=None, **{"python" if callable(model) else "fmu": model})
-    plant: Plant = plugins.find("drivers", spec.driver)(spec)
+    plant: Plant = plugins.find("drivers", spec.entry_point)(spec)
     return plant
 
 
@@ -110,7 +113,7 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
 
     The inputs that are `kept` in a run folder are not read again.
     """
-    scenario, kept = _with_paths_located(scenario), kept or {}
+    scenario, kept = with_paths_located(scenario), kept or {}
     faults = list(_timing_faults(scenario))
     if too_large := size_faults(scenario):  # the parts may not even be built in reasonable time
         raise InputError(*faults, *too_large)
@@ -118,9 +121,14 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
     run, window, context = scenario.run, scenario.window, scenario.context
     with collecting(faults, "plant"):
         made["plant"] = open_plant(scenario.plant)
+    terms = None
+    with collecting(faults, "supervisor"):
+        terms = terms_of(scenario, kept)
     with collecting(faults, "context"):
         variables = made["plant"].variables if "plant" in made else {}
-        made["context"] = Context(scenario, variables, kept.get(WEATHER))
+        made["context"] = Context(
+            scenario, variables, kept.get(WEATHER), terms.hide if terms else ()
+        )
         made["context"].check(longest_duration(scenario))
     with collecting(faults, "window.policy"):
         kind = plugins.find("policies", window.policy)
@@ -143,21 +151,27 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
         if name not in (*signals.names, "objective")
     ]
     with collecting(faults):
-        names = [*made["context"].seen] if "context" in made else []
-        made["problem"] = make_problem(scenario, [*names, *context.outputs])
+        seen = (
+            made["context"].seen | made["context"].outputs if "context" in made else context.outputs
+        )
+        made["problem"] = make_problem(scenario, list(seen))
         with collecting(faults, "supervisor"):
-            made["supervisor"] = make_supervisor(scenario, made["problem"], kept)
+            made |= _supervised(scenario, terms, made, kept) if terms else {}
     if faults:
         raise InputError(*faults)
     periods = window.length, window.shortest, window.longest, window.delay, context.interval
-    return Parts(scenario, Clock(run.step, *periods), signals=signals, **made)
+    return Parts(scenario, Clock(run.step, *periods, made["period"]), signals=signals, **made)
 
 
 def tuning_job(scenario: Scenario, supervisor: Any) -> tuple[Problem, Scenario]:
     """Return a scenario's problem, and itself under `supervisor` if given. Nothing is started."""
     scenario = scenario if supervisor is None else scenario.with_supervisor(supervisor)
-    idle = scenario.replace(supervisor={"name": "fixed"}, supervisors={})
-    return assemble(idle).problem, _with_paths_located(scenario)
+    scenario = with_paths_located(scenario)
+    terms, spec = terms_of(scenario, {}), scenario.supervisor
+    idle = {"name": "fixed", "period": terms.period, "hide": terms.hide}
+    problem = assemble(scenario.replace(supervisor=idle, supervisors={})).supervisor.problem
+    own = terms.options | {"name": spec.name, "warm_start": spec.warm_start}
+    return problem, scenario.replace(supervisor=own, supervisors={})
 
 
 def make_problem(scenario: Scenario, context: list[str]) -> Problem:
@@ -178,27 +192,33 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
         windows=windows,
         also_safe=scenario.also_safe,
         reading=scenario.readings[0],
+        window=scenario.window.length,
     )
 
 
-def make_supervisor(
-    scenario: Scenario, problem: Problem, kept: Mapping[str, Any] | None = None
-) -> CheckedSupervisor:
-    spec = scenario.supervisor
-    options, prior = take_prior(spec.name, scenario.supervisor_options)
-
-    def rows(name: str, path: Path | None, key: str) -> list[Observation]:
-        stored = [Observation(**fields) for fields in (kept or {}).get(name, ())]
-        return stored or (load_measurements(path, problem, scenario, key) if path else [])
-
-    warm, rehearsal = rows(WARM_START, spec.warm_start, "warm_start"), rows(PRIOR, prior, "prior")
-    names, trust = ["objective", *problem.constraints, *problem.context], scenario.run.trust
-    for name in set(trust) - set(names) if isinstance(trust, list) else ():
-        raise InputError(f"run.trust: no signal '{name}'; {suggest(name, names)}")
-    # `fixed` acts on no reading, and as a yardstick it must stay where it was put.
-    trusted = names if trust is True or spec.name == "fixed" else trust or []
-    recipe = spec.name, problem, scenario.run.seed, options, warm
-    return CheckedSupervisor(*recipe, rehearsal=rehearsal, trust=trusted)
+def _supervised(
+    scenario: Scenario, terms: Terms, made: Mapping[str, Any], kept: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the supervisor, and the parts that its terms bring with them."""
+    parts: dict[str, Any] = {"period": terms.period}
+    parts["lookahead"] = Lookahead() if terms.looks_ahead else None
+    plant = made.get("plant")
+    if plant and terms.looks_ahead:
+        try:
+            parts["plant"] = copyable(plant)
+        except InputError as error:
+            raise InputError(
+                f"lookahead needs a copy of the plant, but {error}; change the model, or choose a "
+                "supervisor that does not look ahead"
+            ) from None
+    if plant and terms.period and (fixed := wiring.fixed_setpoints(scenario, plant.variables)):
+        raise InputError(
+            f"period: {', '.join(fixed)} can be set only as a window starts the plant; set "
+            f"period = {scenario.window.length:g}"
+        )
+    return parts | {
+        "supervisor": make_supervisor(scenario, made["problem"], kept, parts["lookahead"])
+    }
 
 
 def warn_of_loose_inputs(parts: Parts) -> None:
@@ -210,25 +230,6 @@ def warn_of_loose_inputs(parts: Parts) -> None:
             shown,
             f" and {len(loose) - 10} more" if len(loose) > 10 else "",
         )
-
-
-def _with_paths_located(scenario: Scenario) -> Scenario:
-    """Make a supervisor's `table` or `prior` absolute, so that a run can be resumed from anywhere.
-
-    One that the scenario's file gives is relative to that; any other, to the working directory.
-    """
-    spec, options, file = scenario.supervisor, scenario.supervisor_options, scenario.file
-    key = "table" if spec.name == "lookup" else "prior"
-    path = options.get(key)
-    if not (isinstance(path, str | Path) and (key == "table" or take_prior(spec.name, options)[1])):
-        return scenario
-    base = Path.cwd()
-    if file and file.is_file():
-        with suppress(ValueError, AttributeError):
-            written = parse_toml(decode(file.read_bytes())[0])
-            own = written.get("supervisor", {}), written.get("supervisors", {}).get(spec.name, {})
-            base = file.parent if any(section.get(key) == path for section in own) else base
-    return scenario.replace(supervisor=spec.replace(**{key: (base / path).resolve()}))
 
 
 def _timing_faults(scenario: Scenario) -> Iterator[str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.engine.assembly import Parts, make_supervisor
+from cosim.engine.assembly import Parts, open_plant
 from cosim.engine.simulate import Job
 from cosim.errors import CosimError, InputError, PlantError
 from cosim.files.folder import keep_aside, write_json, writing
@@ -15,6 +15,7 @@ from cosim.files.lines import from_line
 from cosim.files.views import remove
 from cosim.storage import run_folder
 from cosim.storage.key_figures import kpis
+from cosim.supervision.making import make_supervisor
 from cosim.windows.samples import Samples
 
 _PATIENCE = 0.02
@@ -67,6 +68,9 @@ def baseline_parts(parts: Parts, folder: Path) -> Parts:
         parts,
         scenario=scenario,
         supervisor=make_supervisor(scenario, parts.problem),
+        period=None,
+        lookahead=None,
+        plant=open_plant(scenario.plant) if parts.lookahead else parts.plant,
         policy=parts.policy if old.window.fixed else SameWindows(folder / run_folder.JOURNAL),
     )
 

@@ -80,9 +80,10 @@ class Phase(IntEnum):
 
 
 class Cue(simpy.Event):
-    """An event that happens in a given phase of its instant."""
+    """An event that happens in a given phase of its instant. Firing it again does nothing."""
 
     def fire(self, phase: Phase, delay: int = 0) -> "Cue":
-        self._ok, self._value = True, None
-        self.env.schedule(self, EventPriority(phase), delay)
+        if not self.triggered:
+            self._ok, self._value = True, None
+            self.env.schedule(self, EventPriority(phase), delay)
         return self

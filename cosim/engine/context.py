@@ -49,13 +49,19 @@ class Context:
     """`variables` are the plant's; there are none if it could not be opened.
 
     What `to_keep` gave earlier may be passed as `kept`, and takes the place of the file.
+    `hide` is what this run's supervisor is not to see, beside context.hide.
     """
 
     def __init__(
-        self, scenario: Scenario, variables: Mapping[str, Variable], kept: Any = None
+        self,
+        scenario: Scenario,
+        variables: Mapping[str, Variable],
+        kept: Any = None,
+        hide: Collection[str] = (),
     ) -> None:
         self._scenario, self._spec = scenario, _with_default_holds(scenario.context, variables)
-        spec = self._spec
+        hide, own = [*hide, *self._spec.hide], self._spec.outputs
+        spec = self._spec = self._spec.replace(hide=[n for n in self._spec.hide if n not in own])
         if faults := list(_forecasts_of_outputs(spec)):
             raise InputError(*faults)
         kind, seed = plugins.find("contexts", spec.kind), scenario.run.seed
@@ -78,15 +84,21 @@ class Context:
         #: The signals that `at` returns and that can feed the plant, with their units.
         self.units = {**source.units, **{name: self._dated[name] for name in self._fed}}
         known = {**source.units, **self._dated}
-        hidden = {*spec.hide, *(self._rows.only_summarised if self._rows else ())}
+        hidden = {*hide, *(self._rows.only_summarised if self._rows else ())}
         shown = [*self.units, *(name for name in spec.signals if name in self._dated)]
-        self._shown = [name for name in dict.fromkeys(shown) if name not in hidden]
-        if faults := [*self._name_faults(known), *_unit_faults(spec, known, variables)]:
+        self._shown = [n for n in dict.fromkeys(shown) if not (n in hidden or spec.shows_none)]
+        self._summaries = {n: s for n, s in spec.summaries.items() if n not in hide}
+        #: Signal = plant variable, for those that the supervisor sees.
+        self.outputs = {name: variable for name, variable in own.items() if name not in hide}
+        if faults := [
+            *self._name_faults(known, set(hide) - set(spec.hide)),
+            *_unit_faults(spec, known, variables),
+        ]:
             raise InputError(*faults)
         #: The signals that `observe` returns, with their units.
         self.seen = {name: known[name] for name in self._shown} | {
             name: summary_unit(summary.reading, known[summary.of])
-            for name, summary in spec.summaries.items()
+            for name, summary in self._summaries.items()
         }
         self.calendar = self._calendar(0.0)
 
@@ -108,8 +120,10 @@ class Context:
         assert self._rows
         return self._rows.table(times)
 
-    def observe(self, signals: Values, time: float, window: int) -> dict[str, float]:
-        """Return what the supervisor sees of the window that opens at `time`.
+    def observe(
+        self, signals: Values, time: float, window: int, since: float | None = None
+    ) -> dict[str, float]:
+        """Return what the supervisor sees at `time`, in a window that opens now or `since`.
 
         `signals` are those that the plant was last fed.
         """
@@ -119,8 +133,10 @@ class Context:
             name: self._date(name, time) if name in self._dated else float(signals[name])
             for name in self._shown
         }
-        for name, summary in self._spec.summaries.items():
-            value = self._summarise(summary.of, summary.reading, time, window)
+        for name, summary in self._summaries.items():
+            value = self._summarise(
+                summary.of, summary.reading, time if since is None else since, window
+            )
             seen[name] = forecast(value, name, summary, self._scenario.run.seed, window)
         return seen
 
@@ -161,8 +177,10 @@ class Context:
                 raise
             return Calendar()  # a plug-in may read `start` in a way of its own
 
-    def _name_faults(self, known: Mapping[str, str]) -> Iterator[str]:
+    def _name_faults(self, known: Mapping[str, str], hide: set[str]) -> Iterator[str]:
         spec = self._spec
+        for name in sorted(hide - set(hideable := [*known, *spec.outputs, *spec.summaries])):
+            yield f"no signal '{name}' to hide from the supervisor; {suggest(name, hideable)}"
         named = [(f"summaries.{name}.of", summary.of) for name, summary in spec.summaries.items()]
         # Other mistakes in `inputs` are reported with the wiring, which knows no calendar.
         near_a_date = [f"did you mean '{name}'?" for name in self._dated]

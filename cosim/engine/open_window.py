@@ -1,4 +1,4 @@
-"""A window while it is open."""
+"""A window, or a supervisor's turn, while it is open."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosim.interfaces import Array
+from cosim.problem import Observation
 
 
 @dataclass
@@ -30,6 +31,17 @@ class OpenWindow:
     overruns: int = 0
     failure: str = ""
     failed_step: int | None = None
+    answers: list[list[float]] = field(default_factory=list)
+    #: The number of its next sample.
+    end: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.end = self.first
+
+    def add(self, true: Array, measured: Array) -> None:
+        self.true.append(true)
+        self.measured.append(measured)
+        self.end += len(true)
 
     def table(self, true: bool) -> Array:
         """Return all samples so far. The blocks are joined in place, so the next look is quick."""
@@ -37,3 +49,14 @@ class OpenWindow:
         if len(blocks) > 1:
             blocks[:] = [np.concatenate(blocks)]
         return blocks[0]
+
+    def observation(self, now: float, **readings: Any) -> Observation:
+        return Observation(
+            setpoints=self.setpoints,
+            context=self.context,
+            initial=self.initial,
+            guarded=self.tripped is not None,
+            time=now,
+            duration=round(now - self.start, 9),
+            **readings,
+        )

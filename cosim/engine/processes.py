@@ -4,8 +4,9 @@ At one instant: the plant arrives and is sampled, the window closes, the context
 supervisor is told and asked, inputs are set, the plant steps. The plant works ahead to the next
 event, and the recorder withholds each sample until its time has come.
 
-What they rely on lies beside this file: `stepping` has pacing, failures and restarts, `feeding`
-the context's way to the plant, and `window_keeper` the samples, the guard and the replay.
+What they rely on lies beside this file: `stepping` has set-points, pacing and restarts, `feeding`
+the context's way to the plant, `cadence` the looks, `sampler` the samples and the guard,
+`window_keeper` the records, and `turns` what the supervisor is told, and when.
 """
 
 import time
@@ -14,12 +15,16 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 import simpy
 
 from cosim.engine.assembly import Parts
+from cosim.engine.cadence import Cadence
 from cosim.engine.clock import Cue, Phase, SimulatedTime
 from cosim.engine.feeding import Feeder
 from cosim.engine.replay import Replay
 from cosim.engine.running_plant import RunningPlant
+from cosim.engine.sampler import Sampler
 from cosim.engine.stepping import Stepper
+from cosim.engine.turns import Turns
 from cosim.engine.window_keeper import Sink, WindowKeeper
+from cosim.isolation.status import PROGRESS
 from cosim.problem import Values
 from cosim.storage.records import WindowRecord
 
@@ -37,12 +42,17 @@ class Simulation:
         past: Sequence[WindowRecord] = (),
         crashes: Mapping[int, str] | None = None,
     ) -> None:
-        self.parts, self.replay = parts, Replay(past)
+        self.parts, self.status, self.replay = parts, running.status, Replay(past)
         self.env = env = SimulatedTime(parts.clock, parts.scenario.run)
-        self.windows = WindowKeeper(env, parts, running, sink, self.replay)
-        self.feeder = Feeder(env, parts, running, self.windows)
+        self.windows = windows = WindowKeeper(env, parts, sink, self.replay)
+        self.turns = turns = Turns(env, parts, windows)
+        self.schedule = Cadence(env, parts, windows, turns, self.replay)
+        self.sampler = Sampler(env, parts, windows, turns, running.status, sink)
+        self.feeder = Feeder(env, parts, running, windows, turns)
         failures = self.replay.failures() | dict(crashes or {})
-        self.stepper = Stepper(env, parts, running, self.windows, self.feeder, failures)
+        self.stepper = Stepper(env, parts, running, windows, self.sampler, self.feeder, failures)
+        if parts.lookahead:
+            parts.lookahead.follow(env, parts, running, windows)
         #: A window has opened; it is the supervisor's turn; `questions` is to have control.
         self.opened, self.turn, self.pause = Cue(env), Cue(env), Cue(env)
         self._pausing, self._ended = True, False
@@ -57,12 +67,12 @@ class Simulation:
             step += taken
             yield env.timeout(taken * env.step_ticks)
             if error:
-                self.windows.fail(error, step)
+                self.sampler.fail(error, step)
 
     def context(self) -> Process:
         """Feed the weather to the plant, whenever it may have changed."""
         while True:
-            lasts = self.feeder.update()
+            lasts = self.feeder.update(self.schedule.next_look)
             yield self.opened if lasts is None else Cue(self.env).fire(Phase.CONTEXT, lasts)
 
     def cadence(self) -> Process:
@@ -72,10 +82,16 @@ class Simulation:
             self.turn.fire(Phase.DECIDE)
             if windows.finished:
                 return
-            for wait in windows.looks():
+            for wait in self.schedule.looks():
                 yield Cue(env).fire(Phase.CLOSE, wait)
+                if self.sampler.collect():
+                    self.stepper.fall_back()
+                if self.turns.due:
+                    self.stepper.pace()
+                    self.turn.fire(Phase.DECIDE)
             self.stepper.pace()
             record = windows.close()
+            self.status.numbers[PROGRESS] = windows.done
             if not windows.finished:
                 windows.open_next()
                 if record.failure:
@@ -84,28 +100,26 @@ class Simulation:
                 opened.fire(Phase.CONTEXT)
 
     def supervisor(self) -> Process:
-        """Tell the supervisor how the last window went, and ask it for the next set-points."""
-        env, windows, supervisor = self.env, self.windows, self.parts.supervisor
+        """Tell the supervisor how its last turn went, and ask it for the next set-points."""
+        env, turns, supervisor = self.env, self.turns, self.parts.supervisor
         while True:
             yield self.turn
-            self.turn, window, began = Cue(env), windows.window, time.perf_counter()
-            if windows.last:
-                supervisor.tell(windows.last.observation)
-            if windows.finished:
+            self.turn, began = Cue(env), time.perf_counter()
+            if told := turns.close():
+                supervisor.tell(told)
+            if self.windows.finished:
                 return
-            window.context, delay = self.feeder.observe(), 0
-            if window.initial:
-                window.setpoints = self.parts.problem.safe_points[window.index]
-            else:
+            turn = turns.open(self.feeder.observe(self.sampler.recorder.latest))
+            if turn and turn.initial:
+                turns.answer(self.parts.problem.safe_points[turn.index], {}, 0.0)
+                self.stepper.apply(turn)
+            elif turn:
                 if self._pausing:
                     self.pause.fire(Phase.PAUSE)
                     yield Cue(env).fire(Phase.DECIDE)
-                answer = supervisor.ask(window.context)
-                window.setpoints = self.replay.setpoints(window.index, answer)
-                window.decision = supervisor.decision()
-                window.decision_time = time.perf_counter() - began
-                delay = env.clock.ticks(self.parts.scenario.window.delay)
-            self.stepper.apply(window, delay)
+                answer = self.replay.setpoints(self.windows.window, supervisor.ask(turn.context))
+                turns.answer(answer, supervisor.decision(), time.perf_counter() - began)
+                self.stepper.apply(turn, env.clock.ticks(self.parts.scenario.window.delay))
 
     def run(self) -> None:
         self._pausing = False
@@ -126,7 +140,7 @@ class Simulation:
             if self._ended:
                 return
             self.pause = Cue(self.env)
-            yield self.windows.window.context
+            yield self.turns.current.context
 
     def _reporting(self, process: Process, ends_the_run: bool = False) -> Process:
         """Keep exceptions away from SimPy, which would rebuild them from their `args`."""

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cosim.engine.assembly import Parts
 from cosim.interfaces import Array
+from cosim.scenario import Scenario
+from cosim.scenario.signals import Signals
 
 _NOISE_STREAM = 1
 
@@ -13,20 +14,22 @@ _NOISE_STREAM = 1
 class Recorder:
     """The plant appends to `raw`; `take` hands over the samples that have come due."""
 
-    def __init__(self, parts: Parts, write: Callable[[int, Array], None]) -> None:
+    def __init__(
+        self, scenario: Scenario, signals: Signals, write: Callable[[int, Array], None]
+    ) -> None:
         self.raw = bytearray()
         #: The number of samples taken so far. Sample k belongs to time k * step.
         self.taken = 0
         #: The first sample, and the name, at which a signal in use was not finite.
         self.not_finite: tuple[int, str] | None = None
-        self._signals, self._write = parts.signals, write
-        recorded, noise = parts.signals.recorded, parts.scenario.noise
+        self._signals, self._write = signals, write
+        recorded, noise = signals.recorded, scenario.noise
         self._row_bytes = 8 * len(recorded)
-        self._used = [recorded.index(name) for name in parts.signals.used]
+        self._used = [recorded.index(name) for name in signals.used]
         self._noisy = [recorded.index(name) for name in noise]
         self._levels = np.array(list(noise.values()))
         # Drawn sample by sample, so the noise at a given time depends on the seed alone.
-        self._rng = np.random.default_rng([parts.scenario.run.seed, _NOISE_STREAM])
+        self._rng = np.random.default_rng([scenario.run.seed, _NOISE_STREAM])
         #: The latest sample of each variable, as measured.
         self.latest: dict[str, float] = {}
 

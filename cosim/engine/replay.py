@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 
+from cosim.engine.open_window import OpenWindow
 from cosim.problem import Observation, Values
 from cosim.storage.records import WindowRecord
 
@@ -27,11 +28,14 @@ class Replay:
     def failures(self) -> dict[int, str]:
         return {r.failed_step: r.failure for r in self.records if r.failed_step is not None}
 
-    def setpoints(self, window: int, answer: dict[str, float]) -> dict[str, float]:
-        if not self.covers(window):
+    def setpoints(self, window: OpenWindow, answer: dict[str, float]) -> dict[str, float]:
+        if not self.covers(window.index):
             return answer
-        recorded = self.records[window].observation.setpoints
-        self._compare(_SUPERVISOR, window, recorded, answer, {})
+        record = self.records[window.index]
+        recorded = record.observation.setpoints
+        if len(window.answers) < len(record.answers):
+            recorded = dict(zip(answer, record.answers[len(window.answers)], strict=True))
+        self._compare(_SUPERVISOR, window.index, recorded, answer, {})
         return recorded
 
     def record(self, repeated: WindowRecord) -> WindowRecord:

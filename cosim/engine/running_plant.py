@@ -1,6 +1,6 @@
 """The plant as the framework drives it: started, warmed up, stepped and watched."""
 
-import ctypes
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -34,9 +34,9 @@ def take_steps(plant: Plant, steps: Steps) -> None:
     if steps.length > 1 and hasattr(plant, "take") and plant.take(steps):
         return
     origin, first, length, seconds, names, inputs, moved, samples, mark = steps
-    number = mark.value
+    number = mark[0]
     for k in range(length):
-        mark.value = number + k
+        mark[0] = number + k
         if names and moved[k]:
             plant.set(dict(zip(names, inputs[k].tolist(), strict=True)))
         plant.step(origin + (first + k) * seconds, seconds)
@@ -55,10 +55,9 @@ class RunningPlant:
         self._spec, self._feeds = parts.scenario.plant, parts.feeds
         self._recorded: Sequence[str] = parts.signals.recorded
         self._numbers, self._origin = self.status.numbers, self._spec.start_time
-        self._mark = ctypes.c_double.from_buffer(self._numbers, 8 * STEP)
         self._fed = tuple(feed.input for feed in parts.feeds)
         self._ahead: tuple[int, Array, Any] = 0, np.empty((0, 0)), None
-        self._steps = 0
+        self._steps, self.closed = 0, False
         self._constants = wiring.start_values(self._spec)
         self._constants |= anchored_names(parts.scenario, self.plant.variables)
 
@@ -67,9 +66,24 @@ class RunningPlant:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.closed = True
         with self._watched():
             self.plant.close()
         plant_log.removeHandler(self.status)
+
+    @contextmanager
+    def copy(self) -> Iterator["RunningPlant"]:
+        """Yield a plant that goes on from where this one stands. It must have been `copyable`."""
+        twin = copy.copy(self)
+        twin.plant, twin.status = self.plant.copy(), make_status(self._parts)  # type: ignore[attr-defined]
+        twin.inputs, twin._numbers = dict(self.inputs), twin.status.numbers
+        plant_log.removeHandler(self.status)
+        plant_log.addHandler(twin.status)
+        try:
+            yield twin
+        finally:
+            plant_log.removeHandler(twin.status)
+            plant_log.addHandler(self.status)
 
     def feed(self, signals: Values) -> None:
         for name, signal, scale, offset in self._feeds:
@@ -144,9 +158,8 @@ class RunningPlant:
     def _take(self, first: int, end: int, rows: bytearray, fed: _Fed = _NOTHING_FED) -> None:
         if count := end - first:
             self._numbers[STEP], self._steps = first, self._steps + count
-            steps = Steps(
-                self._origin, self._steps - count, count, self.seconds, *fed, rows, self._mark
-            )
+            mark = self._numbers[STEP : STEP + 1]
+            steps = Steps(self._origin, self._steps - count, count, self.seconds, *fed, rows, mark)
             take_steps(self.plant, steps)
 
     def _note_inputs(self) -> None:

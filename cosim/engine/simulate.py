@@ -58,7 +58,8 @@ class Job:
             with RunningPlant(parts, status) as running:
                 Simulation(parts, running, writer, past, crashes).run()
             if parts.supervisor.recommends:
-                told = [record.observation for record in run_folder.read_records(folder)]
-                snapshots.keep(parts.supervisor.steps_of(told))
+                if not (parts.period or parts.lookahead):
+                    told = [record.observation for record in run_folder.read_records(folder)]
+                    snapshots.keep(parts.supervisor.steps_of(told))
                 write_recommendations(folder, parts.supervisor)
                 write_learned(folder, parts.supervisor, self.table)

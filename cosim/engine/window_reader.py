@@ -32,10 +32,13 @@ class _Readings(NamedTuple):
 
 
 class WindowReader:
-    """Reads windows, with what earlier ones showed: ranges, drift and the ledger."""
+    """Reads windows, with what earlier ones showed: ranges, drift and the ledger.
 
-    def __init__(self, parts: Parts) -> None:
-        scenario, self.signals = parts.scenario, parts.signals
+    With a `period` it reads a supervisor's turns of that length instead.
+    """
+
+    def __init__(self, parts: Parts, period: float | None = None) -> None:
+        scenario, self.signals, self._period = parts.scenario, parts.signals, period
         self.spec, self.limits, self.step = scenario.window, scenario.constraints, scenario.run.step
         self.ledger, self._noisy = Ledger(self.limits), bool(scenario.noise)
         names, self._methods = self.signals.names, self.signals.readings
@@ -74,14 +77,18 @@ class WindowReader:
             readings=self._methods,
         )
 
+    def observe(self, window: OpenWindow, now: float, progress: float | None) -> Observation:
+        if window.failure:
+            return self._stand_in(window, now, progress)
+        return self._read_whole(window, now, progress)[1]
+
     def close(self, window: OpenWindow, now: float, progress: float | None) -> WindowRecord:
         table = window.table(True)
         up = table[np.isfinite(table).all(axis=1)] if window.failure else table
         integral = self._integral(up)
         if window.failure:
             true, settling_time = self._read_until_failure(up), math.nan
-            seen = self._read_until_failure(window.table(False)[np.isfinite(table).all(axis=1)])
-            observation = self._stand_in(window, seen.g, progress)
+            observation = self._stand_in(window, now, progress)
         else:
             true, observation, settling_time = self._read_whole(window, now, progress)
         costs = self.ledger.charge(dict(zip(self.limits, true.g.tolist(), strict=True)))
@@ -107,6 +114,7 @@ class WindowReader:
             overruns=window.overruns,
             failure=window.failure,
             failed_step=window.failed_step,
+            answers=window.answers,
         )
 
     def _read_whole(
@@ -120,22 +128,19 @@ class WindowReader:
         uncertainty = self._look_ahead(window, seen, told)
         # A total is told per window of the nominal length, or short windows would look best.
         if self._methods[0] in TOTAL_READINGS:
-            told.values[0] *= self.spec.length / round(now - window.start, 9)
+            told.values[0] *= (self._period or self.spec.length) / round(now - window.start, 9)
         margins, hours = {}, {}
         for i, name in enumerate(self.limits):
             if self._methods[1 + i] == "exceedance":
                 g = self.signals.table_g(window.table(False))[:, i]
                 hours[name] = float(np.isfinite(g).sum() * self.step / HOUR)
                 margins[name] = float(g.max()) if hours[name] else math.nan
-        observation = Observation(
-            setpoints=window.setpoints,
-            context=window.context,
+        observation = window.observation(
+            now,
             objective=float(told.values[0]),
             constraints=dict(zip(self.limits, told.g.tolist(), strict=True)),
             settled=not window.tripped and all(seen.outlooks[i].settled for i in self._settling),
             uncertainty=dict(zip(["objective", *self.limits], uncertainty.tolist(), strict=True)),
-            initial=window.initial,
-            guarded=window.tripped is not None,
             progress=progress,
             margins=margins,
             hours=hours,
@@ -156,6 +161,9 @@ class WindowReader:
                     after = self.signals.table_g(table[window.tripped - 1 :])[:, column - 1]
                     part = slice(0, window.tripped + int(after.argmax()))
             series = self._series(table[part], column, true)
+            if column and self._period and method in TOTAL_READINGS:  # its limit is a window's
+                times = self.spec.length / (len(table) * self.step)
+                series = Series(times * series.values, times * series.before, self.step)
             if column:
                 limit, variables = self._limit(column), self.signals.conditions(table[part])
                 values[column], g[column - 1] = read_limit(method, series, limit, variables)
@@ -194,23 +202,22 @@ class WindowReader:
                 )
         return _Readings(values, g)
 
-    def _stand_in(self, window: OpenWindow, g: Array, progress: float | None) -> Observation:
+    def _stand_in(self, window: OpenWindow, now: float, progress: float | None) -> Observation:
         """Return what a failed window tells: the worst seen, and every constraint violated.
 
-        A violation in `g`, which was measured before the failure, is told as it was.
+        A violation that was measured before the failure is told as it was.
         """
         assert self._worst is not None, "a failure at the first safe point ends the run"
-        return Observation(
-            setpoints=window.setpoints,
-            context=window.context,
+        up = np.isfinite(window.table(True)).all(axis=1)
+        g = self._read_until_failure(window.table(False)[up]).g
+        return window.observation(
+            now,
             objective=float(self._worst[0]),
             constraints=dict(
                 zip(self.limits, np.where(g > 0, g, np.abs(self._worst[1:])).tolist(), strict=True)
             ),
             settled=False,
             uncertainty=dict.fromkeys(["objective", *self.limits], 0.0),
-            initial=window.initial,
-            guarded=window.tripped is not None,
             failed=True,
             measured=[name for name, own in zip(self.limits, g, strict=True) if own > 0],
             progress=progress,

@@ -103,6 +103,11 @@ class ContextSpec(WeatherOptions):
     units: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
 
     @property
+    def shows_none(self) -> bool:
+        """Whether `signals = []` was given, rather than left out."""
+        return "signals" in self.model_fields_set and not self.signals
+
+    @property
     def kind(self) -> Any:
         if self.source is not None:
             return self.source

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cosim import plugins
 from cosim.spec import File, Instant, Pause, Period, Positive, Spec, dotted, listed
 
 
@@ -27,10 +28,14 @@ class ModelSpec(Spec):
 
     @property
     def driver(self) -> str:
-        """The entry point in `cosim.drivers` that opens this model."""
-        if self.idf:
-            return "energyplus"
-        return "fmu" if self.fmu else "python" if self.python else "coupled"
+        """The name of the driver that opens this model, unless it is a built-in one."""
+        return self.entry_point.partition(".")[0]
+
+    @property
+    def entry_point(self) -> str:
+        """Those in `cosim.drivers` are named KEY or DRIVER.KEY, by the key that they open."""
+        keys = [kind for kind in self._kinds() if getattr(self, kind)]
+        return next((n for n in plugins.registered("drivers") if n.split(".")[-1] in keys), keys[0])
 
     def _kinds(self) -> list[str]:
         return ["fmu", "idf", "builtin", "python"]

@@ -74,6 +74,10 @@ class Signals:
             return values
         return np.hstack([values, rows[:, [self._index[name] for name in self._conditions]]])
 
+    def by_name(self, table: Array) -> dict[str, Array]:
+        """Return copies of a table's columns, under "objective" and the constraints' names."""
+        return dict(zip(["objective", *self.names[1:]], table.T.copy(), strict=False))
+
     def conditions(self, table: Array) -> dict[str, Array]:
         """Return the columns of a table that say where the limits lie, and when they apply."""
         return {name: table[:, len(self.names) + i] for i, name in enumerate(self._conditions)}

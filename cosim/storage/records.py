@@ -61,10 +61,13 @@ class WindowRecord:
     #: The plant step that failed, which a replay must not take again; negative if it was the
     #: start before that step.
     failed_step: int | None = None
+    #: The answers in this window of a supervisor with a period. `observation` has the last.
+    answers: list[list[float]] = field(default_factory=list)
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any], like: Mapping[str, Any]) -> "WindowRecord":
-        fields["observation"] = stored_observation(fields["observation"], like)
+        when = {"time": fields["end"], "duration": round(fields["end"] - fields["start"], 9)}
+        fields["observation"] = stored_observation(when | fields["observation"], like)
         fields["constraints"] = {k: Exposure(**v) for k, v in fields["constraints"].items()}
         return cls(**fields)
 

@@ -75,6 +75,8 @@ def upgrade(summary: dict[str, Any]) -> dict[str, Any]:
         # It averaged rows that share a time, and took every value for that of an instant.
         read = [name for name in summary["context"] if name not in scenario["context"]["outputs"]]
         scenario["context"] |= {"repeats": "mean", "means": dict.fromkeys(read, "none")}
+    if summary["format_version"] < 3 and not scenario["context"].get("signals"):
+        scenario["context"].pop("signals", None)  # it stood for the usual ones
     sections = [scenario["objective"], *scenario["constraints"].values()]
     summary["signals"] = [
         signal_units.describe(

@@ -53,6 +53,7 @@ class CheckedSupervisor:
         rehearsal: Sequence[Observation] = (),
         trust: Collection[str] = (),
         attended: bool = False,
+        lookahead: Any = None,
     ) -> None:
         self.name = plugins.label(reference)
         self.problem = problem
@@ -64,7 +65,14 @@ class CheckedSupervisor:
         self._held, self._news = False, slice(0, 0)
         self._warned: set[str] = set()
         kind = plugins.find("supervisors", reference)
-        self.inner = plugins.build(kind, "ask", problem, seed=seed, options=options)
+        stepped = [name for name, own in problem.setpoints.items() if own.integer or own.step]
+        if stepped and getattr(kind, "real_valued", False):
+            raise InputError(
+                f"{self.name} handles real-valued set-points only, and {', '.join(stepped)} "
+                "can take only some values; choose another supervisor, or remove `step`"
+            )
+        given: dict[str, Any] = {"seed": seed} | ({"lookahead": lookahead} if lookahead else {})
+        self.inner = plugins.build(kind, "ask", problem, options=options, **given)
         if not hasattr(self.inner, "tell"):
             raise InputError(f"{self.name} has no tell() method")
         self.recommends = hasattr(self.inner, "recommend")

@@ -67,7 +67,7 @@ class Screen:
         self._lately.append(found)
         for signal in [s for s, doubt in found.items() if self._gives_way(s, doubt, told)]:
             self._believe(signal)
-        return self.passed[done:]
+        return self._handed_over(done)
 
     def check_confirmable(self, name: str) -> None:
         doubts = [doubt for doubt in self._latest.values() if doubt.signal == name]
@@ -82,7 +82,13 @@ class Screen:
         done = len(self.passed)
         for signal in [signal for signal in self._latest if signal.name == name]:
             self._believe(signal)
-        return self.passed[done:]
+        return self._handed_over(done)
+
+    def _handed_over(self, done: int) -> list[Observation]:
+        """Return those that passed after the first `done`, and keep them without their samples."""
+        new = self.passed[done:]
+        self.passed[done:] = [dataclasses.replace(o, samples={}) if o.samples else o for o in new]
+        return new
 
     def _doubts_of_readings(self, told: Observation) -> dict[Signal, Doubt]:
         before, self._point = self._point, self._space.encode(told.setpoints)

@@ -86,7 +86,7 @@ class EnergyPlusPlant:
         """EnergyPlus gets all the inputs at once, and so never waits for this process."""
         if not np.isfinite(steps.inputs).all():
             return False
-        inputs, number = [], steps.mark.value
+        inputs, number = [], steps.mark[0]
         for k in range(steps.length):
             if steps.names and steps.moved[k]:
                 self.set(dict(zip(steps.names, steps.inputs[k].tolist(), strict=True)))
@@ -94,7 +94,7 @@ class EnergyPlusPlant:
             self._pending = {}
         for k in self._run(inputs):
             steps.samples.extend(self.read().tobytes())
-            steps.mark.value = number + min(k + 1, steps.length - 1)
+            steps.mark[0] = number + min(k + 1, steps.length - 1)
         return True
 
     def read(self) -> "array[float]":

@@ -1,5 +1,6 @@
 """Get and set an FMU's variables, with the ctypes buffers made once."""
 
+import copy
 import ctypes
 import functools
 import logging
@@ -83,6 +84,11 @@ class Access:
         if names not in self._writers:
             self._writers[names] = self._watching(names, self._writer(names))
         self._writers[names](values)
+
+    def bookmark(self) -> Callable[[], None]:
+        """Return a function that takes the arrays' remembered elements back to what they are."""
+        arrays = copy.deepcopy(self._arrays)
+        return lambda: setattr(self, "_arrays", copy.deepcopy(arrays))
 
     def references(self, names: Sequence[str]) -> list[int] | None:
         """Return the value references, if all are of plain doubles."""

@@ -76,8 +76,8 @@ class Bursts:
     def take(self, steps: Steps, slack: Callable[[], float], finish: Callable[[int], Any]) -> None:
         """`finish` gets the status of a step that needs attention, and returns its sample."""
         given, done, loop = self._arguments, 0, native_loop()
-        given.mark, given.origin = addressof(steps.mark), steps.origin
-        number, samples = steps.mark.value, memoryview(self._samples)
+        given.mark, given.origin = addressof(ctypes.c_double.from_buffer(steps.mark)), steps.origin
+        number, samples = steps.mark[0], memoryview(self._samples)
         inputs, moved = (
             (steps.inputs.ctypes.data, steps.moved.ctypes.data) if steps.names else (0, 0)
         )

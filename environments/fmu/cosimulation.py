@@ -39,7 +39,8 @@ class CoSimulationPlant(FmuPlant):
         if self.version == 2 and self._can_shorten and abilities.canGetAndSetFMUstate:
             self._rollback = Rollback(self.fmu, self.access.write, self._take, time)
             vars(self)["set"] = self._noting_setter(self._rollback)
-        arguments = [handle(self.fmu), self._time, self._seconds, int(self._rollback is None)]
+        self._onward = self._rollback is None and not self.restored
+        arguments = [handle(self.fmu), self._time, self._seconds, int(self._onward)]
         if self.version == 3:
             arguments += [ctypes.byref(ctypes.c_bool()), ctypes.byref(self._flags)]
             arguments += [ctypes.byref(self._flags, 1), ctypes.byref(self._reached)]
@@ -71,6 +72,16 @@ class CoSimulationPlant(FmuPlant):
     def stepping(self) -> tuple[float, float]:
         return self._time.value, self._time.value + self._seconds.value
 
+    def bookmark(self) -> Callable[[], None]:
+        now = self._time.value + self._seconds.value
+
+        def go_back() -> None:
+            self._time.value, self._seconds.value, self._flags.value = now, 0.0, 0
+            if self._rollback:
+                self._rollback.begin(now)
+
+        return go_back
+
     def release(self) -> None:
         if self._rollback:
             self._rollback.free()
@@ -80,8 +91,9 @@ class CoSimulationPlant(FmuPlant):
         if to_set is None or to_get is None or self._modules or self.version == 1:
             return None
         cells = self._time, self._seconds, self._reached, self._flags
-        stateless = self._rollback is None
-        return native_loop() and Bursts(self.fmu, self.version, stateless, (to_set, to_get), cells)
+        return native_loop() and Bursts(
+            self.fmu, self.version, self._onward, (to_set, to_get), cells
+        )
 
     def _noting_setter(self, rollback: Rollback) -> Callable[[Values], None]:
         notes, write, now, length = rollback.notes, self.access.write, self._time, self._seconds

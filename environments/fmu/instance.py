@@ -9,9 +9,9 @@ from typing import Any
 
 from fmpy.fmi1 import FMICallException
 
-from cosim.errors import CosimError, PlantError
+from cosim.errors import CosimError, InputError, PlantError
 from cosim.files.scratch import scratch_folder
-from cosim.interfaces import Setting
+from cosim.interfaces import Setting, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec, wiring
 
@@ -20,6 +20,7 @@ from .access import Access
 from .binding import ERROR, FATAL
 from .description import FmuDescription
 from .log import InstanceLog
+from .shadow import Shadowed
 
 ASKED_TO_STOP = "the FMU asked to terminate the simulation"
 
@@ -28,10 +29,15 @@ class FmuPlant:
     """Each start unpacks a fresh copy, so even a once-per-process FMU can start again."""
 
     interface: str
+    variables: Mapping[str, Variable]
     read: Callable[[], Any]
 
-    def __init__(self, description: FmuDescription, spec: ModelSpec) -> None:
-        self.description = description
+    def __init__(
+        self, description: FmuDescription, spec: ModelSpec, restored: bool = False
+    ) -> None:
+        """One that is to be `restored` must not be told that it will never go back."""
+        self.description, self._spec, self.restored = description, spec, restored
+        self._state: Any = None
         self.tolerance = spec.tolerance or description.experiment.get("tolerance") or None
         self.stop_time = spec.stop_time
         self.name = spec.fmu.name if spec.fmu else description.model.modelName
@@ -80,8 +86,39 @@ class FmuPlant:
         """Return the times at which the last step that was tried begins and ends."""
         raise NotImplementedError
 
+    def bookmark(self) -> Callable[[], None]:
+        """Return a function that takes the interface's own state back to what it is now."""
+        raise NotImplementedError
+
+    def copyable(self) -> Shadowed:
+        abilities = self.description.interfaces[self.interface]
+        if not getattr(abilities, "canGetAndSetFMUstate", False):
+            raise InputError(f"{self.name} cannot save its state (canGetAndSetFMUstate)")
+        return Shadowed(self, type(self)(self.description, self._spec, restored=True))
+
+    def save(self) -> Callable[[], None]:
+        """Return a function that restores the present state, until the next is saved."""
+        with self.calling():
+            self._free_state()
+            self._state = self._state_call("get")
+        own = self.access.bookmark(), self.bookmark()
+
+        def restore() -> None:
+            if self._worst >= FATAL:
+                raise PlantError(f"{self.name} has had a fatal error, and cannot be restored")
+            with self.calling():
+                self._state_call("set", self._state)
+                for go_back in own:
+                    go_back()
+            self._worst = 0
+
+        return restore
+
     def release(self) -> None:
         """Free what the interface holds inside the FMU."""
+
+    def step(self, time: float, seconds: float) -> None:
+        raise NotImplementedError
 
     def set(self, values: Values) -> None:
         try:
@@ -96,11 +133,12 @@ class FmuPlant:
                 self._modules.enter()
             with contextlib.suppress(Exception):
                 if self._running and self._worst < ERROR:
+                    self._free_state()
                     self.release()
                     fmu.terminate()
             with contextlib.suppress(Exception):
                 (fmu.freeInstance if fmu.component else fmu.freeLibrary)()
-        self.fmu, self._modules, self._running = None, None, False
+        self.fmu, self._modules, self._state, self._running = None, None, None, False
         self._cleanup.close()
 
     def failure(self, error: Exception) -> PlantError:
@@ -130,6 +168,16 @@ class FmuPlant:
         if message not in self._warned:
             self._warned.add(message)
             logging.getLogger("cosim").warning("%s: %s", self.name, message)
+
+    def _state_call(self, verb: str, *state: Any) -> Any:
+        if self._modules:
+            self._modules.enter()
+        return getattr(self.fmu, verb + ("FMUstate" if self.version == 2 else "FMUState"))(*state)
+
+    def _free_state(self) -> None:
+        state, self._state = self._state, None
+        if state is not None:
+            self._state_call("free", state)
 
     def _stop_time_hint(self) -> str:
         begin, end = self.stepping() if self._running else (self._origin, -math.inf)

@@ -1,6 +1,7 @@
 """FMUs that are integrated here, by FMPy's CVode, with time and state events."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from fmpy.fmi1 import fmi1True
@@ -33,6 +34,18 @@ class ModelExchangePlant(FmuPlant):
 
     def stepping(self) -> tuple[float, float]:
         return self._stepping
+
+    def bookmark(self) -> Callable[[], None]:
+        changes, applied, event = dict(self._changes), dict(self._applied), self._next_event
+        now = self._stepping[1]
+
+        def go_back() -> None:
+            self._changes, self._applied, self._next_event = dict(changes), dict(applied), event
+            self._stepping = now, now
+            self.fmu.setTime(now)
+            self._solver.restart(now)
+
+        return go_back
 
     def set(self, values: Values) -> None:
         self._changes |= {k: v for k, v in values.items() if self._applied.get(k) != v}
@@ -70,9 +83,9 @@ class ModelExchangePlant(FmuPlant):
 
     def _completed(self) -> bool:
         """Tell the FMU that a step is accepted, and return whether it wants an event."""
-        answer = self.fmu.completedIntegratorStep()
         if self.version == 1:
-            return bool(answer)
+            return bool(self.fmu.completedIntegratorStep())
+        answer = self.fmu.completedIntegratorStep(not self.restored)
         if answer[1]:
             raise PlantError(ASKED_TO_STOP)
         return bool(answer[0])

@@ -37,6 +37,11 @@ class Rollback:
         self.possible = True
         self.save(time)
 
+    def begin(self, time: float) -> None:
+        """Forget all steps: the FMU has been taken to `time` by other means."""
+        self._tables.clear()
+        self.save(time)
+
     def save(self, time: float) -> None:
         self._saved = time
         self.notes.clear()

@@ -99,6 +99,7 @@ class Solver(CVodeSolver):  # type: ignore[misc]
 
     def restart(self, time: float) -> None:
         """Go on from the FMU's states and nominal values, which an event may have changed."""
+        self._raised = None
         self.reset(time)
         CVodeSVtolerances(self._memory, self.reltol, self.abstol)
 

@@ -39,6 +39,7 @@ def describe() -> bytes:
         "CoSimulation",
         modelIdentifier="vcs",
         canHandleVariableCommunicationStepSize="true",
+        canGetAndSetFMUstate="true",
         canNotUseMemoryManagementFunctions="true",
     )
     files = add(kind, "SourceFiles")

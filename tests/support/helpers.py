@@ -1,5 +1,6 @@
 """Small plants, supervisors and shortcuts for the tests."""
 
+import json
 import math
 import os
 import subprocess
@@ -128,6 +129,13 @@ def launch(*arguments, tmp=None, **options):
     env = os.environ | ({"TMPDIR": str(tmp)} if tmp else {})
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, env=env, text=True, **pipes, **options)
+
+
+def interrupt(folder, windows):
+    """Make a run's folder look as if the run had been killed after that many windows."""
+    journal, summary = folder / "journal.jsonl", folder / "summary.json"
+    journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:windows]))
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"status": "interrupted"}))
 
 
 def contents(folder):

@@ -128,4 +128,12 @@ int F(GetContinuousStateDerivatives)(Model *m, double *dx) { return rate(m, dx);
 int F(ExitInitializationMode)(Model *m) { return m->was_set = 0; }
 int F(GetNominalsOfContinuousStates)(Model *m, double *x) { return *x = 1, 0; }
 void F(FreeInstance)(Model *m) { release(m); }
+#if FMI == 2
+#define STATE(verb) F(verb##FMUstate)
+#else
+#define STATE(verb) F(verb##FMUState)
+#endif
+int STATE(Get)(Model *m, Model **state) { return *(*state = malloc(sizeof *m)) = *m, 0; }
+int STATE(Set)(Model *m, Model *state) { return *m = *state, 0; }
+int STATE(Free)(Model *m, Model **state) { return free(*state), 0; }
 #endif

@@ -100,3 +100,17 @@ def build(folder, version=2, exchange=False):
         archive.writestr("modelDescription.xml", _description(version, exchange))
         archive.write(library, f"binaries/{platform_folder(str(version))}/{library.name}")
     return path
+
+
+def saving_its_state(path, target):
+    """Copy one of FMI 2 or 3, and declare what its binary can do anyway."""
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            if name == "modelDescription.xml":
+                flag = b"canGetAndSetFMU" + (b"state" if b'"2.0"' in content else b"State")
+                content = content.replace(
+                    b' modelIdentifier="', b' %s="true" modelIdentifier="' % flag
+                )
+            new.writestr(name, content)
+    return target

@@ -123,6 +123,24 @@ API int fmi2DoStep(Instance *c, double time, double seconds, int no_rollback) {
     return advance(c, seconds);
 }
 
+/* A state is an instance without its name. */
+API int fmi2GetFMUstate(Instance *c, Instance **state) {
+    if (!*state && !(*state = malloc(sizeof *c))) return fail(c, "no memory for the state");
+    **state = *c;
+    return OK;
+}
+
+API int fmi2SetFMUstate(Instance *c, const Instance *state) {
+    c->plant = state->plant, c->initialised = state->initialised, c->stale = state->stale;
+    return OK;
+}
+
+API int fmi2FreeFMUstate(Instance *c, Instance **state) {
+    free(*state);
+    *state = NULL;
+    return OK;
+}
+
 /* The standard wants every function exported, used or not. */
 #define ANSWER(status, function, ...) API int function(Instance *c, ##__VA_ARGS__) { return status; }
 #define NO_SUCH_VARIABLES(function) \
@@ -135,7 +153,6 @@ ANSWER(OK, fmi2Terminate)
 NO_SUCH_VARIABLES(fmi2GetInteger) NO_SUCH_VARIABLES(fmi2SetInteger)
 NO_SUCH_VARIABLES(fmi2GetBoolean) NO_SUCH_VARIABLES(fmi2SetBoolean)
 NO_SUCH_VARIABLES(fmi2GetString) NO_SUCH_VARIABLES(fmi2SetString)
-ANSWER(ERROR, fmi2GetFMUstate) ANSWER(ERROR, fmi2SetFMUstate) ANSWER(ERROR, fmi2FreeFMUstate)
 ANSWER(ERROR, fmi2SerializedFMUstateSize) ANSWER(ERROR, fmi2SerializeFMUstate)
 ANSWER(ERROR, fmi2DeSerializeFMUstate) ANSWER(ERROR, fmi2GetDirectionalDerivative)
 ANSWER(ERROR, fmi2SetRealInputDerivatives) ANSWER(ERROR, fmi2GetRealOutputDerivatives)

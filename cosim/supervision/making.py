@@ -1,0 +1,63 @@
+"""Build a scenario's supervisor, with the files that it names."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cosim import plugins
+from cosim.errors import InputError, suggest
+from cosim.files.text import decode, parse_toml
+from cosim.problem import Observation, Problem
+from cosim.scenario import Scenario
+from cosim.storage.inputs import PRIOR, WARM_START
+from cosim.supervision.checked import CheckedSupervisor
+from cosim.supervision.terms import own_problem, terms_of
+from cosim.supervision.warm_start import load_measurements, take_prior
+
+
+def make_supervisor(
+    scenario: Scenario,
+    problem: Problem,
+    kept: Mapping[str, Any] | None = None,
+    lookahead: Any = None,
+) -> CheckedSupervisor:
+    """`problem` is the scenario's, and `kept` what a run's folder holds of its inputs."""
+    spec, terms = scenario.supervisor, terms_of(scenario, kept or {})
+    options, prior = take_prior(spec.name, terms.options)
+
+    def rows(name: str, path: Path | None, key: str) -> list[Observation]:
+        stored = [Observation(**fields) for fields in (kept or {}).get(name, ())]
+        return stored or (load_measurements(path, problem, scenario, key) if path else [])
+
+    warm, rehearsal = rows(WARM_START, spec.warm_start, "warm_start"), rows(PRIOR, prior, "prior")
+    names, trust = ["objective", *problem.constraints, *problem.context], scenario.run.trust
+    for name in set(trust) - {*names, *terms.hide} if isinstance(trust, list) else ():
+        raise InputError(f"run.trust: no signal '{name}'; {suggest(name, names)}")
+    trusted = names if trust is True or getattr(terms.kind, "yardstick", False) else trust or []
+    own = own_problem(problem, scenario, terms.period)
+    recipe = spec.name, own, scenario.run.seed, options, warm
+    return CheckedSupervisor(*recipe, rehearsal=rehearsal, trust=trusted, lookahead=lookahead)
+
+
+def with_paths_located(scenario: Scenario) -> Scenario:
+    """Make the options that name files absolute, so that a run can be resumed from anywhere.
+
+    One that the scenario's file gives is relative to that; any other, to the working directory.
+    """
+    spec, options, file = scenario.supervisor, scenario.supervisor_options, scenario.file
+    keys, sections = list[str](), []
+    with suppress(InputError):  # it is reported with the scenario's other faults
+        keys += getattr(plugins.find("supervisors", spec.name), "file_options", ())
+        keys += [PRIOR] * bool(take_prior(spec.name, options)[1])
+    paths = {key: options[key] for key in keys if isinstance(options.get(key), str | Path)}
+    if not paths:
+        return scenario
+    if file and file.is_file():
+        with suppress(ValueError, AttributeError):
+            toml = parse_toml(decode(file.read_bytes())[0])
+            sections = [toml.get("supervisor", {}), toml.get("supervisors", {}).get(spec.name, {})]
+    for key, path in paths.items():
+        written = file and any(section.get(key) == path for section in sections)
+        paths[key] = ((file.parent if file and written else Path.cwd()) / path).resolve()
+    return scenario.replace(supervisor=spec.replace(**paths))
