@@ -61,11 +61,20 @@ def load_scenario(
         changes = {"context.source": "file", "context.path": os.fspath(weather)} | changes
     if supervisor is not None:
         changes = {"supervisor.name": supervisor} | changes
+    return _changed(table | {"file": file}, changes)
+
+
+def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """Return a copy with `overrides` applied, as `load_scenario` applies them."""
+    return _changed(_own(scenario), overrides) if overrides else scenario
+
+
+def _changed(table: Table, changes: Mapping[str, Any]) -> Scenario:
     for key, value in sorted(changes.items(), key=lambda item: item[0] != "supervisor.name"):
         _override(table, key, value)
     _join_dotted_names(table)
     _anchor(table, Path.cwd())
-    return _validate(table | {"file": file})
+    return _validate(table)
 
 
 def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
@@ -161,6 +170,8 @@ def _anchor(table: Table, folder: Path) -> None:
     sections: list[Any] = [table.get(name) for name in ("plant", "context", "supervisor", "window")]
     if isinstance(sections[0], dict) and isinstance(sections[0].get("models"), dict):
         sections += sections[0]["models"].values()
+    if isinstance(named := table.get("supervisors"), dict):
+        sections += [own for own in named.values() if isinstance(own, dict) and "name" in own]
     for section in sections:
         for key, value in section.items() if isinstance(section, dict) else ():
             is_text = key in _PATHS | _REFERENCES and isinstance(value, str)
@@ -183,7 +194,7 @@ def _section(table: Table, path: list[str]) -> Table:
     return table
 
 
-def _key_parts(dotted: str) -> list[str]:
+def key_parts(dotted: str) -> list[str]:
     """Split a key at its dots, except those inside quotes."""
     parts, position = [], 0
     while part := _KEY_PART.match(dotted, position):
@@ -195,7 +206,7 @@ def _key_parts(dotted: str) -> list[str]:
 
 
 def _override(table: Table, dotted: str, value: Any) -> None:
-    *path, key = _key_parts(dotted)
+    *path, key = key_parts(dotted)
     limits.check(len(path), limits.NESTING, "a key to override lies {} tables deep", "shorten it")
     if len(path) > 2 and path[0] in ("setpoints", "constraints"):
         end = path.index("of", 2) if "of" in path[2:] else len(path)
@@ -214,6 +225,8 @@ def _override(table: Table, dotted: str, value: Any) -> None:
 
 def _own(value: Any) -> Any:
     """Copy the tables in a value, so that the caller's are not changed with ours."""
+    if isinstance(value, BaseModel):
+        value = {key: item for key, item in value if key in value.model_fields_set}
     return {key: _own(item) for key, item in value.items()} if type(value) is dict else value
 
 

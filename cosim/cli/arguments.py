@@ -42,9 +42,12 @@ def make_parser() -> argparse.ArgumentParser:
         "--supervisors",
         **a_list(str),
         metavar="NAME",
-        help="default: the scenario's, vacbo, vacbo-paper, safe-bo, cbo",
+        help="default: the scenario's and its variants, vacbo, vacbo-paper, safe-bo, cbo",
     )
     sub.add_argument("--budgets", **a_list(float), metavar="B", help="default: 0 10 20")
+    sub.add_argument(
+        "--vary", **pairs(), metavar="KEY=A,B", help="a further axis: values for any scenario key"
+    )
     sub.add_argument(
         "--no-oracle",
         dest="oracle",
@@ -53,7 +56,9 @@ def make_parser() -> argparse.ArgumentParser:
     )
 
     sub = _study(command("settling", "find out how long a window should be"))
-    sub.add_argument("--moves", type=int, metavar="N", help="moves per context (default: 16)")
+    sub.add_argument(
+        "--moves", type=int, metavar="N", help="per context (default: 16; on a calendar, 3)"
+    )
     sub.add_argument("--contexts", type=int, metavar="N", help="contexts to survey (default: 3)")
     sub.add_argument(
         "--band", type=float, help="settling band, as a share of the change (default: 0.05)"
@@ -83,9 +88,17 @@ def make_parser() -> argparse.ArgumentParser:
     sub = command("resume", "carry on a run or a study that did not finish")
     sub.add_argument("folder", type=Path, metavar="DIR")
     _baseline(sub)
-    command("report", "draw the report of a run, a study or a tuner").add_argument(
-        "folder", type=Path, metavar="DIR"
+    _workers(sub)
+
+    sub = command("report", "draw the report of a run, a study or a tuner")
+    sub.add_argument("folder", type=Path, metavar="DIR")
+    sub.add_argument(
+        "--figures",
+        **a_list(str),
+        metavar="FORMAT",
+        help="also save each figure and its data in DIR/figures: pdf, png or svg",
     )
+    sub.add_argument("--runs", action="store_true", help="draw each run of a study too")
 
     sub = command("inspect", "list a model's variables and abilities")
     sub.add_argument("model", metavar="MODEL", help=_MODEL)
@@ -145,6 +158,10 @@ def _study(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument(
         "--seeds", type=int, metavar="N", help="how many, counting up from the seed (default: 3)"
     )
+    _workers(parser)
+    return parser
+
+
+def _workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
     parser.add_argument("--dask", metavar="ADDRESS", help="use this Dask scheduler, or 'local'")
-    return parser

@@ -12,7 +12,7 @@ from typing import Any
 
 from cosim import runner
 from cosim.cli.terminal import progress_bars, say, show
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, suggest
 from cosim.files.text import parse_toml
 from cosim.files.views import publish
 from cosim.loading import load_scenario
@@ -42,7 +42,7 @@ def resume(arguments: Namespace) -> int:
         from cosim.studies.resuming import resume_study
 
         with _resumable(folder), progress_bars() as progress:
-            study = resume_study(folder, progress)
+            study = resume_study(folder, progress, arguments.jobs, arguments.dask)
         return _show_study(study)
     if tuner_folder.is_tuner(folder):
         raise InputError(f"{folder} is a tuner's folder; open it with cosim.Tuner to carry on")
@@ -57,7 +57,12 @@ def resume(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     from cosim.studies.comparison import compare
 
-    return _show_study(_study(compare, arguments, "supervisors", "budgets", "oracle"))
+    pairs, arguments.vary = arguments.vary, {}
+    for key, text in pairs:
+        values = _toml_value(f"[{text}]")
+        words = [_toml_value(word.strip()) for word in text.split(",") if word.strip()]
+        arguments.vary.setdefault(key, []).extend(values if isinstance(values, list) else words)
+    return _show_study(_study(compare, arguments, "supervisors", "budgets", "vary", "oracle"))
 
 
 def settling(arguments: Namespace) -> int:
@@ -74,10 +79,14 @@ def settling(arguments: Namespace) -> int:
 
 def report(arguments: Namespace) -> None:
     from cosim.report.comparison import write_comparison_report
+    from cosim.report.page import FIGURES, FORMATS
     from cosim.report.run import write_run_report
     from cosim.report.timing import write_timing_report
     from cosim.report.tuner import write_tuner_report
 
+    figures = [word.lower().lstrip(".") for word in arguments.figures or ()]
+    for word in set(figures) - set(FORMATS):
+        raise InputError(f"--figures: unknown format '{word}'; {suggest(word, FORMATS)}")
     if (arguments.folder / studies.SUMMARY).exists():
         study = studies.Study(arguments.folder)
         if "failures" not in study.summary:
@@ -85,17 +94,23 @@ def report(arguments: Namespace) -> None:
                 f"the study in {study.folder} did not reach its end; carry it on with "
                 f"`cosim resume`, or draw one of the runs in {study.folder / studies.RUNS}"
             )
+        for summary in (
+            study.folder.glob(f"{studies.RUNS}/*/{run_folder.SUMMARY}") if arguments.runs else ()
+        ):
+            write_run_report(load_run(summary.parent), figures)
         path = (
             write_comparison_report if study.summary["kind"] == "compare" else write_timing_report
-        )(study)
+        )(study, figures)
     elif tuner_folder.is_tuner(arguments.folder):
-        path, sentences = write_tuner_report(arguments.folder)
+        path, sentences = write_tuner_report(arguments.folder, figures)
         _say_all(sentences)
     else:
         result = load_run(arguments.folder)
-        path = write_run_report(result)
+        path = write_run_report(result, figures)
         _say_all(run_verdict(result))
-    publish(arguments.folder, command="report")
+    publish(arguments.folder, FIGURES, f"{studies.RUNS}/*", command="report")
+    if figures:
+        print(f"Figures: {arguments.folder / FIGURES}")
     print(f"Report: {path}")
 
 
@@ -173,18 +188,20 @@ def _study(function: Any, arguments: Namespace, *keys: str) -> studies.Study:
 
 
 def _show_study(study: studies.Study) -> int:
-    from cosim.report.comparison import comparison_lead, comparison_rows
-    from cosim.report.timing import FAIRNESS, survey_rows, sweep_rows
+    from cosim.report.standings import comparison_lead, comparison_rows
+    from cosim.report.timing import FAIRNESS, step_rows, survey_rows, sweep_rows, timing_lead
 
     if study.summary["kind"] == "compare":
+        _say_all(comparison_lead(study).splitlines())
         show(comparison_rows(study))
-        print(comparison_lead(study))
     else:
         show(survey_rows(study))
         if "sweep" in study.tables:
             show(sweep_rows(study))
             print(FAIRNESS, end="\n\n")
-        print(study.summary["reason"])
+        if "step_sizes" in study.tables:
+            show(step_rows(study))
+        _say_all(timing_lead(study).splitlines())
     print(f"Report: {study.folder / run_folder.REPORT}")
     for failure in study.summary["failures"]:
         print(f"error: {failure}", file=sys.stderr)

@@ -1,6 +1,7 @@
 """Bring a stored run's supervisor to where the run left it."""
 
 import dataclasses
+import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -29,9 +30,9 @@ def recalled(
 ) -> CheckedSupervisor:
     """The folder does not hold a period's readings, or what a look ahead showed: for those the
     plant goes through the windows again."""
-    kept = kept_inputs(folder) | {PERIOD: summary.get(PERIOD)}
+    scenario, kept = scenario.resolved(), kept_inputs(folder) | {PERIOD: summary.get(PERIOD)}
     terms = terms_of(scenario, kept)
-    learned = terms.kind is scenario.supervisor.name and not callable(terms.kind)  # an object
+    learned = hasattr(terms.kind, "ask") and not inspect.isclass(terms.kind)  # an object has
     if (terms.period or terms.looks_ahead) and not learned:
         parts = assemble(scenario.replace(run=scenario.run.replace(realtime=None)), kept)
         with one_thread(), RunningPlant(parts) as running:

@@ -1,16 +1,17 @@
 """The report of a comparison."""
 
-from datetime import datetime
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from cosim.problem import TOTAL_READINGS, VIOLATION_READINGS
 from cosim.report import drawing
-from cosim.report.drawing import COLOURS, GREY, picture, thinned
+from cosim.report.drawing import BLUE, COLOURS, GREY, picture, thinned
+from cosim.report.figures import shown_unit
 from cosim.report.page import (
     Rows,
     Section,
@@ -18,212 +19,159 @@ from cosim.report.page import (
     interval,
     number,
     percent,
+    stacked,
     titled,
     write_page,
 )
+from cosim.report.standings import all_runs, comparison_lead, comparison_rows, contests, shared_keys
+from cosim.report.timeline import TimeAxis
 from cosim.results import Run, load_run
 from cosim.storage import run_folder
-from cosim.storage.signal_units import kwh
-from cosim.storage.study_folder import Study, means_with_intervals, objective_figure
+from cosim.storage.study_folder import BASELINE, CONSTANT, Study, objective_figure
 
-_MARKERS, _BASELINE = "osD^vP", "#c5ccd3"
-
-
-def comparison_lead(study: Study) -> str:
-    seeds = study.tables["runs"]["seed"].nunique()
-    lead = (
-        f"Means over {seeds} seed{'s' * (seeds > 1)} with 95 % intervals; savings are against "
-        "fixed set-points."
-    )
-    if study.summary["oracle_saving"] is not None:
-        lead += f" The oracle saves {percent(study.summary['oracle_saving'], 1)}."
-    sentences = [lead, study.summary.get("oracle_note")]
-    units = study.summary["trace"]["units"]
-    for entry in study.summary.get("best_constant") or ():
-        at = f" at budget {entry['budget']:g}" * bool(study.summary["signals"][1:])
-        if entry["setpoints"] is None:
-            sentences.append(f"No constant set-points that were tried keep the limits{at}.")
-            continue
-        point = ", ".join(f"{n} = {number(v, units[n])}" for n, v in entry["setpoints"].items())
-        saves = "" if entry["saving"] is None else f", and saves {percent(entry['saving'], 1)}"
-        sentences.append(f"The best constant{at} is {point}{saves}.")
-    return " ".join(filter(None, sentences))
-
-
-def comparison_rows(study: Study) -> Rows:
-    signals, table = study.summary["signals"][1:], study.tables["table"]
-    key, *title = objective_figure(study.summary)
-    shares = {"oracle_share": "Of oracle"} if "oracle" in study.tables else {}
-    if "constant" in study.tables:
-        shares["constant_share"] = "Of best constant"
-        constants = means_with_intervals(study.tables["constant"], ["supervisor", "budget"])
-        table = pd.concat([table, constants])
-    header = ["Supervisor", "Budget", titled(*title), "Saving (%)", *shares.values()]
-    for signal in signals:
-        header += [titled(f"Worst {signal['name']} violation", signal["violation_unit"]), "Cost"]
-    rows = [[*header, "Budget kept"]]
-    for _, row in table.iterrows():
-        cells = [str(row["supervisor"]), number(row["budget"])]
-        if not row["runs"]:
-            rows.append(cells + ["failed"] + ["–"] * (len(header) - 2))
-            continue
-        cells += [mean_of(row, key), mean_of(row, "saving", 100, 3)]
-        cells += [percent(row[share]) for share in shares]
-        for signal in signals:
-            cells += [
-                mean_of(row, f"{signal['name']}_{figure}", digits=3)
-                for figure in ("max_violation", "violation_cost")
-            ]
-        rows.append([*cells, f"{round(row['within_budget'] * row['runs'])} of {row['runs']}"])
-    return rows
+_MARKERS, _BEHIND = "osD^vP", "#c5ccd3"
+#: More seeds than this would hide each other over time.
+_MOST_SEEDS = 10
+#: By label, a run under each seed.
+_Shown = Mapping[str, Sequence[Run]]
 
 
 def mean_of(row: "pd.Series[Any]", key: str, scale: float = 1.0, digits: int = 4) -> str:
+    """Return a figure of a table of means, with its interval."""
     return interval(row[key], row[f"{key}_ci"], scale, digits)
 
 
-def write_comparison_report(study: Study) -> Path:
-    summary, runs = study.summary, study.tables["runs"]
-    runs = runs[runs["status"] == "finished"]
-    sections = [Section("Results", table=comparison_rows(study))]
-    labels = list(runs["supervisor"].unique())
-    colours = {
-        label: COLOURS[(i - 1) % len(COLOURS)] if i else GREY for i, label in enumerate(labels)
-    }
-    if len(runs) and summary["signals"][1:]:
-        text = (
-            "A mark per run; lower left is better. The axis of violation is logarithmic above 0.1."
-        )
+def write_comparison_report(study: Study, figures: Sequence[str] = ()) -> Path:
+    summary, runs = study.summary, all_runs(study)
+    text = "Means over the seeds, with the lowest and highest; a saving has its 95 % interval."
+    sections = [Section("Results", text, table=stacked(comparison_rows(study)))]
+    done = runs[runs["status"] == "finished"]
+    labels = [label for label in done["label"].unique() if label not in (BASELINE, CONSTANT)]
+    colours = {label: COLOURS[i % len(COLOURS)] for i, label in enumerate(labels)}
+    colours = {BASELINE: GREY} | colours | {CONSTANT: "black"}
+    if len(done) and (limits := summary["signals"][1:]):
+        text = "A mark per run; upper left is better. Violation is logarithmic above 0.1."
         plot = picture(
-            lambda grid: _trade_off(grid, study, runs, colours),
-            1,
-            len(summary["signals"]) - 1,
-            3.8,
-            sharey=True,
+            lambda grid: _trade_off(grid[0], study, done, colours), 1, len(limits), 3.8, sharey=True
         )
-        sections.append(Section("Objective against worst violation", text, plot))
-    if len(runs):
-        sections += _over_time(study, runs, colours)
+        sections.append(Section("Saving against worst violation", text, plot))
+    if len(done):
+        sections += _over_time(study, colours)
     if summary.get("best_constant"):
         text = (
             "The best set-points that keep the budgets when held from start to end, found in "
             f"hindsight by {len(study.tables['trials'])} whole runs under seed "
             f"{summary['best_constant'][0]['seed']}. The results above are over all seeds."
         )
-        sections.append(Section("Best constant", text, table=_constant_rows(summary)))
+        sections.append(Section("Best constant", text, table=_constant_rows(study)))
     if "oracle" in study.tables:
         text = (
             "The best feasible steady set-points, found on the plant at contexts that stand for "
             "the run's."
         )
         sections.append(Section("Oracle", text, table=frame_rows(study.tables["oracle"])))
+    sections.append(runs_section(study, runs))
     title, alarm = f"Supervisors compared on {summary['plant']}", "\n\n".join(summary["failures"])
-    return write_page(
-        study.folder / run_folder.REPORT, title, comparison_lead(study), sections, summary, alarm
-    )
+    path = study.folder / run_folder.REPORT
+    return write_page(path, title, comparison_lead(study), sections, summary, alarm, figures)
 
 
-def _constant_rows(summary: dict[str, Any]) -> Rows:
-    names, units = summary["scenario"]["setpoints"], summary["trace"]["units"]
-    rows = [["Budget", *(titled(name, units[name]) for name in names), "Saving"]]
-    for entry in summary["best_constant"]:
-        cells = [number((entry["setpoints"] or {}).get(name), digits=7) for name in names]
-        rows.append([number(entry["budget"]), *cells, percent(entry["saving"], 1)])
+def runs_section(study: Study, runs: pd.DataFrame) -> Section:
+    """List each run once, with links into its folder."""
+    rows, links = [["Run", "Saving"]], []
+    costs = [signal["name"] for signal in study.summary["signals"][1:]]
+    rows[0] += [f"Cost of {name}" for name in costs]
+    for _, run in runs.drop_duplicates("folder").iterrows():
+        saving = percent(run["saving"], 1) if run["status"] == "finished" else "failed"
+        spent = [number(run.get(f"{name}_violation_cost"), digits=3) for name in costs]
+        rows.append([Path(run["folder"]).name, saving, *spent])
+        files = {"report": run_folder.REPORT, "windows": run_folder.WINDOWS, "folder": ""}
+        paths = {text: f"{run['folder']}/{file}" for text, file in files.items()}
+        links.append({text: own for text, own in paths.items() if (study.folder / own).exists()})
+    text = "`cosim report DIR --runs` gives each a report of its own, and links to it here."
+    return Section("The runs", text, table=rows, links=links)
+
+
+def _constant_rows(study: Study) -> Rows:
+    names, units = study.summary["scenario"]["setpoints"], study.summary["trace"]["units"]
+    keys = shared_keys(study)
+    rows = [["Budget", *keys, *(titled(name, units[name]) for name in names), "Saving"]]
+    for entry in study.summary["best_constant"]:
+        cells = [number(entry["budget"]), *(str(entry[key]) for key in keys)]
+        cells += [number((entry["setpoints"] or {}).get(name), digits=7) for name in names]
+        rows.append([*cells, percent(entry["saving"], 1)])
     return rows
 
 
-def _finished_constants(study: Study) -> pd.DataFrame:
-    constants = study.tables.get("constant", study.tables["runs"].iloc[:0])
-    return constants[constants["status"] == "finished"]
-
-
-def _over_time(study: Study, runs: pd.DataFrame, colours: dict[str, str]) -> list[Section]:
-    budgets = sorted(runs["budget"].unique())
-    budget = budgets[len(budgets) // 2]
-    seed = runs.loc[runs["budget"] == budget, "seed"].iloc[0]
-    shown = [
-        (
-            str(row["supervisor"]),
-            load_run(study.folder / row["folder"]),
-            own or colours[row["supervisor"]],
-        )
-        for table, own in ((runs, None), (_finished_constants(study), "black"))
-        for _, row in table[(table["budget"] == budget) & (table["seed"] == seed)].iterrows()
-    ]
-    base = shown[0][1] if shown[0][0] == "fixed" else None
-    others = shown[1:] if base and len(shown) > 1 else shown
-    which, sections = f"seed {seed} at budget {budget:g}", []
-    if base and len(shown) > 1:
+def _over_time(study: Study, colours: Mapping[str, str]) -> list[Section]:
+    """Show the middle one of the budgets and settings."""
+    done = [(words, rows[rows["status"] == "finished"]) for words, rows in contests(study)]
+    done = [(words, rows) for words, rows in done if len(rows)]
+    words, rows = done[len(done) // 2]
+    seeds = rows["seed"].unique()[:_MOST_SEEDS]
+    shown = {
+        str(label): [load_run(study.folder / folder) for folder in own["folder"]]
+        for label, own in rows[rows["seed"].isin(seeds)].groupby("label", sort=False)
+    }
+    base = shown.pop(BASELINE, []) if len(shown) > 1 else []
+    which = f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}" + f" at {words}" * bool(
+        words
+    )
+    first, sections = next(iter(shown.values())), []
+    if base:
         text = f"What has been saved against the baseline up to each time, for {which}."
-        plot = picture(lambda grid: _saved(grid[0, 0], base, others), height=2.8)
+        plot = picture(lambda grid: _saved(grid[0, 0], base, shown, colours), height=2.8)
         sections.append(Section("Saving so far", text, plot))
     plot = picture(
-        lambda grid: _histories(grid, base, others),
-        len(others),
-        len(study.summary["signals"]),
+        lambda grid: _histories(grid, base, shown, colours),
+        len(shown),
+        len(first[0].summary["signals"]),
         1.6,
         sharex=True,
         sharey="col",
     )
     text = f"The readings of {which}" + "; grey is the baseline" * bool(base)
-    return [*sections, Section("Over time", f"{text}.", plot)]
+    sections.append(Section("Over time", f"{text}.", plot))
+    if count := len((base or first)[0].summary["context"]):
+        plot = picture(
+            lambda grid: _contexts(grid[:, 0], base or first), count, 1, 1.3, sharex=True
+        )
+        sections.append(Section("Context", f"As each window opened, for {which}.", plot))
+    return sections
 
 
-def _trade_off(grid: Any, study: Study, runs: pd.DataFrame, colours: dict[str, str]) -> None:
-    signals, (key, *title) = study.summary["signals"][1:], objective_figure(study.summary)
+def _trade_off(panels: Any, study: Study, runs: pd.DataFrame, colours: Mapping[str, str]) -> None:
+    # A run that is judged against several budgets has none of its own.
+    alone = runs.groupby("folder")["budget"].transform("nunique") == 1
+    runs = runs.assign(budget=runs["budget"].where(alone, -1)).drop_duplicates("folder")
     budgets = sorted(runs["budget"].unique())
-    constants = _finished_constants(study).groupby("budget")[key].mean()
-    fixed = runs[runs["supervisor"] == "fixed"]["mean_objective"].mean()
-    for axes, signal in zip(grid[0], signals, strict=True):
-        for label, colour in colours.items():
-            axes.plot([], [], "o", color=colour, label=str(label))
-        for i, budget in enumerate(budgets):
-            marker = _MARKERS[i % len(_MARKERS)]
-            own = runs.drop_duplicates("folder")
-            own = own[own["budget"] == budget]
-            axes.scatter(
-                own[f"{signal['name']}_max_violation"],
-                own[key],
-                26,
-                own["supervisor"].map(colours),
-                marker=marker,
-                alpha=0.75,
-                linewidths=0,
-            )
-            if len(budgets) > 1:
-                axes.plot(
-                    [],
-                    [],
-                    marker,
-                    color="black",
-                    markerfacecolor="white",
-                    label=f"budget {budget:g}" + " or none" * (i == 0),
-                )
-        if study.summary["oracle_gain"] is not None:
-            axes.axhline(
-                fixed - study.summary["oracle_gain"],
-                color="black",
-                linewidth=1,
-                linestyle="--",
-                label="oracle",
-            )
-        for i, (level, same) in enumerate(constants.groupby(constants)):
-            name = None if i else "best constant"
-            axes.axhline(level, color="black", linewidth=1, linestyle=":", label=name)
-            if len(budgets) > 1:
-                text = "budget " + ", ".join(f"{budget:g}" for budget in same.index)
-                where = axes.get_yaxis_transform()
-                axes.text(0.99 - 0.2 * i % 1, level, text, transform=where, ha="right", va="bottom")
+    markers = {budget: _MARKERS[i % len(_MARKERS)] for i, budget in enumerate(budgets)}
+    for axes, signal in zip(panels, study.summary["signals"][1:], strict=True):
+        for label, own in runs.groupby("label", sort=False):
+            axes.plot([], [], "o", color=colours[str(label)], label=f" {label}")
+            for budget, same in own.groupby("budget"):
+                points = same[f"{signal['name']}_max_violation"], 100 * same["saving"]
+                name = f"{label}, budget {budget:g}" if budget != -1 else str(label)
+                axes.plot(*points, markers[budget], color=colours[str(label)], alpha=0.7, gid=name)
+        for budget, marker in markers.items() if len(budgets) > 1 else ():
+            name = f"budget {budget:g}" if budget >= 0 else "any budget"
+            axes.plot([], [], marker, color="black", markerfacecolor="white", label=name)
+        if (oracle := study.summary["oracle_saving"]) is not None:
+            axes.axhline(100 * oracle, color="black", linewidth=1, linestyle="--", label="oracle")
         axes.set_xscale("symlog", linthresh=0.1)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.set_xlim(left=-0.01)
         axes.set_xlabel(titled(f"worst violation of {signal['name']}", signal["violation_unit"]))
-    grid[0, 0].set_ylabel(titled(*title))
-    drawing.legend_above(grid[0, 0])
+    panels[0].set_ylabel("saving (%)")
+    drawing.legend_above(panels[0], columns=5)
 
 
-def _saved(axes: Any, base: Run, others: list[tuple[str, Run, str]]) -> None:
-    key = objective_figure(base.summary)[0]
+def _seed(run: Run) -> int:
+    return int(run.summary["scenario"]["run"]["seed"])
+
+
+def _saved(axes: Any, base: Sequence[Run], shown: _Shown, colours: Mapping[str, str]) -> None:
+    key, axis = objective_figure(base[0].summary)[0], TimeAxis(base[0].summary)
 
     def so_far(run: Run) -> tuple[Any, Any]:
         amounts = [
@@ -232,51 +180,56 @@ def _saved(axes: Any, base: Run, others: list[tuple[str, Run, str]]) -> None:
         ]
         return np.array([r.end for r in run.records]), np.nancumsum(amounts)
 
-    for label, run, colour in others:
-        ends, used = so_far(run)
-        kept = ends <= base.summary["duration"]
-        fixed = np.interp(ends[kept], *so_far(base))
-        share = (fixed - used[kept]) / np.where(fixed == 0, np.nan, np.abs(fixed))
-        style = ":" if colour == "black" else "-"
-        times = _times(axes, base, ends[kept])
-        axes.plot(times, 100 * share, style, color=colour, label=f" {label}")
+    for label, runs in shown.items():
+        for run, safe in ((r, b) for r in runs for b in base if _seed(r) == _seed(b)):
+            ends, used = so_far(run)
+            kept = ends <= safe.summary["duration"]
+            fixed = np.interp(ends[kept], *so_far(safe))
+            share = (fixed - used[kept]) / np.where(fixed == 0, np.nan, np.abs(fixed))
+            axes.plot(
+                *thinned(axis(ends[kept]), 100 * share),
+                ":" if label == CONSTANT else "-",
+                color=colours[label],
+                linewidth=1,
+                label=f" {label}",
+                gid=f"{label}, seed {_seed(run)}",
+            )
     axes.set_ylabel("saving so far (%)")
-    drawing.legend_above(axes)
+    axis.label(axes)
+    drawing.legend_above(axes, columns=5)
 
 
-def _histories(grid: Any, base: Run | None, others: list[tuple[str, Run, str]]) -> None:
-    first = others[0][1]
-    limits = first.summary["scenario"]["constraints"]
-    for i, (panels, signal) in enumerate(zip(grid.T, first.summary["signals"], strict=True)):
+def _histories(grid: Any, base: Sequence[Run], shown: _Shown, colours: Mapping[str, str]) -> None:
+    summary = next(iter(shown.values()))[0].summary
+    limits, axis = summary["scenario"]["constraints"], TimeAxis(summary)
+    for i, (panels, signal) in enumerate(zip(grid.T, summary["signals"], strict=True)):
         name, reading, scale, unit = signal["name"], signal["reading"], 1.0, signal["reading_unit"]
-        if reading in TOTAL_READINGS and np.isfinite(kwh(1.0, unit)):
-            scale, unit = kwh(1.0, unit), "kWh"
+        if reading in TOTAL_READINGS:
+            scale, unit = shown_unit(unit)
         lines = {"max": 0.0} if reading in VIOLATION_READINGS else limits[name] if i else {}
         lines = {k: scale * v for k in ("min", "max") if isinstance(v := lines.get(k), int | float)}
-        for axes, (label, own, own_colour) in zip(panels, others, strict=True):
-            for run, shade in [(base, _BASELINE), (own, own_colour)]:
-                if run:
-                    read = [r.constraints[name].reading if i else r.objective for r in run.records]
-                    middles, values = thinned([(r.start + r.end) / 2 for r in run.records], read)
-                    times = _times(axes, first, middles)
-                    axes.plot(times, scale * values, ".", color=shade, markersize=3.5)
+        for axes, (label, runs) in zip(panels, shown.items(), strict=True):
+            for who, run in [*((BASELINE, own) for own in base), *((label, own) for own in runs)]:
+                read = [r.constraints[name].reading if i else r.objective for r in run.records]
+                middles, values = thinned([(r.start + r.end) / 2 for r in run.records], read)
+                style = {"markersize": 2.5, "gid": f"{who}, seed {_seed(run)}"}
+                colour = colours[label] if who == label else _BEHIND
+                axes.plot(axis(middles), scale * values, ".", color=colour, **style)
             drawing.draw_limits(axes, lines)
             if not i:
-                axes.set_ylabel(label, fontweight="bold")
-            if axes is not panels[-1]:
-                axes.set_xlabel("")
+                axes.set_ylabel(re.sub(r" (?=\S+=)", "\n", label), fontweight="bold")
+        axis.label(panels[-1], few=True)
         plain = reading in ("last", "tail", "extrapolate")
         panels[0].set_title(titled(name if plain else f"{name}: {reading}", unit))
 
 
-def _times(axes: Any, run: Run, seconds: Any) -> Any:
-    """Label the axis of time and return the places on it: dates, if the run has a calendar."""
-    if not run.summary.get("start"):
-        size, label = drawing.time_unit(run.summary["duration"])
-        axes.set_xlabel(label)
-        return seconds / size
-    locator: Any = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-    start = datetime.fromisoformat(run.summary["start"]).replace(tzinfo=None)
-    return np.datetime64(start, "ms") + (1000 * np.asarray(seconds)).astype("m8[ms]")
+def _contexts(panels: Any, runs: Sequence[Run]) -> None:
+    axis = TimeAxis(runs[0].summary)
+    for axes, (name, unit) in zip(panels, runs[0].summary["context"].items(), strict=True):
+        for run in runs:
+            starts = axis([record.start for record in run.records])
+            seen = thinned(starts, [record.observation.context[name] for record in run.records])
+            style = {"linewidth": 0.7, "alpha": 0.6, "gid": f"seed {_seed(run)}"}
+            axes.step(*seen, where="post", color=BLUE, **style)
+        axes.set_ylabel(titled(name, unit))
+    axis.label(panels[-1])

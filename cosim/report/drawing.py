@@ -3,7 +3,10 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,7 +16,11 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import AutoLocator, LogFormatter
 
+from cosim.files.folder import writing
+from cosim.files.text import csv_bytes
+from cosim.files.views import write_view
 from cosim.interfaces import Array
+from cosim.report.figure_data import figure_rows
 
 BLUE, PALE, RED, GREY = "#1565a8", "#9cc3e4", "#c0392b", "#7b8794"
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -21,6 +28,7 @@ COLOURS = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#0
 _STYLE: Any = {
     "text.parse_math": False,  # a name with $ in it is text
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "cosim",
     "font.size": 9.5,
     "axes.spines.top": False,
@@ -38,7 +46,7 @@ _STYLE: Any = {
     "ytick.major.pad": 5,
     "legend.frameon": False,
 }
-_BUCKETS = 1200
+_BUCKETS, _DPI = 1200, 200
 #: In inches: a picture's width, and the fixed room for an axis's numbers and label.
 _WIDTH, _LEFT = 10.3, 0.85
 
@@ -51,6 +59,37 @@ class _InView(AutoLocator):
         return ticks[(ticks >= min(vmin, vmax) - slack) & (ticks <= max(vmin, vmax) + slack)]
 
 
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a browser brings its own fonts
+        yield
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+
+    def __str__(self) -> str:
+        """Return it as base64 SVG."""
+        return base64.b64encode(self._as("svg")).decode()
+
+    def save(self, stem: Path, formats: Sequence[str]) -> None:
+        """Write it in each format, and what it shows as CSV."""
+        with writing(stem):
+            stem.parent.mkdir(parents=True, exist_ok=True)
+        for suffix in formats:
+            write_view(stem.with_suffix(f".{suffix}"), self._as(suffix))
+        write_view(stem.with_suffix(".csv"), csv_bytes(figure_rows(self.figure)))
+
+    def _as(self, suffix: str) -> bytes:
+        buffer, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+        with _styled():
+            metadata = {"Creator": None, **undated[suffix]} if suffix in undated else None
+            self.figure.savefig(buffer, format=suffix, dpi=_DPI, metadata=metadata)
+        return buffer.getvalue()
+
+
 def picture(
     draw: Callable[[Any], None],
     rows: int = 1,
@@ -58,14 +97,13 @@ def picture(
     height: float = 2.3,
     fitted: bool = True,
     **shared: Any,
-) -> str:
-    """Call `draw` with a (rows, columns) array of axes, and return the figure as base64 SVG.
+) -> Picture:
+    """Call `draw` with a (rows, columns) array of axes, and return the figure.
 
     Margins are `fitted` to the labels, which doubles the time. The fixed ones suit numbers along
     the axes and one line of legend, and put the time axes of a page under each other.
     """
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser brings its own fonts
+    with _styled():
         layout, tall = ConstrainedLayoutEngine(), (0.4 if fitted else 0.6) + rows * height
         figure = Figure((_WIDTH, tall), dpi=72, layout=layout)
         FigureCanvasSVG(figure)
@@ -80,9 +118,7 @@ def picture(
         figure.set_layout_engine(None)
         if not fitted:
             _fix_margins(figure, grid, tall, beside=0.25 if shared.get("sharey") else _LEFT)
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return base64.b64encode(buffer.getvalue()).decode()
+    return Picture(figure)
 
 
 def _fix_margins(figure: Figure, grid: Any, tall: float, beside: float) -> None:

@@ -124,7 +124,7 @@ def _binding(learned: Mapping[str, Any], subject: Subject) -> str:
         words = f"The limit{'s' * many} on {listed(binding)} bind{'s' * (not many)}: "
         words += f"{'they hold' if many else 'it holds'} the recommended set-points back."
     else:
-        words = "No limit is seen to bind." if subject.constraints else ""
+        words = "No limit holds these recommended set-points back." * bool(subject.constraints)
     resting = [
         f"{name} rests on its {side} bound"
         for name, value in learned["setpoints"].items()

@@ -2,15 +2,21 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from cosim.files.views import write_view
 
+if TYPE_CHECKING:  # the terminal needs this module's words, and no Matplotlib
+    from cosim.report.drawing import Picture
+
+#: The folder of saved figures, and what they can be saved as.
+FIGURES, FORMATS = "figures", ("pdf", "png", "svg")
 #: Rows of text, the header first.
 Rows = list[list[str]]
 
@@ -19,9 +25,12 @@ Rows = list[list[str]]
 class Section:
     heading: str
     text: str = ""
-    picture: str = ""
+    picture: "Picture | None" = None
     table: Rows | None = None
     items: Sequence[str] = ()
+    #: For each row of the table after its header, the text and the address of some links.
+    links: Sequence[Mapping[str, str]] = ()
+    zoom: Mapping[str, Any] | None = None
 
 
 def write_page(
@@ -31,7 +40,13 @@ def write_page(
     sections: Sequence[Section],
     summary: Mapping[str, Any],
     alarm: str = "",
+    figures: Sequence[str] = (),
 ) -> Path:
+    """`figures` are the formats in which each picture is also saved."""
+    for count, section in enumerate(own for own in sections if own.picture):
+        if figures and section.picture:
+            name = re.sub(r"\W+", "-", f"{count + 1} {section.heading}".lower())
+            section.picture.save(path.parent / FIGURES / name, figures)
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     details = json.dumps(
         {key: summary[key] for key in ("scenario", "versions")}, indent=2, ensure_ascii=False
@@ -62,6 +77,20 @@ def interval(mean: float, half: float, scale: float = 1.0, digits: int = 4) -> s
     size = max(math.log10(half), math.log10(abs(mean) or half) - digits + 2)
     places = max(1 - math.floor(size), 0)
     return f"{mean:,.{places}f} ± {half:,.{places}f}"
+
+
+def spread(values: Any, scale: float = 1.0, digits: int = 4) -> str:
+    """Return "mean (least to most)", which unlike an interval holds only values that can be."""
+    values = scale * values.dropna()
+    mean, low, high = (
+        number(v, digits=digits) for v in (values.mean(), values.min(), values.max())
+    )
+    return mean if low == high else f"{mean} ({low} to {high})"
+
+
+def stacked(rows: Rows) -> Rows:
+    """Put each `spread` on two lines, so that a wide table fits on the page."""
+    return [[re.sub(r"(?<=\d) \((?=\S+ to )", "\n(", cell) for cell in row] for row in rows]
 
 
 def titled(name: str, unit: str) -> str:

@@ -1,5 +1,6 @@
 """The report of one run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from cosim.problem import STEADY_READINGS, TOTAL_READINGS, VIOLATION_READINGS
 from cosim.report import drawing, learned
+from cosim.report.binding import binding_section
 from cosim.report.days import two_days
 from cosim.report.drawing import BLUE, GREY, PALE, RED, picture, thinned
 from cosim.report.figures import cost_unit, run_figures, shown_unit
@@ -14,6 +16,7 @@ from cosim.report.page import Section, frame_rows, titled, write_page
 from cosim.report.saving import mark_notices, saving_section
 from cosim.report.timeline import Stretch, TimeAxis
 from cosim.report.verdict import run_verdict
+from cosim.report.zoom import zoom_section
 from cosim.results import Run
 from cosim.storage import run_folder
 
@@ -21,7 +24,7 @@ from cosim.storage import run_folder
 _MOST_DOTS = 600
 
 
-def write_run_report(run: Run) -> Path:
+def write_run_report(run: Run, figures: Sequence[str] = ()) -> Path:
     summary, plots = run.summary, _Plots(run)
     scenario, units = summary["scenario"], summary["trace"]["units"]
     subject = learned.Subject(
@@ -40,6 +43,7 @@ def write_run_report(run: Run) -> Path:
     sections = [
         *saving_section(run),
         *learned.notices(notices),
+        *binding_section([record.observation for record in run.records], summary["context"]),
         *learned.responses(run_folder.read_learned(run.folder), subject),
         *table,
     ]
@@ -49,14 +53,16 @@ def write_run_report(run: Run) -> Path:
     about = f"Run {run.status}, seed {scenario['run']['seed']}. {summary.get('context_origin', '')}"
     sections.append(Section("Key figures", about.strip(), table=run_figures(summary)))
     if run.records:
-        sections += plots.sections()
+        sections += [*plots.sections(), zoom_section(run)]
     title = f"{summary['supervisor']} on {summary['plant']}"
     title += f": {run.status}" * (run.status != "finished")
     lead = "\n".join(run_verdict(run))
     failures = [record.failure for record in run.records if record.failure][:3]
     warnings = [f"Warning: {warning}" for warning in summary["warnings"]]
     alarm = "\n\n".join(filter(None, [summary.get("error"), *failures, *warnings]))
-    return write_page(run.folder / run_folder.REPORT, title, lead, sections, summary, alarm)
+    return write_page(
+        run.folder / run_folder.REPORT, title, lead, sections, summary, alarm, figures
+    )
 
 
 class _Plots:
@@ -101,7 +107,7 @@ class _Plots:
             )
         return sections
 
-    def _stack(self, panel: Any, items: list[Any], height: float) -> str:
+    def _stack(self, panel: Any, items: list[Any], height: float) -> drawing.Picture:
         def draw(grid: Any) -> None:
             for axes, item in zip(grid[:, 0], items, strict=True):
                 panel(axes, item)

@@ -56,6 +56,16 @@ def _date_label(number: float, _: object) -> str:
     return f"{date:%H:%M}" if date.hour or date.minute else f"{date.day} {date:%b}"
 
 
+def shown_signal(trace: Any, signal: Mapping[str, str], step: float) -> tuple[Any, str]:
+    """Return the objective or a constrained signal, and its label; of a meter, the rate."""
+    values, unit = trace[signal["column"]], signal["mean_unit"]
+    if signal["reading"] == "increase":
+        values = values.diff() / step
+        if unit == "W":
+            values, unit = values / 1000, "kW"
+    return values, titled(signal["name"], unit)
+
+
 class Stretch:
     """Some rows of a run's trace, drawn against `place(seconds)`."""
 
@@ -68,14 +78,9 @@ class Stretch:
         axes.set_ylabel(titled(column, self._summary["trace"]["units"].get(column, "")))
 
     def signal(self, axes: Any, signal: Mapping[str, str], colour: str = BLUE) -> None:
-        """Draw the objective or a constrained signal; a meter as its rate."""
-        values, name, unit = self._trace[signal["column"]], signal["name"], signal["mean_unit"]
-        if signal["reading"] == "increase":
-            values = values.diff() / self._summary["trace"]["step"]
-            if unit == "W":
-                values, unit = values / 1000, "kW"
+        values, label = shown_signal(self._trace, signal, self._summary["trace"]["step"])
         self._plot(axes, values, color=colour, linewidth=0.8)
-        axes.set_ylabel(titled(name, unit))
+        axes.set_ylabel(label)
 
     def limits(self, axes: Any, limit: Mapping[str, Any]) -> None:
         """Draw a limit where it applies."""

@@ -1,7 +1,7 @@
 """The report of a tuner's folder."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from cosim.loading import from_json
 from cosim.problem import Problem
 from cosim.report import drawing
 from cosim.report import learned as learned_sections
+from cosim.report.binding import binding_section
 from cosim.report.drawing import BLUE, GREY, RED
 from cosim.report.page import Section, frame_rows, number, percent, write_page
 from cosim.report.verdict import agreement, limit_clause, limits_sentence, recommendation
@@ -28,7 +29,7 @@ from cosim.supervision.snapshots import Snapshots
 _LAST_ROWS = 30
 
 
-def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
+def write_tuner_report(folder: Path, figures: Sequence[str] = ()) -> tuple[Path, list[str]]:
     """Return the report's path, and the sentences that it opens with."""
     settings = read_settings(folder)
     problem = settings["problem"]
@@ -62,6 +63,8 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
             if event["decision"].get(key)
         ]
     )
+    kept = [trial.observation for trial in history.trials if not trial.retracted]
+    sections += binding_section(kept, context)
     sections += learned_sections.responses(learned, subject)
     sections += learned_sections.lookup(folder, subject) if learned else []
     sections += _trials(history) if history.trials else []
@@ -72,6 +75,7 @@ def write_tuner_report(folder: Path) -> tuple[Path, list[str]]:
         sections,
         {"scenario": problem, "versions": settings.get("versions", {})},
         "\n\n".join(f"Warning: {warning}" for warning in warnings),
+        figures,
     )
     return path, [*lead, *(f"Warning: {warning}" for warning in warnings)]
 

@@ -120,7 +120,8 @@ class Scenario(Spec):
     #: Plant variable = standard deviation of its sensor.
     noise: Annotated[dict[str, NonNegative], dotted] = Field(default_factory=dict)
     supervisor: Annotated[SupervisorSpec, BeforeValidator(_as_supervisor)] = SupervisorSpec()
-    #: Options by supervisor name, which apply whenever that supervisor runs.
+    #: Options by supervisor name, which apply whenever that supervisor runs. Under any other
+    #: label, a table with a `name` is a variant of that supervisor.
     supervisors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     #: The file this was loaded from.
     file: Path | None = None
@@ -136,6 +137,20 @@ class Scenario(Spec):
         """Those under [supervisors.NAME], and over them those under [supervisor]."""
         spec = self.supervisor
         return self.supervisors.get(plugins.label(spec.name), {}) | (spec.model_extra or {})
+
+    @property
+    def variants(self) -> list[str]:
+        """The labels under [supervisors] that stand for a supervisor with some options."""
+        taken = plugins.registered("supervisors")
+        return [k for k, own in self.supervisors.items() if "name" in own and k not in taken]
+
+    def resolved(self) -> Self:
+        """Return the scenario with the supervisor itself in the place of a variant's label."""
+        spec = self.supervisor
+        if not isinstance(spec.name, str) or spec.name not in self.variants:
+            return self
+        own = {key: value for key, value in spec if key != "name" and value is not None}
+        return self.replace(supervisor=self.supervisors[spec.name] | own)
 
     @property
     def warmup_steps(self) -> int:

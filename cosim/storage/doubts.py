@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.problem import TOTAL_READINGS, VIOLATION_READINGS
 from cosim.storage import run_folder
+from cosim.storage.carry_over import short_windows
 from cosim.storage.inertness import nothing_responded
 from cosim.storage.records import WindowRecord
 from cosim.storage.signal_units import kwh
@@ -34,6 +35,7 @@ def doubts(
     found = list(_rising_objective(folder, summary, records))
     if nothing_responded(records, baseline):
         found.append(_no_response(summary))
+    found += short_windows(folder, summary, records)
     found += _implausible(records)
     found += stuck([record.decision for record in records])
     for signal in summary["signals"][1:]:

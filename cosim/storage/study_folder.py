@@ -19,7 +19,10 @@ from cosim.storage import run_folder
 from cosim.storage.signal_units import kwh
 
 SUMMARY, RUNS = "study.json", "runs"
-TABLES = ("table", "runs", "oracle", "constant", "trials", "steps", "responses", "sweep")
+TABLES: tuple[str, ...] = ("table", "runs", "oracle", "constant", "trials")
+TABLES += ("steps", "responses", "sweep", "step_sizes")
+#: The labels of a comparison's yardsticks.
+BASELINE, CONSTANT = "fixed", "best constant"
 
 
 class Study:
@@ -39,6 +42,11 @@ class Study:
             for name, content in contents.items()
             if content
         }
+
+    @property
+    def varied(self) -> list[str]:
+        """The keys that a comparison varied, each of which has a column in its tables."""
+        return list(self.summary.get("arguments", {}).get("vary") or ())
 
     def write_table(self, name: str, frame: pd.DataFrame) -> None:
         write_view(self.folder / f"{name}.csv", frame_bytes(frame))

@@ -1,22 +1,23 @@
-"""Supervisors × budgets × seeds."""
+"""Compare supervisors: run the cases, find the yardsticks, and set each against those."""
 
 import dataclasses
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cosim import limits, plugins, runner
-from cosim.engine.assembly import Parts, assemble
-from cosim.errors import CosimError, InputError, collecting
-from cosim.loading import as_scenario
+from cosim import runner
+from cosim.engine.assembly import assemble
+from cosim.errors import CosimError, InputError
+from cosim.loading import as_scenario, overridden
 from cosim.scenario import Scenario
 from cosim.storage.key_figures import merit
-from cosim.storage.study_folder import Study, means_with_intervals
+from cosim.storage.study_folder import BASELINE, CONSTANT, Study, means_with_intervals
+from cosim.studies.cases import Case, Varied, entrants, plan_cases
 from cosim.studies.constant import SETPOINT, find_constants, held
 from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, Workers, open_workers
@@ -29,8 +30,7 @@ from cosim.studies.study import (
     seed_list,
 )
 
-FIELD = ("vacbo", "vacbo-paper", "safe-bo", "cbo")
-BASELINE, CONSTANT = "fixed", "best constant"
+BUDGETS = (0, 10, 20)
 
 
 def compare(
@@ -38,8 +38,9 @@ def compare(
     out: str | os.PathLike[str],
     *,
     supervisors: Sequence[Any] | Mapping[str, Any] | None = None,
-    budgets: Sequence[float] = (0, 10, 20),
+    budgets: Sequence[float] = BUDGETS,
     seeds: int | Sequence[int] = 3,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     oracle: bool = True,
     constant: bool | None = None,
     jobs: int | None = None,
@@ -53,6 +54,10 @@ def compare(
     gives each a label. Runs that fail are listed in the result's `summary["failures"]`. The
     same call carries on a study that did not finish.
 
+    `vary` maps "section.key" to a list of values, each a further axis. "supervisor.OPTION" reaches
+    every supervisor that has the option, and "supervisors.LABEL.OPTION" one. Bad input raises
+    InputError before anything runs.
+
     `oracle` searches for the best steady set-points, where those apply, and `constant` for the
     best constant ones at each budget. By default `constant` follows `oracle`.
     """
@@ -60,159 +65,148 @@ def compare(
 
     scenario = as_begun(as_scenario(scenario), out, overwrite)
     parts = assemble(scenario.with_supervisor(BASELINE))
+    varied, field = Varied(vary or {}), entrants(scenario, supervisors)
     budgets = list(dict.fromkeys(map(float, budgets if scenario.constraints else [0])))
     if not budgets or not all(budget >= 0 for budget in budgets):
         raise InputError(f"budgets must be one or more numbers, each at least 0, got {budgets}")
-    cases, runs, chosen = [], {}, seed_list(seeds, scenario.run.seed)
-    variants = _variants(scenario, supervisors)
-    count = len(variants) * len(budgets) * len(chosen)
-    limits.check(count, limits.JOBS, "the study has {} cases", "use fewer seeds or budgets")
+    if all(f"constraints.{name}.budget" in varied.values for name in scenario.constraints):
+        budgets = budgets[:1]  # they would all give the same runs
+    chosen = seed_list(seeds, scenario.run.seed)
+    cases = plan_cases(field, varied, budgets, chosen)
     arguments = {
-        "supervisors": [[label, variant.supervisor] for label, (variant, _) in variants.items()],
+        "supervisors": [[label, variant.supervisor] for label, variant in field.items()],
         "budgets": budgets,
         "seeds": chosen,
+        "vary": varied.values,
         "oracle": oracle,
         "constant": oracle if constant is None else constant,
     }
-    for label, (variant, uses_budget) in variants.items():
-        for budget in budgets:
-            for seed in chosen:
-                # A supervisor that ignores the budget runs once, and is judged against each.
-                folder = run_path(label, *[f"B{budget:g}"] * uses_budget, f"seed{seed}")
-                cases.append(
-                    {"supervisor": label, "budget": budget, "seed": seed, "folder": folder}
-                )
-                runs[folder] = (variant.with_budget(budget) if uses_budget else variant).with_seed(
-                    seed
-                )
-
+    runs = {case.row["folder"]: case.scenario for case in cases}.values()
     with (
         open_workers(jobs, dask, progress) as workers,
-        new_study(Path(out), "compare", parts, overwrite, arguments, runs.values()) as study,
+        new_study(Path(out), "compare", parts, overwrite, arguments, runs) as study,
     ):
-        workers = dataclasses.replace(workers, notes=study.notes)
         failures: list[str] = []
-        table = _judge(cases, _run_all(runs, study, workers, failures), scenario)
-        baseline = table[table["supervisor"] == BASELINE]
-        found, note = None, None
-        try:
-            found, note = oracle_or_note(parts, workers) if oracle else (None, None)
-        except CosimError as error:
-            failures.append(f"oracle: {error}")
-        gain, saving = (found.gain, found.saving) if found else (np.nan, np.nan)
-        if found:
-            study.write_table("oracle", found.table)
-        constants, best, savings = table.iloc[:0], list[dict[str, Any]](), {}
-        if arguments["constant"]:
-            try:
-                constants, best = _constants(parts, budgets, chosen, study, workers, failures)
-            except CosimError as error:
-                failures.append(f"{CONSTANT}: {error}")
-        if len(constants):
-            judged = _with_savings(constants, baseline, constants, gain)
-            study.write_table("constant", judged)
-            savings = judged.groupby("budget")["saving"].mean().to_dict()
-        table = _with_savings(table, baseline, constants, gain)
-        study.write_table("runs", table)
-        study.write_table("table", means_with_intervals(table, ["supervisor", "budget"]))
-        best = [entry | {"saving": savings.get(entry["budget"])} for entry in best]
+        table = _run_all(cases, study, workers, failures)
+        found = [
+            _Yardsticks(study, scenario, varied, setting, workers, failures)
+            for setting in varied.settings(varied.shared)
+        ]
+        tables = pd.concat([own.judge(table) for own in found]).sort_index()
+        for name in ("oracle", "trials", "constant"):
+            if frames := [own.tables[name] for own in found if name in own.tables]:
+                study.write_table(name, pd.concat(frames))
+        study.write_table("runs", tables)
+        by = ["supervisor", "budget", *varied.values]
+        study.write_table("table", means_with_intervals(tables, by))
+        alone = found[0].oracle if len(found) == 1 else None
         study.finish(
-            failures, oracle_gain=gain, oracle_saving=saving, oracle_note=note, best_constant=best
+            failures,
+            oracle_gain=alone.gain if alone else np.nan,
+            oracle_saving=alone.saving if alone else np.nan,
+            oracle_note=next((own.note for own in found if own.note), None),
+            best_constant=[entry for own in found for entry in own.best],
         )
         write_comparison_report(study)
     return study
 
 
-def _constants(
-    parts: Parts,
-    budgets: Sequence[float],
-    seeds: Sequence[int],
-    study: Study,
-    workers: Workers,
-    failures: list[str],
-) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
-    """Search under the first seed, and run what was found under every seed.
+class _Yardsticks:
+    """The oracle and the best constants, under one setting of the scenario's own varied keys."""
 
-    Return a row per run, and the set-points per budget.
-    """
-    scenario = parts.scenario
-    allowed = [scenario.with_budget(budget).constraints for budget in budgets]
-    found = find_constants(assemble(scenario.with_seed(seeds[0])), allowed, workers)
-    study.write_table("trials", found.trials)
-    cases, runs, best = [], {}, []
-    for budget, point in zip(budgets, found.setpoints, strict=True):
-        best.append({"budget": budget, "seed": seeds[0], "setpoints": point})
-        if point is None:
-            continue
-        first = budgets[found.setpoints.index(point)]  # budgets with one answer share its runs
-        for seed in seeds:
-            # The @ is in no supervisor's folder, whatever its label.
-            folder = run_path(CONSTANT, f"B{first:g}") + f"@seed{seed}"
-            case = {"supervisor": CONSTANT, "budget": budget, "seed": seed, "folder": folder}
-            cases.append(case | {SETPOINT + name: value for name, value in point.items()})
-            runs[folder] = held(scenario, point).with_budget(first).with_seed(seed)
-    return _judge(cases, _run_all(runs, study, workers, failures), scenario), best
+    def __init__(
+        self,
+        study: Study,
+        scenario: Scenario,
+        varied: Varied,
+        setting: Mapping[str, Any],
+        workers: Workers,
+        failures: list[str],
+    ) -> None:
+        self._setting, self._cells, self._words = (
+            setting,
+            varied.cells(setting),
+            varied.words(setting),
+        )
+        self._study, self._failures = study, failures
+        self._workers = dataclasses.replace(workers, notes=study.notes.joinpath(*self._words))
+        self._scenario = scenario.with_supervisor(BASELINE)
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.best: list[dict[str, Any]] = []
+        self.oracle, self.note = None, None
+        if study.summary["arguments"]["oracle"]:
+            try:
+                parts = assemble(overridden(self._scenario, setting))
+                self.oracle, self.note = oracle_or_note(parts, self._workers)
+            except CosimError as error:
+                failures.append(f"oracle: {error}")
+        if self.oracle:
+            self.tables["oracle"] = self.oracle.table.assign(**self._cells)
+        if study.summary["arguments"]["constant"]:
+            try:
+                self._find_constants()
+            except CosimError as error:
+                failures.append(f"{CONSTANT}: {error}")
 
+    def judge(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows of this setting, with their savings."""
+        for key, cell in self._cells.items():
+            table = table[table[key] == cell]
+        baseline = table[table["supervisor"] == BASELINE]
+        constants = self.tables.get("constant", table.iloc[:0])
+        gain = self.oracle.gain if self.oracle else np.nan
+        if len(constants):
+            judged = self.tables["constant"] = _with_savings(constants, baseline, constants, gain)
+            savings = judged.groupby("budget")["saving"].mean().to_dict()
+            self.best = [entry | {"saving": savings.get(entry["budget"])} for entry in self.best]
+        return _with_savings(table, baseline, constants, gain)
 
-def _variants(scenario: Scenario, supervisors: Any) -> dict[str, tuple[Scenario, bool]]:
-    if supervisors is None:
-        supervisors = dict.fromkeys([scenario.supervisor.name, *FIELD])
-    elif isinstance(supervisors, Mapping):
-        return _checked(scenario, {BASELINE: BASELINE, **supervisors})
-    entries: dict[str, Any] = {BASELINE: BASELINE}
-    for entry in [supervisors] if isinstance(supervisors, str) else supervisors:
-        label = plugins.label(entry.get("name") if isinstance(entry, Mapping) else entry)
-        while entries.setdefault(label, entry) != entry:
-            label += "+"
-    return _checked(scenario, entries)
-
-
-def _checked(scenario: Scenario, entries: Mapping[str, Any]) -> dict[str, tuple[Scenario, bool]]:
-    variants, faults = {}, list[str]()
-    for label, entry in entries.items():
-        with collecting(faults, label):
-            variant = scenario.with_supervisor(
-                **entry if isinstance(entry, Mapping) else {"name": entry}
-            )
-            uses_budget = getattr(assemble(variant).supervisor.inner, "uses_budget", True)
-            variants[label] = variant, bool(uses_budget or scenario.window.guard)
-    if faults:
-        raise InputError(*faults)
-    return variants
+    def _find_constants(self) -> None:
+        """Search under the first seed, and run what was found under every seed."""
+        seeds = self._study.summary["arguments"]["seeds"]
+        budgets = [float(budget) for budget in self._study.summary["arguments"]["budgets"]]
+        judged = [overridden(self._scenario.with_budget(b), self._setting) for b in budgets]
+        parts = assemble(overridden(self._scenario, self._setting).with_seed(seeds[0]))
+        found = find_constants(parts, [own.constraints for own in judged], self._workers)
+        self.tables["trials"], cases = found.trials.assign(**self._cells), []
+        for budget, own, point in zip(budgets, judged, found.setpoints, strict=True):
+            entry = {"budget": budget, **self._cells, "seed": seeds[0]}
+            self.best.append(entry | {"setpoints": point, "saving": None})
+            first = found.setpoints.index(point)  # budgets with one answer share its runs
+            for seed in seeds if point else ():
+                # The @ is in no supervisor's folder, whatever its label.
+                folder = run_path(CONSTANT, *self._words, f"B{budgets[first]:g}") + f"@seed{seed}"
+                row = {"supervisor": CONSTANT} | entry | {"seed": seed, "folder": folder}
+                row |= {SETPOINT + name: value for name, value in (point or {}).items()}
+                cases.append(Case(row, held(judged[first], point or {}).with_seed(seed), own))
+        if cases:
+            self.tables["constant"] = _run_all(cases, self._study, self._workers, self._failures)
 
 
 def _run_all(
-    runs: Mapping[str, Scenario], study: Study, workers: Workers, failures: list[str]
-) -> dict[str, dict[str, Any] | CosimError]:
-    work = [
-        functools.partial(_run, case, (study.folder / name).resolve())
-        for name, case in runs.items()
-    ]
+    cases: Sequence[Case], study: Study, workers: Workers, failures: list[str]
+) -> pd.DataFrame:
+    """Return a row per case."""
+    runs = {case.row["folder"]: case.scenario for case in cases}
+    work = [functools.partial(_run, own, (study.folder / n).resolve()) for n, own in runs.items()]
     outcomes = dict(zip(runs, workers.each_of(work, "runs"), strict=True))
     errors = {name: o for name, o in outcomes.items() if isinstance(o, CosimError)}
     failures += [f"{name}: {e}\n{e.user_traceback}".strip() for name, e in errors.items()]
-    return outcomes
+    rows = []
+    for case in cases:
+        outcome = outcomes[case.row["folder"]]
+        if isinstance(outcome, CosimError):
+            rows.append(case.row | {"status": "failed", "error": str(outcome)})
+            continue
+        kept = keeps(outcome, case.judged.constraints)
+        rows.append(case.row | {"status": "finished", "error": "", "within_budget": kept} | outcome)
+    table = pd.DataFrame(rows)
+    return table.assign(**{key: np.nan for key in ("mean_objective", "merit") if key not in table})
 
 
 def _run(scenario: Scenario, folder: Path) -> dict[str, Any]:
     summary = runner.run_quietly(scenario, folder).summary
     return run_row(summary) | {"merit": merit(summary)}
-
-
-def _judge(
-    cases: list[dict[str, Any]], outcomes: Mapping[str, Any], scenario: Scenario
-) -> pd.DataFrame:
-    rows = []
-    for case in cases:
-        outcome = outcomes[case["folder"]]
-        if isinstance(outcome, CosimError):
-            rows.append(case | {"status": "failed", "error": str(outcome)})
-            continue
-        kept = keeps(outcome, scenario.with_budget(case["budget"]).constraints)
-        rows.append(case | {"status": "finished", "error": "", "within_budget": kept} | outcome)
-    table = pd.DataFrame(rows)
-    needed = ("budget", "seed", "mean_objective", "merit")
-    return table.assign(**{key: np.nan for key in needed if key not in table})
 
 
 def _with_savings(

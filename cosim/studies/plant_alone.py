@@ -1,4 +1,4 @@
-"""Experiments on the plant alone: hold set-points and context until nothing moves."""
+"""Experiments on the plant alone: hold set-points until nothing moves, or run it twice."""
 
 import inspect
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from cosim.interfaces import Array
 from cosim.isolation.status import PlantStatus
 from cosim.isolation.working_folder import working_folder
 from cosim.problem import Values
-from cosim.scenario import ModelSpec, PlantSpec
+from cosim.scenario import ModelSpec, PlantSpec, Scenario
 from cosim.supervision.checked import one_thread
 
 T = TypeVar("T")
@@ -55,11 +55,7 @@ class PlantAlone:
         while not steady and len(values) <= self._most:
             done, raw = len(values) - 1, bytearray()
             running.advance(done, min(max(done + done // 2, self._least), self._most) - done, raw)
-            table = signals.table(np.frombuffer(raw).reshape(-1, len(signals.recorded)))
-            if not np.isfinite(table).all():
-                raise PlantError(
-                    running.status.describe("the objective or a constraint is not finite")
-                )
+            table = self._table(raw)
             more = self._with_rates(np.where(np.isfinite(sample), sample, table[0]), table)
             values = np.vstack([np.where(np.isfinite(values), values, more[0]), more])
             sample = table[-1:]
@@ -78,11 +74,50 @@ class PlantAlone:
         final = values[-1] if at_rest else values[len(values) // 2 :].mean(axis=0)
         return np.concatenate([final[:1], self.parts.signals.table_g(final[None])[0]])
 
+    def difference(self, before: Values, after: Values, first: int) -> Array:
+        """Return how far a plant that moves to `after` lies from one that was there all along.
+
+        Both begin at the run's step `first`, under the same weather. Row 0 is the most by which
+        they differed in the last windows before the move.
+        """
+        apart = np.abs(self._follow(before, after, first) - self._follow(after, after, first))
+        lead = self._most // 2
+        return np.vstack([apart[lead // 2 : lead].max(axis=0), apart[lead:]])
+
+    def _follow(self, before: Values, after: Values, first: int) -> Array:
+        """Return the samples of a plant under the run's context, with rates for its meters."""
+        running, source, raw = self._running, self.parts.context, bytearray()
+        step, lead = self.parts.scenario.run.step, self._most // 2
+        for k in range(first, first + lead + self._most):
+            signals = source.at(k * step, k // self._least)
+            if k == first:
+                running.start(before, signals, k * step)
+            running.feed(signals)
+            running.apply(before if k < first + lead else after)
+            running.advance(k, 1, raw)
+        table = self._table(raw)
+        return self._with_rates(table[:1], table)
+
+    def _table(self, raw: bytearray) -> Array:
+        signals = self.parts.signals
+        table = signals.table(np.frombuffer(raw).reshape(-1, len(signals.recorded)))
+        if not np.isfinite(table).all():
+            cause = "the objective or a constraint is not finite"
+            raise PlantError(self._running.status.describe(cause))
+        return table
+
     def _with_rates(self, before: Array, table: Array) -> Array:
         meters, values = self._meters, table.copy()
         increases = np.diff(table[:, meters], axis=0, prepend=before[:, meters])
         values[:, meters] = increases / self.parts.scenario.run.step
         return values
+
+
+def pair_seconds(scenario: Scenario, longest: float | None) -> float:
+    """Return how long each run of `PlantAlone.difference` lasts, at most."""
+    step = scenario.run.step
+    window = max(scenario.window.length, 4 * step) + step / 2
+    return 1.5 * (max(longest, 4 * step) + step if longest else LONGEST_HOLD * window)
 
 
 def follows_calendar(spec: ModelSpec) -> bool:

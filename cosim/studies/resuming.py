@@ -12,7 +12,12 @@ from cosim.studies.parallel import StudyProgress
 from cosim.studies.timing import settling
 
 
-def resume_study(folder: Path, progress: StudyProgress | None = None) -> Study:
+def resume_study(
+    folder: Path,
+    progress: StudyProgress | None = None,
+    jobs: int | None = None,
+    dask: str | None = None,
+) -> Study:
     study = Study(folder)
     if study.summary["status"] == "finished":
         publish(folder, f"{RUNS}/*")
@@ -30,6 +35,7 @@ def resume_study(folder: Path, progress: StudyProgress | None = None) -> Study:
             f"the study was built around Python objects, which a folder cannot hold; {again} and "
             "without overwrite=True, and its finished runs are kept"
         ) from None
+    arguments |= {"jobs": jobs, "dask": dask}
     if study.summary["kind"] != "compare":
         return settling(scenario, folder, progress=progress, **arguments)
     arguments["supervisors"] = dict(arguments["supervisors"])

@@ -8,15 +8,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.signal import detrend
 
 from cosim.engine.assembly import Parts
+from cosim.engine.size import longest_duration
 from cosim.errors import CosimError
 from cosim.interfaces import Array
 from cosim.space import Space
 from cosim.studies.parallel import Workers
-from cosim.studies.plant_alone import PlantAlone, planned_contexts, with_plant_alone
+from cosim.studies.plant_alone import (
+    PlantAlone,
+    follows_calendar,
+    pair_seconds,
+    planned_contexts,
+    with_plant_alone,
+)
 from cosim.supervision.representatives import representatives
 from cosim.windows import response
+from cosim.windows.cycles import cycle_means, find_cycle
 
 #: Moves span these shares of the set-points' ranges.
 SMALLEST, LARGEST = 0.05, 1.0
@@ -33,9 +42,12 @@ class Move:
     context: dict[str, float]
     #: The largest change of any set-point, as a share of its range.
     size: float
+    #: On a plant that follows a calendar: the run's step at which the experiment begins.
+    first: int | None = None
 
 
-def plan_moves(parts: Parts, count: int, contexts: int) -> list[Move]:
+def plan_moves(parts: Parts, count: int, contexts: int, longest: float | None) -> list[Move]:
+    """On a calendar, the contexts are stretches of the run, which begin as a window does."""
     rng = np.random.default_rng([parts.scenario.run.seed, _SURVEY_STREAM])
     space, pairs = Space(parts.problem), []
     for size in np.geomspace(LARGEST, SMALLEST, count):
@@ -48,6 +60,15 @@ def plan_moves(parts: Parts, count: int, contexts: int) -> list[Move]:
         if parts.scenario.window.restart:  # a window is then no move from the last one's values
             start = space.safe[0]
         pairs.append((space.decode(start), space.decode(end), float(np.abs(end - start).max())))
+    if follows_calendar(parts.scenario.plant):
+        length, step = parts.scenario.window.length, parts.scenario.run.step
+        spare = (longest_duration(parts.scenario) - pair_seconds(parts.scenario, longest)) // length
+        begins = np.unique(np.linspace(0, max(spare, 0), contexts).round()) * length
+        return [
+            Move(before, after, {"start": begin}, size, round(begin / step))
+            for begin in begins.tolist()
+            for before, after, size in pairs
+        ]
     centres = representatives(planned_contexts(parts), contexts)[0].tolist()
     weathers = [dict(zip(parts.context.units, centre, strict=True)) for centre in centres]
     return [
@@ -89,7 +110,9 @@ def survey(
             move, y = moves[number], values[:, column]
             times = np.asarray(scenario.run.step * np.arange(len(y)), dtype=float)
             row = {"move": number, "signal": name, "size": move.size}
-            row |= step_figures(times, y, scenario.window.band, floor)
+            y, cycle, ripple = _without_cycle(y) if move.first is None else (y, math.nan, 0.0)
+            row |= step_figures(times, y, scenario.window.band, max(floor, ripple))
+            row["cycle"] = cycle * scenario.run.step
             row |= {f"error_{w:g}s": abs(np.interp(w, times, y) - y[-1]) for w in lengths}
             for prefix, group in (
                 ("from", move.before),
@@ -133,7 +156,28 @@ def slowest_per_move(steps: pd.DataFrame) -> Array:
     return np.asarray(steps["settling_time"].fillna(np.inf).groupby(steps["move"]).max())
 
 
+def _without_cycle(values: Array) -> tuple[Array, float, float]:
+    """Return a response as means over its cycle, that cycle in samples, and the means' error.
+
+    An edge that falls between two samples moves a mean by up to one sample's share of the swing.
+    The error is what is left of the ripple at the end, and no more than that explains.
+    """
+    late = values[len(values) // 2 :]
+    if math.isnan(cycle := find_cycle(late)):
+        return values, cycle, 0.0
+    means = np.r_[values[0], cycle_means(values[1:], cycle)]
+    means[-1] = cycle_means(late, cycle * max(len(late) // cycle // 4, 1))[-1]
+    left = np.ptp(detrend(means[len(means) // 2 :]))
+    return means, cycle, float(min(1.5 * left, 2 * np.ptp(late) / cycle))
+
+
 def _respond(move: Move, plant: PlantAlone) -> Array:
-    if not plant.parts.scenario.window.restart:
-        plant.hold(move.before, move.context, patient=True)
-    return plant.hold(move.after, move.context, patient=True)[0]
+    """Return a table whose first row is from before the move, as a mean over any cycle."""
+    if move.first is not None:
+        return plant.difference(move.before, move.after, move.first)
+    if plant.parts.scenario.window.restart:
+        return plant.hold(move.after, move.context, patient=True)[0]
+    earlier = plant.hold(move.before, move.context, patient=True)[0]
+    values = plant.hold(move.after, move.context, patient=True)[0]
+    values[0] = [_without_cycle(signal)[0][-1] for signal in earlier.T]
+    return values

@@ -1,17 +1,16 @@
-"""The timing study: a step survey, a window sweep, and a recommended length."""
+"""The timing study: a step survey, a check of the plant's step, and a window sweep."""
 
 import dataclasses
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cosim import limits
-from cosim.engine.assembly import assemble
+from cosim.engine.assembly import Parts, assemble
+from cosim.engine.size import longest_duration
 from cosim.errors import CosimError, InputError, collecting
 from cosim.loading import as_scenario
 from cosim.scenario import Scenario
@@ -19,21 +18,23 @@ from cosim.storage.study_folder import Study, means_with_intervals
 from cosim.studies import sweep as sweeping
 from cosim.studies.oracle import oracle_or_note
 from cosim.studies.parallel import StudyProgress, open_workers
-from cosim.studies.plant_alone import follows_calendar
+from cosim.studies.plant_alone import follows_calendar, pair_seconds
+from cosim.studies.recommendation import recommend
+from cosim.studies.step_sizes import check_step
 from cosim.studies.study import as_begun, new_study, seed_list
-from cosim.studies.survey import plan_moves, slowest_per_move, survey
+from cosim.studies.survey import plan_moves, survey
 
 #: The default lengths, as multiples of the scenario's: 30 to 600 s for 180 s.
 MULTIPLES = (1 / 6, 1 / 3, 1 / 2, 2 / 3, 1, 5 / 3, 10 / 3)
-#: A length is long enough if this share of windows, or of surveyed moves, settles in it.
-ENOUGH = 0.8
+#: The moves per context. On a calendar each takes two runs, under weather that has to be simulated.
+_MOVES, _MOVES_ON_A_CALENDAR = 16, 3
 
 
 def settling(
     scenario: Scenario | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
-    moves: int = 16,
+    moves: int | None = None,
     contexts: int = 3,
     longest: float | None = None,
     sweep: bool = True,
@@ -48,18 +49,16 @@ def settling(
     """Study how long a window should be. The band and its floor come from `scenario.window`.
 
     Each of `moves` is tried under each of `contexts`, and watched for at most `longest` seconds.
-    The result's `summary` has `recommended_length` and `reason`. The same call carries on a study
-    that did not finish.
+    By default there are 16; on a plant that follows a calendar 3, and a sweep only of `lengths`.
+    The result's `summary` has `recommended_length` and `recommended_step`, in seconds, with their
+    `reason` and `step_note`. The same call carries on a study that did not finish.
     """
     from cosim.report.timing import write_timing_report
 
     parts = assemble(as_begun(as_scenario(scenario), out, overwrite))
-    if follows_calendar(parts.scenario.plant):
-        raise InputError(
-            f"{parts.plant.name} follows a calendar, so it never comes to rest and has no settling "
-            "time; make a window one period of what you tune, such as a day, or try lengths with "
-            "`cosim compare --set window.length=...`"
-        )
+    if dated := follows_calendar(parts.scenario.plant):
+        sweep = sweep and lengths is not None  # other lengths than its day rarely mean anything
+    moves = (_MOVES_ON_A_CALENDAR if dated else _MOVES) if moves is None else moves
     step, window = parts.scenario.run.step, parts.scenario.window
     if lengths is None:
         lengths = [step * round(multiple * window.length / step) for multiple in MULTIPLES]
@@ -84,6 +83,10 @@ def settling(
     for label, case in cases.items():
         with collecting(faults, f"windows of {label}"):
             assemble(case)
+    surveyed = parts
+    with collecting(faults, "longest"):
+        if dated and not faults:
+            surveyed = _lasting(parts, pair_seconds(parts.scenario, longest))
     if faults:
         raise InputError(*faults)
     chosen = seed_list(seeds, parts.scenario.run.seed)
@@ -103,11 +106,14 @@ def settling(
         new_study(Path(out), "settling", parts, overwrite, arguments, planned) as study,
     ):
         workers = dataclasses.replace(workers, notes=study.notes)
-        steps, responses, failures = survey(
-            parts, plan_moves(parts, moves, contexts), lengths, longest, workers
-        )
+        plan = plan_moves(surveyed, moves, contexts, longest)
+        steps, responses, failures = survey(surveyed, plan, lengths, longest, workers)
         study.write_table("steps", steps)
         study.write_table("responses", responses)
+        points = [plan[move].after for move in steps["move"].unique()]
+        sizes, best_step, step_note = check_step(parts, points, workers)
+        if sizes is not None:
+            study.write_table("step_sizes", sizes)
         table, note = None, None
         try:
             if cases:
@@ -118,58 +124,34 @@ def settling(
                     cases, chosen, oracle, sweeping.SMOOTHING * window.length, study.folder, workers
                 )
                 failures += (runs["folder"] + ": " + runs["error"])[runs["error"] != ""].tolist()
+                if steps["cycle"].notna().any():  # a run's own test of settling knows no cycles
+                    runs["unsettled_share"] = np.nan
                 table = means_with_intervals(runs, ["window", "fixed"])
                 study.write_table("runs", runs)
                 study.write_table("sweep", table)
         except CosimError as error:
             failures.append(f"window sweep: {error}")
-        length, reason = recommend(steps, table, step, parts.signals.readings[0] in ("max", "min"))
+        readings = dict(zip(parts.signals.names, parts.signals.readings, strict=True))
+        length, reason = recommend(steps, table, step, readings, window.length if dated else None)
         study.finish(
-            failures, lengths=lengths, recommended_length=length, reason=reason, oracle_note=note
+            failures,
+            lengths=lengths,
+            recommended_length=length,
+            reason=reason,
+            recommended_step=best_step,
+            step_note=step_note,
+            oracle_note=note,
         )
         write_timing_report(study)
     return study
 
 
-def recommend(
-    steps: pd.DataFrame, table: pd.DataFrame | None, step: float, extremes: bool = False
-) -> tuple[float | None, str]:
-    """`extremes` says that the objective is one, so that it grows or shrinks with the length."""
-    times = slowest_per_move(steps)
-    covering = max(float(np.quantile(times, ENOUGH, method="inverted_cdf")), step)
-    if math.isinf(covering):
-        restless = ", ".join(steps.loc[~steps["settled"], "signal"].unique())
-        return None, (
-            f"No length can be recommended: in {100 * np.isinf(times).mean():.0f} % of the moves, "
-            f"{restless} never "
-            f"settled in the {steps['watched'].max():g} s watched. Watch for longer "
-            "(--longest), raise "
-            'window.floor, or average over the window with window.reading = "mean". A meter '
-            'needs reading = "increase".'
-        )
-    surveyed = (
-        f"{100 * ENOUGH:.0f} % of the surveyed moves, which cover the whole box, settle within "
-        f"{covering:g} s."
-    )
-    fixed = table[table["fixed"] & (table["runs"] > 0)] if table is not None else pd.DataFrame()
-    if fixed.empty:
-        return covering, f"Use windows of {covering:g} s: {surveyed}"
-    # Readings of the whole window need not settle, and have no share that did.
-    judged = fixed["unsettled_share"].notna().any()
-    sound = fixed[~(fixed["unsettled_share"] > 1 - ENOUGH) & (fixed["within_budget"] == 1)]
-    demand = "kept the budget in every run"
-    demand += f" and let {100 * ENOUGH:.0f} % of the windows settle" if judged else ""
-    if sound.empty:
-        return covering, (
-            f"Use windows of at least {covering:g} s: {surveyed} No length in the sweep {demand}."
-        )
-    key, sign = ("saving", -1) if extremes else ("mean_objective", 1)
-    loss = sign * sound[key].fillna(0).to_numpy()
-    # A difference inside the best one's confidence interval is no reason for a longer window.
-    doubt = np.nan_to_num(sound[f"{key}_ci"].iloc[int(loss.argmin())])
-    pick = sound[loss <= loss.min() + doubt].iloc[0]
-    settled = f", with {100 * (1 - pick['unsettled_share']):.0f} % settled" if judged else ""
-    return float(pick["length"]), (
-        f"Use windows of {pick['length']:g} s. Of the lengths that {demand}, none saves clearly "
-        f"more ({100 * pick['saving']:.1f} %{settled}). {surveyed}"
-    )
+def _lasting(parts: Parts, seconds: float) -> Parts:
+    """Return the parts of a run that is long enough for the survey's experiments."""
+    if seconds <= longest_duration(parts.scenario):
+        return parts
+    run = parts.scenario.run.replace(windows=None, duration=seconds)
+    try:
+        return assemble(parts.scenario.with_supervisor("fixed").replace(run=run))
+    except InputError as error:
+        raise InputError(f"an experiment takes {seconds:g} s, but {error}; shorten it") from None

@@ -41,10 +41,11 @@ def make_supervisor(
 
 
 def with_paths_located(scenario: Scenario) -> Scenario:
-    """Make the options that name files absolute, so that a run can be resumed from anywhere.
+    """Resolve a variant's label, and make the options that name files absolute.
 
     One that the scenario's file gives is relative to that; any other, to the working directory.
     """
+    scenario = scenario.resolved()
     spec, options, file = scenario.supervisor, scenario.supervisor_options, scenario.file
     keys, sections = list[str](), []
     with suppress(InputError):  # it is reported with the scenario's other faults
@@ -56,7 +57,7 @@ def with_paths_located(scenario: Scenario) -> Scenario:
     if file and file.is_file():
         with suppress(ValueError, AttributeError):
             toml = parse_toml(decode(file.read_bytes())[0])
-            sections = [toml.get("supervisor", {}), toml.get("supervisors", {}).get(spec.name, {})]
+            sections = [toml.get("supervisor", {}), *toml.get("supervisors", {}).values()]
     for key, path in paths.items():
         written = file and any(section.get(key) == path for section in sections)
         paths[key] = ((file.parent if file and written else Path.cwd()) / path).resolve()

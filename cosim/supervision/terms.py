@@ -62,6 +62,13 @@ def looks_ahead(kind: Any, options: Mapping[str, Any]) -> bool:
     return bool(keyword and keyword.default in (None, keyword.empty) and "lookahead" not in options)
 
 
+def takes(kind: Any, option: str) -> bool:
+    """Whether a supervisor may be given this key."""
+    keywords = _keywords(kind)
+    ours = [*_Keys.model_fields, "warm_start", *["prior"] * hasattr(kind, "rehearse")]
+    return option in (*ours, *keywords) or any(k.kind is k.VAR_KEYWORD for k in keywords.values())
+
+
 def own_problem(problem: Problem, scenario: Scenario, period: float | None) -> Problem:
     """Return the problem as a supervisor with a period meets it.
 

@@ -85,7 +85,7 @@ def test_names_stay_text(tmp_path):
     )
     cosim.run(scenario, tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "<script" not in page
+    assert page.count("<script") == page.count("</script") == 1  # that of the zoom
     assert name in pictures(page)["Objective"]
     for file in ("windows.csv", "decisions.csv"):
         cells = [

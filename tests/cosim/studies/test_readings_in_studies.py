@@ -8,7 +8,7 @@ from helpers import ROOT, Lag, Script, bowl_scenario, cli, lag_scenario
 
 import cosim
 from cosim.engine.assembly import assemble
-from cosim.report.comparison import comparison_lead, comparison_rows
+from cosim.report.standings import comparison_lead, comparison_rows
 from cosim.report.timing import survey_rows, sweep_rows
 from cosim.studies.oracle import oracle_or_note, why_no_oracle
 from cosim.studies.parallel import Workers
@@ -179,16 +179,9 @@ def test_variants_keep_readings_and_budgets_that_count_time():
     assert {label: case.readings for label, case in cases.items()} == {"adaptive": ["mean"]}
 
 
-@pytest.mark.parametrize(
-    ("changes", "remedy"),
-    [
-        (ON_A_SCHEDULE, "window.length"),
-        ({"constraints": {"y": {"max": 1, "reading": "integral"}}}, "--no-sweep"),
-    ],
-)
-def test_settling_refuses_what_has_no_answer(tmp_path, changes, remedy):
-    with pytest.raises(cosim.InputError, match=remedy):
-        cosim.settling(lag_scenario(**changes), tmp_path)
+def test_a_limit_on_a_total_cannot_be_swept(tmp_path):
+    with pytest.raises(cosim.InputError, match="--no-sweep"):
+        cosim.settling(lag_scenario(constraints={"y": {"max": 1, "reading": "integral"}}), tmp_path)
 
 
 def test_a_study_of_format_1_still_draws(tmp_path):

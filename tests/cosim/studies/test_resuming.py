@@ -54,9 +54,7 @@ def test_a_comparison(tmp_path, stage, after):
     assert not study.notes.exists()
 
 
-def test_the_command_needs_only_the_folder(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("joblib.cpu_count", lambda *_, **__: 1)
-    monkeypatch.setattr("joblib._parallel_backends.cpu_count", lambda *_, **__: 1)
+def test_the_command_needs_only_the_folder(tmp_path, capsys):
     scenario = lag_scenario(plant={"python": f"{HERE}:Lag", "inputs": {"z": 1}})
     mine = {"mine": {"name": f"{HERE}:Script", "values": [0.5]}}
     with pytest.raises(KeyboardInterrupt):
@@ -65,16 +63,19 @@ def test_the_command_needs_only_the_folder(tmp_path, monkeypatch, capsys):
             tmp_path,
             supervisors=mine,
             seeds=[4],
+            vary={"plant.parameters.tau": [20]},
             oracle=False,
+            jobs=1,
             progress=stop_at("runs", 1),
         )
-    journal = tmp_path / "runs/fixed-seed4/journal.jsonl"
+    journal = tmp_path / "runs/fixed-plant.parameters.tau_20-seed4/journal.jsonl"
     written = journal.stat().st_mtime_ns
     assert cli("report", tmp_path) == 2
     assert "cosim resume" in capsys.readouterr().err
-    assert cli("resume", tmp_path) == cli("resume", tmp_path) == 0
+    assert cli("resume", tmp_path, "--jobs", 1) == cli("resume", tmp_path) == 0
     assert journal.stat().st_mtime_ns == written
-    assert cosim.load_run(tmp_path / "runs/mine-B0-seed4").windows["u"].tolist() == [0, *[0.5] * 4]
+    mine = cosim.load_run(tmp_path / "runs/mine-plant.parameters.tau_20-B0-seed4")
+    assert mine.windows["u"].tolist() == [0, *[0.5] * 4]
 
 
 def test_a_timing_study_of_format_1(tmp_path, capsys):

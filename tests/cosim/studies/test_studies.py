@@ -18,7 +18,7 @@ from helpers import (
 from lag_fmu import FAULTS
 
 import cosim
-from cosim.studies.timing import recommend
+from cosim.studies.recommendation import recommend
 
 
 def survey(tmp_path, shape=None, **changes):
@@ -55,12 +55,17 @@ def test_dead_time_longer_than_a_window(tmp_path):
     assert steps["settling_time"].tolist() == [490] * 4
 
 
-@pytest.mark.parametrize("shape", [lambda t: t / 100, lambda t: 1 - math.cos(t / 20)])
+@pytest.mark.parametrize("shape", [lambda t: t / 100, lambda t: (t / 100) ** 2])
 def test_a_signal_that_never_settles_is_reported_so(tmp_path, shape):
     study = survey(tmp_path, shape)
     assert study.tables["steps"]["settling_time"].isna().all()
     assert study.summary["recommended_length"] is None
     assert "never settled" in study.summary["reason"]
+
+
+def test_an_undamped_swing_is_a_cycle(tmp_path):
+    steps = survey(tmp_path, lambda t: 1 - math.cos(t / 20)).tables["steps"]
+    np.testing.assert_allclose(steps["cycle"], 40 * math.pi, rtol=2e-3)
 
 
 def test_sweep_is_fair_and_measures_reading_error(tmp_path):
