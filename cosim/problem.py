@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from cosim import costs, limits
 from cosim.errors import InputError, suggest
+from cosim.observation import Observation as Observation
 from cosim.spec import Finite, Period, Positive, Spec, few_enough, few_setpoints, moderate
 
 Values = Mapping[str, float]
@@ -252,46 +252,3 @@ class Problem(Spec):
             if fault:
                 faults.append(f"'{name}' {fault}")
         return faults
-
-
-@dataclass(frozen=True)
-class Observation:
-    """What one window showed, as the sensors saw it."""
-
-    setpoints: dict[str, float]
-    context: dict[str, float]
-    objective: float
-    #: g by constraint name: how far the reading lies past the limit, negative inside it.
-    #: NaN if the limit never applied in this window.
-    constraints: dict[str, float]
-    settled: bool = True
-    #: Likely distance from the steady value, beyond sensor noise: by "objective" and constraint.
-    uncertainty: dict[str, float] = field(default_factory=dict)
-    #: A start-up window at a safe point, which the supervisor did not ask for.
-    initial: bool = False
-    #: An earlier measurement, given as a warm start. It costs no budget.
-    prior: bool = False
-    #: The guard cut the set-points short, so the steady violation may be larger.
-    guarded: bool = False
-    #: The plant failed. The values are the worst seen so far, not measurements.
-    failed: bool = False
-    #: Share of the run that has passed, when windows vary in length.
-    progress: float | None = None
-    # The rest stay out of the repr, from which stored runs have their warm start's digest.
-    #: For each constraint that is read as an exceedance, which is 0 wherever the limit holds: the
-    #: largest g while the limit applied, and the hours for which it did.
-    margins: dict[str, float] = field(default_factory=dict, repr=False)
-    hours: dict[str, float] = field(default_factory=dict, repr=False)
-    #: In a failed window, the constraints whose g was measured all the same, and is charged.
-    measured: list[str] = field(default_factory=list, repr=False)
-    #: In a run: its seconds at the end of what was observed, and for how long that was.
-    time: float | None = field(default=None, repr=False, compare=False)
-    duration: float | None = field(default=None, repr=False, compare=False)
-    #: An array of the measured value at each plant step, by "objective" and constraint.
-    samples: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-
-    @property
-    def charged(self) -> dict[str, float]:
-        """The g that counts against each budget; NaN where there is none."""
-        counts = [] if self.prior else self.measured if self.failed else self.constraints
-        return {name: g if name in counts else math.nan for name, g in self.constraints.items()}

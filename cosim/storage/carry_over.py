@@ -43,7 +43,8 @@ def short_windows(
     needed = -math.log(spec["band"]) * length * np.fmax.reduce([math.nan, *lags])
     if needed > 1.5 * length:
         better = f"The plant seems to need about {float(f'{needed:.2g}'):g} s: try that"
-    elif math.isnan(needed) and share < _HOPELESS:
+    elif math.isnan(needed) and share < _HOPELESS and not summary.get("context_origin"):
+        # Under weather from a file, it might be that which keeps the signals moving.
         better = f"The run is too short to tell what the plant needs: try {10 * length:g} s"
     else:
         return

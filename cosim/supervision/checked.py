@@ -22,6 +22,7 @@ from cosim.storage.doubts import IN_DOUBT
 from cosim.storage.tuner_folder import Step
 from cosim.supervision import told
 from cosim.supervision.screen import Screen
+from cosim.supervision.terms import looks_ahead
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -71,6 +72,8 @@ class CheckedSupervisor:
                 f"{self.name} handles real-valued set-points only, and {', '.join(stepped)} "
                 "can take only some values; choose another supervisor, or remove `step`"
             )
+        if lookahead is None and looks_ahead(kind, options, required=True):
+            raise InputError(f"{self.name} needs `lookahead`, which only a simulated run can give")
         given: dict[str, Any] = {"seed": seed} | ({"lookahead": lookahead} if lookahead else {})
         self.inner = plugins.build(kind, "ask", problem, options=options, **given)
         if not hasattr(self.inner, "tell"):
@@ -172,7 +175,7 @@ class CheckedSupervisor:
         own: dict[str, Any] = {
             k: v.copy() if type(v) is dict else v for k, v in vars(observation).items()
         }
-        self._call("tell", Observation(**own))
+        self._call("tell", Observation(**own, samples=observation.samples))
 
     def _call(self, method: str, argument: Any) -> None:
         with blaming(SupervisorError, f"supervisor '{self.name}', in {method}(),"):

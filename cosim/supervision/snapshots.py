@@ -66,11 +66,6 @@ class Snapshots:
 
     def _digest(self, steps: Sequence[Step], state: bytes) -> str:
         for step in steps[self._count :]:
-            self._past.update(json.dumps(step, default=_fields, sort_keys=True).encode())
+            self._past.update(json.dumps(step, default=vars, sort_keys=True).encode())
         self._count = len(steps)
         return hashlib.sha256(self._past.digest() + state).hexdigest()
-
-
-def _fields(observation: object) -> dict[str, object]:
-    """The samples follow from the rest, and only some readers have them."""
-    return vars(observation) | {"samples": None}

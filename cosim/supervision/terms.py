@@ -56,10 +56,12 @@ def terms_of(scenario: Scenario, kept: Mapping[str, Any]) -> Terms:
     return Terms(kind, options, period, keys.hide, ahead)
 
 
-def looks_ahead(kind: Any, options: Mapping[str, Any]) -> bool:
+def looks_ahead(kind: Any, options: Mapping[str, Any], required: bool = False) -> bool:
     """A keyword `lookahead` that is given, or has a default of its own, is an option."""
     keyword = _keywords(kind).get("lookahead")
-    return bool(keyword and keyword.default in (None, keyword.empty) and "lookahead" not in options)
+    if not keyword or "lookahead" in options:
+        return False
+    return keyword.default is keyword.empty or (keyword.default is None and not required)
 
 
 def takes(kind: Any, option: str) -> bool:

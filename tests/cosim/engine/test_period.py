@@ -1,6 +1,8 @@
 """A supervisor with a period of its own is judged by the scenario's windows."""
 
+import copy
 import dataclasses
+import json
 import math
 import random
 
@@ -49,6 +51,13 @@ def test_a_held_violation_costs_the_same_at_any_period(period, noise):
         errors = np.concatenate([told.samples[name] for told in spy.told]) - own.trace["y"][1:]
         assert errors.std() == pytest.approx(noise, rel=0.15)
     assert [told.objective for told in spy.told] == [t.samples["y"][-1] for t in spy.told]
+
+
+def test_an_observation_stays_fit_for_json_and_a_copy_has_its_samples():
+    told = run()[1].told[-1]
+    assert cosim.Observation(**json.loads(json.dumps(dataclasses.asdict(told)))) == told
+    for same in (copy.deepcopy(told), dataclasses.replace(told, settled=False)):
+        assert (same.time, len(same.samples["y"])) == (900, 180)
 
 
 def test_each_answer_reaches_the_plant_after_the_delay():

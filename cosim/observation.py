@@ -1,0 +1,64 @@
+"""What a supervisor is told of each window."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, field, fields
+from typing import Any
+
+
+class _Sampled:
+    """Keeps the samples out of `vars` and `asdict`, which stay small, and fit for JSON."""
+
+    __slots__ = ("__dict__", "__weakref__", "_samples")
+
+
+_SAMPLES = property(lambda self: getattr(self, "_samples", {}))
+
+
+@dataclass(frozen=True)
+class Observation(_Sampled):
+    """What one window showed, as the sensors saw it."""
+
+    setpoints: dict[str, float]
+    context: dict[str, float]
+    objective: float
+    #: g by constraint name: how far the reading lies past the limit, negative inside it.
+    #: NaN if the limit never applied in this window.
+    constraints: dict[str, float]
+    settled: bool = True
+    #: Likely distance from the steady value, beyond sensor noise: by "objective" and constraint.
+    uncertainty: dict[str, float] = field(default_factory=dict)
+    #: A start-up window at a safe point, which the supervisor did not ask for.
+    initial: bool = False
+    #: An earlier measurement, given as a warm start. It costs no budget.
+    prior: bool = False
+    #: The guard cut the set-points short, so the steady violation may be larger.
+    guarded: bool = False
+    #: The plant failed. The values are the worst seen so far, not measurements.
+    failed: bool = False
+    #: Share of the run that has passed, when windows vary in length.
+    progress: float | None = None
+    # The rest stay out of the repr, from which stored runs have their warm start's digest.
+    #: For each constraint that is read as an exceedance, which is 0 wherever the limit holds: the
+    #: largest g while the limit applied, and the hours for which it did.
+    margins: dict[str, float] = field(default_factory=dict, repr=False)
+    hours: dict[str, float] = field(default_factory=dict, repr=False)
+    #: In a failed window, the constraints whose g was measured all the same, and is charged.
+    measured: list[str] = field(default_factory=list, repr=False)
+    #: In a run: its seconds at the end of what was observed, and for how long that was.
+    time: float | None = field(default=None, repr=False, compare=False)
+    duration: float | None = field(default=None, repr=False, compare=False)
+    #: An array of the measured value at each plant step, by "objective" and constraint.
+    samples: InitVar[Any] = _SAMPLES
+
+    def __post_init__(self, samples: Any) -> None:
+        object.__setattr__(self, "_samples", dict(samples) if isinstance(samples, Mapping) else {})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (*(getattr(self, own.name) for own in fields(self)), self.samples)
+
+    @property
+    def charged(self) -> dict[str, float]:
+        """The g that counts against each budget; NaN where there is none."""
+        counts = [] if self.prior else self.measured if self.failed else self.constraints
+        return {name: g if name in counts else math.nan for name, g in self.constraints.items()}
