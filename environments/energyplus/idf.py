@@ -1,6 +1,5 @@
 """Read an IDF file, and write the copy of it that EnergyPlus runs."""
 
-import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -93,7 +92,7 @@ class Idf:
         control[3:5] = "No", "Yes"  # simulate the sizing periods, and the run periods
         days = [str(part) for day in (first, last) for part in (day.month, day.day, day.year)]
         # Whether the weather file's holidays and daylight saving, the rule for holidays at a
-        # weekend, and rain and snow apply; whether the weather is actual; how its first hour begins.
+        # weekend, and rain and snow apply; whether the weather is actual; how its first hour runs.
         rules = [self.field("RunPeriod", i) for i in range(9, 16)]
         rules[5] = "No"  # the file holds one year at most, and the run's calendar chooses its days
         kept = [entry for entry in self.objects if not _DROPPED.match(entry[0].lower())]
@@ -113,16 +112,15 @@ class Idf:
         objects = [*kept, ["SimulationControl", *control], ["RunPeriod", "Run", *days, "", *rules]]
         return "".join(",\n  ".join(entry) + ";\n" for entry in objects)
 
-    def _named_files(self) -> Iterator[bytes]:
-        """Yield the files that any field names. EnergyPlus reports those that it cannot read."""
+    def _named_files(self) -> list[bytes]:
+        """Return the files that any field names. EnergyPlus reports those that it cannot read."""
         fields = [word for entry in self.objects for word in entry[2:] or entry[1:]]
-        paths = {
-            word: os.path.join(self.path.parent, word.replace("\\", "/")) for word in {*fields}
-        }
-        files = {word: Path(path) for word, path in paths.items() if os.path.isfile(path)}
-        for word in filter(files.__contains__, fields):
-            with suppress(OSError):
-                yield files[word].read_bytes()
+        files = {}
+        for word in set(fields):
+            with suppress(OSError, ValueError):
+                if (file := self.path.parent / word.replace("\\", "/")).is_file():
+                    files[word] = file.read_bytes()
+        return [files[word] for word in fields if word in files]
 
 
 def _without_partner(entry: list[str]) -> Iterator[list[str]]:

@@ -79,9 +79,9 @@ def plan(timeline: Timeline, zone_step: float) -> RunPeriod:
     count = step / zone_step
     if not _whole(count) or round(count) < 1:
         raise InputError(
-            f"a step of {step:g} s is not a multiple of the {minutes} by which EnergyPlus steps this "
-            f'model; set run.step = "{minutes}", or in the IDF change Timestep, or the Override '
-            "Mode of a PerformancePrecisionTradeoffs"
+            f"a step of {step:g} s is not a multiple of the {minutes} by which EnergyPlus steps "
+            f'this model; set run.step = "{minutes}", or in the IDF change Timestep, or the '
+            "Override Mode of a PerformancePrecisionTradeoffs"
         )
     skipped = (start.replace(tzinfo=None) - datetime.combine(start, time())).total_seconds()
     if not _whole(skipped / zone_step):
