@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.files.cells import WIDEST, Cells
+from cosim.files.cells import Cells
 from cosim.interfaces import Array
 
 FLAGS = {"true": "1", "on": "1", "yes": "1", "false": "0", "off": "0", "no": "0"}
@@ -83,30 +83,17 @@ def to_float(number: str, decimal: str) -> float | None:
 
 def plain_floats(cells: Cells, decimal: str | None) -> Array | None:
     """Convert bare numbers all at once, or return None if any cell needs a closer look."""
-    filled = ~cells.empty
-    cells = cells if filled.all() else cells.take(filled)
-    letters = cells.letters()
-    if not letters.size or letters.shape[1] == WIDEST:
-        return None
-    lines = np.concatenate([letters, np.full((len(letters), 1), ord("\n"), np.uint8)], axis=1)
-    text = lines.tobytes().translate(None, b"\0")
-    whole = len(text) == (cells.ends - cells.starts + 1).sum()  # no cell had a NUL of its own
-    if not whole or text.translate(None, b"0123456789+-.,eE \n"):
+    text = b"\n".join([b"x", *cells.tolist(), b""])
+    if text.translate(None, b"0123456789+-.,eE \n") != b"x" or text.count(b"\n") > len(cells) + 1:
         return None
     marks = [mark for mark in ".," if mark.encode() in text]
-    if marks and marks != [decimal or decimal_mark(cells[row] for row in range(len(cells)))]:
+    if marks and marks != [decimal or decimal_mark(cell.decode().strip() for cell in cells)]:
         return None
-    values, mark = np.full(len(filled), np.nan), (marks or ".")[0]
     try:
-        frame = pd.read_csv(
-            io.BytesIO(text), sep=";", header=None, decimal=mark, dtype=float, **_EXACT
-        )
+        file = io.BytesIO(text.replace(b",", b"."))
+        return np.array(pd.read_csv(file, dtype=float, skip_blank_lines=False, **_EXACT)["x"])
     except ValueError:
         return None
-    if len(frame) != len(cells):
-        return None
-    values[filled] = frame[0].to_numpy()
-    return values
 
 
 def judge_markers(values: Array) -> tuple[list[float], list[float]]:

@@ -3,36 +3,39 @@
 import contextlib
 import csv
 import functools
+import io
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cosim.errors import InputError
-from cosim.files.cells import Cells, cut, stacked
+from cosim.files.cells import WIDEST, Cells, encoded
 
 #: The lines from which the layout of a file is told.
 HEAD = 400
 _MOST_CELLS = 200_000_000
 _SEPARATORS = {";": "semicolon", "\t": "tab", "|": "bar", ",": "comma"}
+_AS_TEXT: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
 _WRAPPED = re.compile(r'"((?:[^"]|"")*)"')
 _WORDS = re.compile(r"\d+[-./]\d+[-./]\d+[ \t]+\d+:\S+|\S+(?: [\[(]\S+[\])])?")
 
 
 @dataclass
 class Rows:
-    """The first lines as lists of cells, and the rest, which may be long, as columns."""
+    """The first lines as lists of cells, and the whole, which may be long, as columns."""
 
     head: list[list[str]]
     #: How the file was read, in words.
     form: str
-    rest: list[Cells] = field(default_factory=list)
+    #: Gives the rows from a number on as columns, in which short rows have empty cells.
+    columns: Callable[[int], list[Cells]]
     #: The numbers of the rows in `head` that begin with a quote.
     quoted: frozenset[int] = frozenset()
-
-    def columns(self, start: int = 0) -> list[Cells]:
-        """Return the rows from `start` on as columns, in which short rows have empty cells."""
-        return stacked(self.head[start:], self.rest)
 
 
 def as_columns(rows: list[list[str]]) -> list[Cells]:
@@ -42,11 +45,11 @@ def as_columns(rows: list[list[str]]) -> list[Cells]:
             f"{height:,} lines of up to {width:,} cells are more than the limit of "
             f"{_MOST_CELLS:,} cells; cut it down to the period and the columns that you need"
         )
-    return stacked(rows, [])
+    return [encoded(column) for column in zip_longest(*rows, fillvalue="")]
 
 
 def from_lists(rows: list[list[str]], form: str) -> Rows:
-    return Rows(rows[:HEAD], form, as_columns(rows[HEAD:]))
+    return Rows(rows[:HEAD], form, lambda start: as_columns(rows[start:]))
 
 
 def from_text(text: str, encoding: str) -> Rows:
@@ -59,24 +62,47 @@ def from_text(text: str, encoding: str) -> Rows:
     if separator is None:  # a date stays with its time, and a name with its unit
         rows = [_WORDS.findall(line) for line in text.split("\n")]
         return from_lists(rows, f"separated by spaces, {encoding}")
-    # Do not end the head inside a quoted cell that spans lines.
-    quotes = np.cumsum([line.count('"') for line in lines])[HEAD - 1 :]
-    lines = lines[: HEAD + int(np.argmin(quotes % 2))] if len(quotes) else lines
-    below = text[sum(map(len, lines)) + len(lines) :].encode(errors="replace")
-    below += b"\n" * (below[-1:] not in (b"", b"\n"))
-    try:
-        head = _split(lines, separator)
-        rest = cut(below, separator, _MOST_CELLS) if below else []
-        if rest is None:
-            rest = as_columns(_split(below.decode().split("\n"), separator))
-    except csv.Error as error:
-        raise InputError(f"it is not a readable table ({error}); save it as CSV") from None
+    head, content = _split(lines, separator), text.encode(errors="replace")
+
+    def columns(start: int) -> list[Cells]:
+        if len(head) == len(lines):
+            with contextlib.suppress(ValueError):
+                return _read_csv(content, separator, head, start)
+        return as_columns(_split(content.decode().split("\n"), separator)[start:])
+
     quoted = frozenset(n for n, line in enumerate(lines) if line.startswith('"'))
-    return Rows(head, f"{_SEPARATORS[separator]}-separated, {encoding}", rest, quoted)
+    return Rows(head, f"{_SEPARATORS[separator]}-separated, {encoding}", columns, quoted)
+
+
+def _read_csv(content: bytes, separator: str, head: list[list[str]], start: int) -> list[Cells]:
+    """Raise ValueError unless pandas finds a row in each line, which a stray quote may prevent."""
+    file, others = io.BytesIO(content), bytes(set(range(1, 256)) - {ord(separator), ord("\n")})
+    offset = sum(len(file.readline()) for _ in range(start))
+    marks = content.translate(None, others).split(b"\n", start)[-1] + b"\n" * (content[-1] != 10)
+    counts = np.diff(np.flatnonzero(np.frombuffer(marks, np.uint8) == ord("\n")), prepend=-1)
+    if 0 in marks or len(counts) * counts.max() > _MOST_CELLS:
+        raise ValueError
+
+    def read(kinds: dict[int, Any]) -> dict[int, Cells]:
+        file.seek(offset)
+        frame = pd.read_csv(file, sep=separator, names=range(counts.max()), dtype=kinds, **_AS_TEXT)
+        if len(frame) != len(counts):
+            raise ValueError
+        return {i: np.asarray(frame[i], kind) for i, kind in kinds.items()}
+
+    # Bytes of a fixed width need no object for each cell. Those that fill it may have been cut.
+    widths = [max(map(len, cells)) for cells in zip_longest(*head[start:], fillvalue="")]
+    widths += [0] * (counts.max() - len(widths))
+    found = read({i: f"S{min(width // 8 * 8 + 8, WIDEST)}" for i, width in enumerate(widths)})
+    for kind in (f"S{WIDEST}", object):
+        if cut := [i for i, c in found.items() if c[:, None].view(np.uint8)[:, -1].any()]:
+            found = read({i: cells.dtype for i, cells in found.items()} | dict.fromkeys(cut, kind))
+    columns = (encoded(c) if c.dtype == object else c for c in found.values())
+    return [np.strings.strip(c) if (c.astype("S1") == b" ").any() else c for c in columns]
 
 
 def _first_lines(text: str) -> list[str]:
-    start = re.match(rf"(?:.*\n){{0,{HEAD + 3}}}.*", text)
+    start = re.match(rf"(?:.*\n){{0,{HEAD - 1}}}.*", text)
     return start[0].split("\n") if start else []
 
 
@@ -114,4 +140,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
         rows = list(read(f"{line}\n" for line in lines))
         if len(rows) == len(lines) or all(cell.count("\n") < 4 for row in rows for cell in row):
             return rows
-    return [next(read([line])) for line in lines]
+    try:
+        return [next(read([line])) for line in lines]
+    except csv.Error as error:
+        raise InputError(f"it is not a readable table ({error}); save it as CSV") from None

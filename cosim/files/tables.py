@@ -13,7 +13,7 @@ import pandas as pd
 
 from cosim.errors import InputError, suggest
 from cosim.files import numbers
-from cosim.files.cells import Cells, Indices, Strings
+from cosim.files.cells import Cells, Indices, Strings, decoded, distinct, encoded
 from cosim.files.header import find_header, has_row_names, is_data
 from cosim.files.rows import Rows, from_lists, from_text
 from cosim.files.text import decode
@@ -62,7 +62,8 @@ class Table:
     def distinct(self, column: int) -> tuple[Indices, list[str]]:
         """Return each row's position in a list of the column's cells, and that list."""
         if column not in self._distinct:
-            self._distinct[column] = self.columns[column].distinct()
+            codes, cells = distinct(self.columns[column])
+            self._distinct[column] = codes, decoded(cells)
         return self._distinct[column]
 
     def text(self, column: int) -> "pd.Series[str]":
@@ -74,25 +75,25 @@ class Table:
 
     def sample(self, column: int) -> list[str]:
         """Return the first cells that hold something."""
-        cells = self.columns[column].take(slice(50)).strings()
+        cells = decoded(self.columns[column][:50])
         if any(cell.lower() in numbers.NO_VALUE for cell in cells) and len(self) > 50:
-            codes, distinct = self.distinct(column)
-            filled = np.array([cell.lower() not in numbers.NO_VALUE for cell in distinct])
-            cells = [distinct[code] for code in codes[filled[codes]][:50]]
+            codes, kinds = self.distinct(column)
+            filled = np.array([cell.lower() not in numbers.NO_VALUE for cell in kinds])
+            cells = [kinds[code] for code in codes[filled[codes]][:50]]
         return [cell for cell in cells if cell.lower() not in numbers.NO_VALUE]
 
     def row(self, position: int) -> list[str]:
-        return [column[position] for column in self.columns]
+        return _row(self.columns, position)
 
     def only(self, kept: npt.NDArray[np.bool_]) -> "Table":
         if kept.all():
             return self
-        return replace(self, columns=[c.take(kept) for c in self.columns], lines=self.lines[kept])
+        return replace(self, columns=[c[kept] for c in self.columns], lines=self.lines[kept])
 
     def with_column(self, name: str, values: Array, unit: str) -> "Table":
         """Return the table with one more column, which was computed from the others."""
         mark = self.decimal or "."
-        cells = Cells.of(f"{value:.6f}".replace(".", mark) for value in values.tolist())
+        cells = encoded(f"{value:.6f}".replace(".", mark) for value in values.tolist())
         names, units = [*self.names, name], [*self.units, unit]
         return replace(self, names=names, columns=[*self.columns, cells], units=units)
 
@@ -102,9 +103,9 @@ class Table:
 
     def numbers(self, column: int, missing: Collection[str] = (), flags: bool = False) -> Array:
         """Return a column as numbers, with NaN where a cell is empty or a word for no value."""
-        head = self.columns[column].take(slice(20_000))
+        head = self.columns[column][:20_000]
         # Where few cells repeat, it does not pay to find those that do.
-        if not missing and len(self) > len(head) and len(head.distinct()[1]) > len(head) / 2:
+        if not missing and len(self) > len(head) and len(distinct(head)[1]) > len(head) / 2:
             values = numbers.plain_floats(self.columns[column], self.decimal)
             if values is not None:
                 return values
@@ -112,7 +113,7 @@ class Table:
         if flags and self.has_flags(column):
             cells = [numbers.FLAGS.get(cell.lower(), cell) for cell in cells]
         cells = ["" if c in missing or c.lower() in numbers.NO_VALUE else c for c in cells]
-        values = numbers.plain_floats(Cells.of(cells), self.decimal)
+        values = numbers.plain_floats(encoded(cells), self.decimal)
         return (self._convert(column, cells) if values is None else values)[codes]
 
     def _convert(self, column: int, cells: list[str]) -> Array:
@@ -132,7 +133,7 @@ class Table:
     def _decimal_mark(self, column: int, found: list[str]) -> str:
         """Take the mark from the column's own cells, or failing that from the whole table."""
         marked = [number for number in found if "," in number or "." in number]
-        everywhere = (cell for cells in self.columns for cell in cells.take(slice(400)).strings())
+        everywhere = (cell for cells in self.columns for cell in decoded(cells[:400]))
         if not marked or (mark := numbers.decimal_mark(marked) or numbers.decimal_mark(everywhere)):
             return str(mark) if marked else "."
         if "comma" in self.form and not any("," in number for number in marked):
@@ -197,9 +198,7 @@ def find_table(
         titles = ["", *titles]
     names = [" ".join(cell.split()).removeprefix("#").lstrip("' ") for cell in titles]
     width, height = len(names), len(columns[0]) if columns else 0
-    if width > len(columns):
-        nowhere = np.zeros(height, np.int32)
-        columns += [Cells(Cells.of([]).content, nowhere, nowhere)] * (width - len(columns))
+    columns += [np.zeros(height, "S1")] * (width - len(columns))
     if not width or not height:
         raise InputError(f"{path.name} holds no rows of data")
     kept, units = _body(columns, titles)
@@ -207,8 +206,8 @@ def find_table(
         raise InputError(f"{path.name} holds no rows of data")
     lines = np.arange(height) + start + 1
     for extra in columns[width:]:
-        for row in np.flatnonzero(kept & ~extra.trimmed().empty).tolist():
-            if extra[row] and is_data([column[row] for column in columns]):
+        for row in np.flatnonzero(kept & (extra != b"")).tolist():
+            if is_data(_row(columns, row)):
                 hint = "; if commas are both separator and decimal mark, save it with semicolons"
                 raise InputError(
                     f"{path.name}, line {lines[row]} has more cells than the header"
@@ -222,31 +221,30 @@ def find_table(
 def _body(columns: list[Cells], titles: list[str]) -> tuple[npt.NDArray[np.bool_], list[str]]:
     """Mark the rows that are not empty, comments or headers. Also return the row of units."""
     titles = [title.strip() for title in titles]
-    initials = columns[0].trimmed().letters(1)[:, 0]
-    empty = np.flatnonzero(initials == 0)
-    for column in columns[1:]:
-        empty = empty[column.take(empty).trimmed().empty]
-    kept = np.ones(len(initials), bool)
-    kept[empty] = False
+    initials = np.array([column.astype("S1") for column in columns])
+    kept = np.array(initials.view(np.uint8).any(axis=0))
     named = next((column for column, title in enumerate(titles) if title), 0)
-    alike = np.flatnonzero(kept & (initials == [*titles[0].encode(), 0][0]))
-    codes, cells = columns[named].take(alike).distinct()
-    alike = alike[np.array([cell == titles[named] for cell in cells], bool)[codes]]
+    alike = np.flatnonzero(initials[named] == titles[named].encode()[:1])
+    alike = alike[np.array(decoded(columns[named][alike]), object) == titles[named]]
     for position in alike if any(titles) else ():
-        row = [column[position] for column in columns]
+        row = _row(columns, position)
         if row[: len(titles)] == titles:
             kept[position] = False
         elif titles[0] and not is_data(row) and kept[:position].any():
             kept[position:] = False  # another table, under a header that begins alike
             break
     top = int(np.argmax(kept))
-    units = [column[top] for column in columns]
+    units = _row(columns, top)
     has_numbers = sum(bool(numbers.digits(cell)) for cell in units) > 1
     if is_data(units) or has_numbers or re.match(r"\d", units[0]):
         units = []
     else:
         kept[top] = False
-    return kept & (initials != ord("#")), units
+    return kept & (initials[0] != b"#"), units
+
+
+def _row(columns: list[Cells], position: int) -> list[str]:
+    return [column[position].decode(errors="replace").strip() for column in columns]
 
 
 def _check_size(path: Path, size: int) -> None:

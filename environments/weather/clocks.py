@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.files.cells import Cells
+from cosim.files.cells import encoded
 from cosim.files.numbers import digits, to_float
 from cosim.files.tables import Table
 from cosim.interfaces import Array
@@ -22,7 +22,7 @@ def is_dated(table: Table, column: int) -> bool:
     sample = [cell for cell in table.sample(column) if len(cell) > 4]
     if not sample or 2 * len(sample) <= len(table.sample(column)):
         return False
-    stamps = Stamps(Cells.of(sample))
+    stamps = Stamps(encoded(sample))
     is_date = np.isfinite(stamps.a) & (stamps.b >= 1) & (stamps.b <= 31)
     compact = np.array([cell[:8].isdigit() for cell in sample])
     is_date &= ~compact | (
@@ -57,13 +57,10 @@ def time_of_day(table: Table, parts: dict[str, int]) -> tuple[Array, list[int], 
         return np.zeros(len(table)), [], None
     column, clock = parts["clock"], None
     if is_clock(table, column):
-        codes, cells = table.distinct(column)
-        beside = min(column + 1, len(table.names) - 1)
+        cells, beside = table.columns[column], min(column + 1, len(table.names) - 1)
         if {cell.lower() for cell in table.sample(beside) or [""]} <= {"am", "pm"}:
-            codes, cells = Cells.of(
-                table.stripped(column) + " " + table.stripped(beside)
-            ).distinct()
-        clock = Stamps(Cells.of(f"{TYPICAL_YEAR}-01-01 {cell}" for cell in cells).take(codes))
+            cells = cells + b" " + table.columns[beside]
+        clock = Stamps(f"{TYPICAL_YEAR}-01-01 ".encode() + cells)
         seconds = clock.seconds
     elif (numbers := clock_numbers(table, column)) is None:
         raise InputError(

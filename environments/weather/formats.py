@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
-from cosim.files.cells import Cells, stacked
+from cosim.files.cells import Cells, decoded
 from cosim.files.rows import Rows, as_columns
 from cosim.files.tables import Table, find_table, read_rows
 from cosim.scenario import WeatherOptions
@@ -58,10 +58,10 @@ def _positional(
     if len(columns) < 2:
         raise InputError("it holds no rows of data")
     lines = np.arange(len(columns[0])) + start + 1
-    columns = (columns + [Cells.of([""]).take(0 * lines)] * len(names))[: len(names)]
+    columns = (columns + [np.zeros(len(lines), "S1")] * len(names))[: len(names)]
     table = Table(path, names, columns, lines, [], units, form)
     codes, cells = table.distinct(0)
-    table = table.only(np.array([_is_row([cell, ""]) for cell in cells])[codes] & ~columns[1].empty)
+    table = table.only(np.array([_is_row([c, ""]) for c in cells])[codes] & (columns[1] != b""))
     if not len(table):
         raise InputError("it holds no rows of data")
     return table
@@ -102,17 +102,18 @@ def _first_weekday(rows: list[list[str]]) -> int | None:
     return _WEEKDAYS.index(stated[1]) if stated else None
 
 
+def _cut(line: str) -> list[str]:
+    return line.replace(",", " ").replace(";", " ").split()
+
+
 def _modelica(path: Path, rows: Rows, options: WeatherOptions) -> Sheet:
     """Read a table of seconds. Weather tables have EPW's fields, and describe them in comments."""
     lines = [" ".join(row) for row in rows.head]
-    cells = [line.replace(",", " ").replace(";", " ").split() for line in lines]
-    rest = rows.rest
-    if any(
-        re.search(r"\d[\s,;]+[-\d]", c) for row in rows.head[-5:] for c in row
-    ):  # mixed separators
-        texts = map(" ".join, zip(*(column.strings() for column in rest), strict=True))
-        rest = as_columns([text.replace(",", " ").replace(";", " ").split() for text in texts])
-    columns = stacked([row if _is_row(row) else [] for row in cells], rest)
+    start = next((n for n, row in enumerate(rows.head) if _is_row(_cut(" ".join(row)))), 0)
+    columns = rows.columns(start)
+    if any(_cut(" ".join(row)) != row for row in rows.head[start:]):  # separators may be mixed
+        cells = map(_cut, map(" ".join, zip(*map(decoded, columns), strict=True)))
+        columns = as_columns([row if _is_row(row) else [] for row in cells])
     width = len(columns)
     described = dict(re.findall(r"^#\s*C(\d+) +(.*)", "\n".join(lines[:200]), re.MULTILINE))
     standard = (
@@ -129,7 +130,7 @@ def _modelica(path: Path, rows: Rows, options: WeatherOptions) -> Sheet:
         units.append(stated[1] if stated else field.unit if width >= 29 else "")
         if field.unit != "degC":  # which may be kelvin here
             known[column - 1] = field._replace(unit="", side=field.side if width >= 29 else "none")
-    table = _positional(path, columns, 0, rows.form, names, units)
+    table = _positional(path, columns, start, rows.form, names, units)
     table = choose_rows(replace(table, decimal="."), options.rows)
     location = next((row for row in rows.head[:60] if row and "#LOCATION" in row[0]), [])
     zone: Stated | None = in_cells(

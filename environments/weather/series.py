@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
-from cosim.files.cells import Cells
 from cosim.files.numbers import digits
 from cosim.files.tables import Table
 from cosim.scenario import WeatherOptions
@@ -103,9 +102,8 @@ def _spread(sheet: Sheet, quantity: int, value: int) -> None:
     keys["visit"] = keys.groupby(["time", "offset", "name"]).cumcount()
     rows = keys.groupby(["time", "offset", "visit"], sort=False).ngroup().to_numpy()
     first = np.unique(rows, return_index=True)[1]
-    values, places = table.columns[value], np.zeros((2, len(names), len(first)), np.int32)
-    places[:, codes, rows] = values.starts, values.ends
-    grid = [Cells(values.content, starts, ends) for starts, ends in zip(*places, strict=True)]
+    grid = np.full((len(names), len(first)), b"", table.columns[value].dtype)
+    grid[codes, rows] = table.columns[value]
     units = [table.units[value] or split_name(table.names[value])[1]] * len(names)
     for column in _named(sheet, _UNIT)[:1]:
         units = list(table.stripped(column)[np.unique(codes, return_index=True)[1]])
@@ -113,7 +111,7 @@ def _spread(sheet: Sheet, quantity: int, value: int) -> None:
     sheet.table = replace(
         table,
         names=[*(table.names[i] for i in kept), *names],
-        columns=[*(table.columns[i].take(first) for i in kept), *grid],
+        columns=[*(table.columns[i][first] for i in kept), *grid],
         lines=table.lines[first],
         units=[*(table.units[i] for i in kept), *units],
     )

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cosim.files.cells import Cells
+from cosim.files.cells import encoded
 from cosim.files.tables import Table
 from cosim.scenario import WeatherOptions
 
@@ -71,7 +71,7 @@ def _name(sheet: Sheet, at: Columns, **signals: str) -> None:
 
 def _tmy3(table: Table, at: Columns) -> Sheet:
     days = times.from_stamps(Stamps(table.columns[0]), "mdy").wall
-    wall = one_year(days, Stamps(Cells.of("2001-01-01 " + table.stripped(1))).seconds)
+    wall = one_year(days, Stamps(b"2001-01-01 " + table.columns[1]).seconds)
     zone = in_cells([[], *_notes(table)][-1], 3)
     sheet = Sheet("TMY3", table, times.Times(wall, columns=(0, 1)), zone, True)
     sheet.known = {at[n]: Known("W/m2", side="before") for n in ("ghi", "dni", "dhi") if n in at}
@@ -163,7 +163,7 @@ def _isd(sheet: Sheet, at: Columns) -> bool:
         for code, cell in enumerate(cells := list(cells)):
             if match := field.fullmatch(cell):
                 cells[code] = "" if match[2] in "2367" or int(match[1]) == 9999 else match[1]
-        columns[column], sheet.known[column] = Cells.of(cells).take(codes), Known("degC", 0.1)
+        columns[column], sheet.known[column] = encoded(cells)[codes], Known("degC", 0.1)
     sheet.table, sheet.zone, sheet.reports = (
         replace(sheet.table, columns=columns),
         Stated(UTC),

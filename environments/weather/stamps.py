@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from cosim.files.cells import Cells
+from cosim.files.cells import WIDEST, Cells, decoded, distinct
 from cosim.interfaces import Array
 
 _NAMES = "jan feb mar|mrz apr may|mai|mei jun jul aug sep oct|okt nov dec|dez"
@@ -54,7 +54,7 @@ class Stamps:
         #: Whether the cells name intervals, of which these are the beginnings.
         self.intervals = False
         for start in range(0, len(cells), _CHUNK):
-            for shape, rows, digits in _shapes(cells.take(slice(start, start + _CHUNK))):
+            for shape, rows, digits in _shapes(cells[start : start + _CHUNK]):
                 self._read(shape, rows + start, digits, cells)
         self._tell_ranges_from_offsets()
 
@@ -66,7 +66,7 @@ class Stamps:
         if not match:
             has_month = any(word[:3] in MONTHS for word in re.findall("[a-z]{3,}", shape))
             if has_month and shape.count("0") > 3:
-                self._read_loosely(rows, cells.take(rows).strings())
+                self._read_loosely(rows, decoded(cells[rows]))
             return
         found = match.groupdict()
 
@@ -133,12 +133,10 @@ def _match(shape: str) -> "re.Match[str] | None":
 
 def _shapes(cells: Cells) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Yield each shape in lower case, the positions of its cells, and their digits."""
-    letters = cells.letters()
+    cells = cells.astype(f"S{WIDEST}") if cells.dtype == object else np.ascontiguousarray(cells)
+    letters = cells.view(np.uint8).reshape(len(cells), -1)
     digits = letters - np.uint8(ord("0"))
-    shapes = letters - digits * (digits < 10)
-    codes = np.zeros(len(cells), np.intp)
-    if not (shapes == shapes[0]).all():
-        codes = pd.factorize(shapes.view(f"S{shapes.shape[1]}")[:, 0].astype(object))[0]
-    for rows in np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]):
-        shape = shapes[rows[0]].tobytes().rstrip(b"\0").decode(errors="replace")
-        yield shape.lower(), rows, digits if len(rows) == len(cells) else digits[rows]
+    codes, shapes = distinct((letters - digits * (digits < 10)).view(cells.dtype)[:, 0])
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    for shape, rows in zip(shapes, groups, strict=True):
+        yield shape.decode(errors="replace").lower(), rows, digits.take(rows, axis=0)

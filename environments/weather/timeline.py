@@ -162,7 +162,7 @@ def _from_one_column(table: Table, column: int, options: WeatherOptions) -> Time
 
 
 def unreadable(table: Table, row: int, columns: tuple[int, ...]) -> str:
-    cells = ", ".join(table.columns[column][row] for column in columns)
+    cells = ", ".join(table.row(row)[column] for column in columns)
     return (
         f"line {table.lines[row]} has no readable time ({cells}); write it like 2019-07-02 13:30, "
         "remove the line, or spell out the form of all times with date_format (--date-format), "

@@ -9,24 +9,28 @@ from hypothesis import strategies as st
 
 import cosim
 from cosim.files import rows
+from cosim.files.cells import decoded, distinct
 from cosim.files.tables import read_table
 
 
 @given(
-    st.lists(st.lists(st.text('a1é,;" \n', max_size=12), min_size=1, max_size=4), max_size=6),
+    st.lists(
+        st.lists(st.text('a1é,;" \n', max_size=12) | st.just("long" * 30), min_size=1, max_size=4),
+        max_size=6,
+    ),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
-def test_the_quick_cut_agrees_with_the_csv_module(body, quoting):
+def test_columns_agree_with_the_csv_module(body, quoting):
     body = [[cell.replace("\n", "", cell.count("\n") - 1) for cell in row] for row in body]
     head, text = [["1", "2"]] * 6, io.StringIO()
     csv.writer(text, quoting=quoting, lineterminator="\n").writerows(head + body)
-    with mock.patch.object(rows, "HEAD", 2):
-        columns = rows.from_text(text.getvalue(), "utf-8").columns()
+    with mock.patch.object(rows, "HEAD", 5):
+        columns = rows.from_text(text.getvalue(), "utf-8").columns(0)
     for number, column in enumerate(columns):
         expected = [[*row, *[""] * 20][number].strip() for row in head + body]
-        codes, cells = column.distinct()
-        assert column.strings()[: len(expected)] == expected
-        assert [cells[code] for code in codes] == column.strings()
+        codes, cells = distinct(column)
+        assert decoded(column)[: len(expected)] == expected
+        assert (cells[codes].tolist(), len(set(cells))) == (column.tolist(), len(cells))
 
 
 @pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ",")])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from weather_files import file, read, source
 
 import cosim
-from cosim.files.cells import Cells
+from cosim.files.cells import encoded
 from environments.weather.stamps import Stamps
 from environments.weather.times import from_stamps
 
@@ -111,5 +111,5 @@ def test_a_run_can_say_what_it_took_and_what_it_assumed(tmp_path, caplog):
 )
 def test_written_times_come_back(times, spelling):
     times = [t if "%f" in spelling else t - timedelta(microseconds=t.microsecond) for t in times]
-    found = from_stamps(Stamps(Cells.of(f"{time:{spelling}}" for time in times)), None)
+    found = from_stamps(Stamps(encoded(f"{time:{spelling}}" for time in times)), None)
     assert found.wall.round("us").tolist() == times
