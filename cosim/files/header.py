@@ -21,6 +21,10 @@ def _count_numbers(row: list[str]) -> int:
     return sum(bool(_NUMBER.match(cell.strip())) for cell in row if cell)
 
 
+def _count_cells(row: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
 def is_data(row: list[str]) -> bool:
     cells = [cell.strip() for cell in row if cell.strip()]
     if len(cells) < 2 or row[0].startswith("#"):
@@ -53,20 +57,21 @@ def find_header(rows: list[list[str]]) -> int | None:
         return None
     # A block of metadata may come first, so take the header that has the most data under it.
     blocks: Counter[int] = Counter()
-    header, header_at, units_at, width = -1, -2, -2, len(rows[max(data)])
+    header, header_at, width = -1, -2, len(rows[max(data)])
     for position, number in enumerate(filled):
         row = rows[number]
         if number in data:
             blocks[header] += 1 if len(row) >= min(width, 3) or header >= 0 else 0
-        elif sum(map(bool, map(str.strip, row))) > 1 and not row[0].startswith("#"):
+        elif _count_cells(row) > 1 and not row[0].startswith("#"):
             if header >= 0 and row == rows[header]:
                 continue
             has_units = any(cell.strip(" []()").lower() in _UNITS for cell in row)
             names_them = header >= 0 and len(rows[header]) >= min(len(row), width) - 1
-            if position == header_at + 1 and has_units and names_them:
-                units_at = position
-            elif position != units_at + 1 or row[0].strip():  # a logger's row of "Avg" and "Smp"
-                header, header_at = number, position
+            # Below the names may come units, or captions for some of the columns but the first.
+            is_caption = not row[0].strip() and _count_cells(row) < _count_cells(rows[header])
+            is_caption = is_caption and bool(rows[header][0].strip())
+            is_below = position == header_at + 1 and names_them and (has_units or is_caption)
+            header, header_at = header if is_below else number, position
         elif row[0].startswith("#") and len(row) >= width > 1:
             is_units = any(cell.strip(" []()") in ("degC", "degF", "°C", "°F") for cell in row)
             is_row = is_data(row[1:]) or bool(re.match(r"#\s*\d", row[0]))

@@ -38,8 +38,14 @@ NO_VALUE = frozenset(
 #: Before 3.1, pandas may round the last digit otherwise than `float` does, unless told not to.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
-#: A number, perhaps followed by a unit or by one of NOAA's quality flags.
-_CELL = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?)(?:[°o]?[CFK]|%|s|V|\*)?")
+CURRENCY = re.compile("[$¢£¤¥₠-⃀円元]")
+#: A sign, a currency, a number and a unit. Accountants write what is negative in brackets.
+_CELL = re.compile(
+    rf"([-+(]?)([A-Z]{{0,2}}{CURRENCY.pattern}|[A-Z]{{3}}|Fr\.|kr\.?)?([-+(]?)"
+    r"([\d.,]*\d[.,]?(?:[eE][-+]?\d+)?|-$)(\)|-)?([^-+()\d][^-+()]*?(?<!\d\d))??(\))?"
+)
+#: What may follow single numbers: the units of weather, and NOAA's quality flags.
+_USUAL = re.compile(r"|[°o]?[CFK]|%|s|V|\*")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECIMAL = {
     mark: re.compile(rf"[-+]?(\d{{1,3}}[^\d{mark}])*\d*\{mark}\d*([eE][-+]?\d+)?") for mark in ".,"
@@ -51,13 +57,31 @@ def is_grouped(number: str, mark: str) -> bool:
     return bool(_GROUPED[mark].fullmatch(number))
 
 
-def digits(cell: str) -> str | None:
-    """Return the number in a cell without its trimmings, "" for no value, or None for a word."""
-    bare = re.sub(r"[\s'\u2019]", "", unicodedata.normalize("NFKC", cell))
-    bare = re.sub(r"^\((\d.*)\)$|^([\d.,]+)-$", r"-\1\2", re.sub("[−–]", "-", bare))
-    if match := _CELL.fullmatch(bare):
-        return match[1]
-    return "" if bare.lower() in NO_VALUE or bare.startswith("#") else None
+def trimmed(cell: str) -> tuple[str | None, str]:
+    """Return the number in a cell, "" for no value or None for a word, and the cell's unit."""
+    bare = re.sub(r"[\s'\u2019]", "", re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)))
+    if bare.lower() in NO_VALUE or bare.startswith("#"):
+        return "", ""
+    if not (match := _CELL.fullmatch(bare)):
+        return None, ""
+    first, currency, second, number, after, unit, last = match.groups("")
+    signs = first + second + after + last
+    if signs not in ("", "+", "-", "()") or (number == "-" and not currency):
+        return None, ""
+    return "-" * (signs in ("-", "()")) + number.replace("-", "0", number == "-"), currency + unit
+
+
+def digits(cell: str, unit: str = "") -> str | None:
+    """As `trimmed`, but a number that comes with a rare unit other than `unit` is a word."""
+    number, own = trimmed(cell)
+    return number if own == unit or _USUAL.fullmatch(own) or CURRENCY.search(own) else None
+
+
+def common_unit(cells: Iterable[str]) -> str:
+    """Return the unit that all numbers have, or else the commonest that is a usual one."""
+    found = Counter(unit for number, unit in map(trimmed, cells) if number)
+    usual = [u for u, _ in found.most_common() if (u and _USUAL.fullmatch(u)) or CURRENCY.search(u)]
+    return [*(found if len(found) == 1 else usual), ""][0]
 
 
 def decimal_mark(numbers: Iterable[str]) -> str | None:

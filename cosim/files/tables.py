@@ -15,7 +15,7 @@ from cosim.errors import InputError, suggest
 from cosim.files import numbers
 from cosim.files.cells import Cells, Indices, Strings, decoded, distinct, encoded
 from cosim.files.header import find_header, has_row_names, is_data
-from cosim.files.rows import Rows, from_lists, from_text
+from cosim.files.rows import HEAD, Rows, from_lists, from_text
 from cosim.files.text import decode
 from cosim.files.workbooks import read_sheets
 from cosim.interfaces import Array
@@ -97,6 +97,11 @@ class Table:
         names, units = [*self.names, name], [*self.units, unit]
         return replace(self, names=names, columns=[*self.columns, cells], units=units)
 
+    def without(self, column: int, rows: npt.NDArray[np.bool_]) -> "Table":
+        """Return the table with these cells of a column empty."""
+        columns = [np.where(rows, b"", c) if i == column else c for i, c in enumerate(self.columns)]
+        return replace(self, columns=columns)
+
     def has_flags(self, column: int) -> bool:
         """Whether a column has truth values, which `numbers` reads as 1 and 0."""
         return any(c.lower() in numbers.FLAGS for c in self.sample(column))
@@ -117,9 +122,12 @@ class Table:
         return (self._convert(column, cells) if values is None else values)[codes]
 
     def _convert(self, column: int, cells: list[str]) -> Array:
-        found = []
+        found, unit = [], numbers.common_unit(cells)
         for code, cell in enumerate(cells):
-            if (number := numbers.digits(cell)) is None:
+            if numbers.CURRENCY.search(cell) and numbers.trimmed(cell)[1] != unit:
+                problem = f"is not in {unit or 'one currency'} as the other cells are; convert it"
+                raise InputError(self._fault(column, code, problem))
+            if (number := numbers.digits(cell, unit)) is None:
                 problem = self._fault(column, code, "is not a number")
                 raise OpenQuestion(problem, "correct or empty it", "missing", [cell])
             found.append(number)
@@ -201,7 +209,11 @@ def find_table(
     columns += [np.zeros(height, "S1")] * (width - len(columns))
     if not width or not height:
         raise InputError(f"{path.name} holds no rows of data")
-    kept, units = _body(columns, titles)
+    kept, captions = _body(columns, titles)
+    for column, name in enumerate(list(names)):  # captions tell apart what shares a name
+        first = [*map(str.strip, titles)].index(titles[column].strip())
+        if name and first < column and not any(row[first] for row in captions):
+            names[column] = " ".join([name, *filter(None, (row[column] for row in captions))])
     if not kept.any():
         raise InputError(f"{path.name} holds no rows of data")
     lines = np.arange(height) + start + 1
@@ -214,12 +226,12 @@ def find_table(
                     + (hint if "comma" in rows.form else "; give every column a name")
                 )
     above = rows.head[: header if header >= 0 else start]
-    units = (units + [""] * width)[:width]
+    units = captions[0][:width] if captions else [""] * width
     return Table(path, names, columns[:width], lines, above, units, rows.form, decimal).only(kept)
 
 
-def _body(columns: list[Cells], titles: list[str]) -> tuple[npt.NDArray[np.bool_], list[str]]:
-    """Mark the rows that are not empty, comments or headers. Also return the row of units."""
+def _body(columns: list[Cells], titles: list[str]) -> tuple[npt.NDArray[np.bool_], list[list[str]]]:
+    """Mark the rows of data. Also return those between the names and them, which may be units."""
     titles = [title.strip() for title in titles]
     initials = np.array([column.astype("S1") for column in columns])
     kept = np.array(initials.view(np.uint8).any(axis=0))
@@ -233,14 +245,15 @@ def _body(columns: list[Cells], titles: list[str]) -> tuple[npt.NDArray[np.bool_
         elif titles[0] and not is_data(row) and kept[:position].any():
             kept[position:] = False  # another table, under a header that begins alike
             break
-    top = int(np.argmax(kept))
-    units = _row(columns, top)
-    has_numbers = sum(bool(numbers.digits(cell)) for cell in units) > 1
-    if is_data(units) or has_numbers or re.match(r"\d", units[0]):
-        units = []
-    else:
+    captions: list[list[str]] = []
+    for top in np.flatnonzero(kept[:HEAD]).tolist():
+        row = _row(columns, top)
+        count = sum(bool(numbers.digits(cell)) for cell in row)
+        if is_data(row) or count > 1 or re.match(r"\d", row[0]) or (captions and (row[0] or count)):
+            break
         kept[top] = False
-    return kept & (initials[0] != b"#"), units
+        captions.append(row)
+    return kept & (initials[0] != b"#"), captions
 
 
 def _row(columns: list[Cells], position: int) -> list[str]:

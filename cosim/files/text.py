@@ -17,6 +17,18 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+#: Per code page, what a table's header is likely to hold, and does in no other. Headers are too
+#: short for statistics to tell them apart.
+_CRIBS = {
+    "cp932": "℃ 日時 年月日 時刻 時間 日付",
+    "gb18030": "℃ 时间 日期",
+    "cp949": "℃ °C 일시 시간 날짜",
+    "cp950": "℃ 時間 日期",
+    "euc-jp": "℃ 日時 年月日 時刻",
+    "cp1251": "Дата дата Время время",
+    "cp850": "°C °F",
+    "mac-roman": "°C °F",
+}
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -58,10 +70,11 @@ def _detect(content: bytes) -> str:
         if not content.isascii():
             content.decode("utf-8")
     except UnicodeDecodeError:
-        # The degree sign is the one non-ASCII character that carries meaning here.
-        for encoding in ("cp850", "mac-roman"):
-            if any(sign.encode(encoding) in content for sign in ("°C", "°F")):
-                return encoding
+        for encoding, cribs in _CRIBS.items():
+            with suppress(UnicodeDecodeError):
+                text = codecs.getincrementaldecoder(encoding)().decode(content[: 2**20])
+                if any(crib in text for crib in cribs.split()):
+                    return encoding
         return "cp1252"
     return "utf-8"
 

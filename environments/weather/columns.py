@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 
 from cosim import units
 from cosim.errors import InputError, suggest
+from cosim.files.numbers import common_unit
 from cosim.files.tables import Table
 
 from .asking import either, label, option, reference
@@ -44,7 +45,9 @@ _ELSEWHERE = (
     "zuluft|abluft|vorlauf|rucklauf|setpoint|soll|coil|module|panel|battery|cpu|condens|evapor).*|"
     ".*(room|raum).*|zone|zn|space|duct|tank|cell|sa|ra|ma|da|ea|sp|set|chw|hw|inlet|outlet"
 )
-_NOT_THE_VALUE = "max|min(?!ute)|flag|source|uncert|qc|qual|daily|monthly|indoor|inside|innen|room"
+_NOT_THE_VALUE = (
+    "max|min(?!ute)|flag|status|source|uncert|qc|qual|daily|monthly|indoor|inside|innen|room"
+)
 _OTHER_QUANTITY = {
     "temperature": "dew|tau|wet|water|soil|boden|ground|surface|apparent|feel|sea|sky|chill|range",
     "humidity": "abs|spec|ratio|soil|boden|humidex",
@@ -60,9 +63,22 @@ _UNIT_SUFFIX = re.compile(
 )
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _TENTHS = re.compile(r"(?:in )?(?:0[.,]1|1/10|tenths(?: of)?|zehntel) ?(.*)", re.I)
+#: East Asian words in those of the patterns above.
+_GLOSSARY = {
+    "外?気温度?|气温|氣溫|기온": "air temperature",
+    "湿度|濕度|습도": "humidity",
+    "露点温度|露點溫度|이슬점온도": "dew point",
+    "最高|最大|최고|최대": "max",
+    "最低|最小|최저|최소": "min",
+    "室内|室內|실내": "indoor",
+    "品質情報|플래그": "quality",
+    "均質番号": "source",
+}
 
 
 def _plain(text: str) -> str:
+    for pattern, english in () if text.isascii() else _GLOSSARY.items():
+        text = re.sub(pattern, f" {english} ", text)
     text = unicodedata.normalize("NFKD", text.replace("ß", "ss"))
     return "".join(letter for letter in text if not unicodedata.combining(letter))
 
@@ -160,8 +176,8 @@ def temperature_like(table: Table, taken: Collection[int]) -> list[int]:
 
 def stated_unit(table: Table, column: int) -> str:
     """Return the unit in a row of units, the column's name, its cells or a legend above."""
-    in_cells = re.findall(r"\d\s*([°º]?[CFK]|%)$", "\n".join(table.sample(column)), re.M)
-    found = [table.units[column].strip(" []()-"), split_name(table.names[column])[1], *in_cells[:1]]
+    in_cells = re.sub(r"^[s*]$", "", common_unit(table.sample(column)))  # those are NOAA's flags
+    found = [table.units[column].strip(" []()-"), split_name(table.names[column])[1], in_cells]
     start = re.compile(rf"[#\s]*{re.escape(table.names[column])}(\s*[=:]|\s)")
     for line in map(" ".join, table.preamble if table.names[column] else ()):
         if start.match(line):
@@ -172,17 +188,17 @@ def stated_unit(table: Table, column: int) -> str:
     return units.canonical(unit.removeprefix("in ")) or unit
 
 
-def _words(name: str) -> list[str]:
+def words(name: str) -> list[str]:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", _plain(name))
     return re.findall(r"[a-z]+|\d+", spaced.lower())
 
 
 def _has_word(name: str, pattern: str) -> bool:
-    return any(re.fullmatch(pattern, word) for word in _words(name))
+    return any(re.fullmatch(pattern, word) for word in words(name))
 
 
 def _is_plain(name: str) -> bool:
-    return all(re.fullmatch(_PLAIN, word) for word in _words(as_signal(name)))
+    return all(re.fullmatch(_PLAIN, word) for word in words(as_signal(name)))
 
 
 def _has_degrees(table: Table, column: int) -> bool:
@@ -190,7 +206,7 @@ def _has_degrees(table: Table, column: int) -> bool:
 
 
 def _is_hinted(table: Table, column: int, signal: str) -> bool:
-    name, (stems, words) = table.names[column], _HINTS[signal]
+    name, (stems, short) = table.names[column], _HINTS[signal]
     if re.search(stems, split_name(name)[0]):
         return True
     if signal == "humidity" and split_name(name)[0] in ("hum", "rf", "hr"):
@@ -200,8 +216,8 @@ def _is_hinted(table: Table, column: int, signal: str) -> bool:
     if signal == "humidity" and _has_word(name, "h"):
         return stated_unit(table, column) == "%"
     in_degrees = signal == "temperature" and not _has_word(name, "wb|dp|td")
-    is_short = all(re.fullmatch(f"{_OUTDOORS}|{_PLAIN}", w) for w in _words(as_signal(name)))
-    return _has_word(name, words) or (in_degrees and is_short and _has_degrees(table, column))
+    is_short = all(re.fullmatch(f"{_OUTDOORS}|{_PLAIN}", w) for w in words(as_signal(name)))
+    return _has_word(name, short) or (in_degrees and is_short and _has_degrees(table, column))
 
 
 def _fits(table: Table, column: int, signal: str) -> bool:

@@ -39,6 +39,10 @@ class Weather:
     flags: Collection[str] = ()
     #: The signals whose rows name intervals, each of which has one value throughout.
     blocks: Collection[str] = ()
+    #: The seconds in each row's interval, if the file states its end; NaN in rows that do not.
+    lengths: Array | None = None
+    #: Signal = a full turn in its unit, for the angles.
+    turns: dict[str, float] = field(default_factory=dict)
     #: Signal = "before" or "after": the side of its time on which lies a value's interval.
     sides: dict[str, str] = field(default_factory=dict)
     #: Whether the header's zone moved the rows from where `timezone`, or UTC, would put them.
@@ -62,6 +66,19 @@ class Weather:
     def longest_bridged(self) -> float:
         return self.max_gap or max(SHORT_GAP, 3 * self.interval)
 
+    @cached_property
+    def ends(self) -> Array:
+        """The seconds at which the rows' intervals end, as stated or as their pace suggests."""
+        lengths = self._spacing("after") if len(self.frame) > 1 else np.zeros(1)
+        if self.lengths is not None:
+            lengths = np.where(self.lengths > 0, self.lengths, lengths)
+        return self.seconds + lengths
+
+    def _spacing(self, side: str) -> Array:
+        steps = np.diff(self.seconds)
+        lengths = np.append(steps[0], steps) if side == "before" else np.append(steps, steps[-1])
+        return np.where(lengths > 1.5 * self.interval, self.interval, lengths)
+
     def shifts(self, signal: str, held: bool) -> Array:
         """Return the seconds from each row's time to where its value belongs.
 
@@ -70,9 +87,7 @@ class Weather:
         side = self.sides.get(signal)
         if side is None or len(self.frame) < 2 or (held and side == "after"):
             return np.zeros(len(self.frame))
-        steps = np.diff(self.seconds)
-        lengths = np.append(steps[0], steps) if side == "before" else np.append(steps, steps[-1])
-        lengths = np.where(lengths > 1.5 * self.interval, self.interval, lengths)
+        lengths = self._spacing(side)
         return np.asarray(-lengths if held else lengths / (2 if side == "after" else -2))
 
     def side(self, side: str) -> pd.DataFrame:
@@ -83,9 +98,15 @@ class Weather:
         return frame
 
     def gaps(self, signal: str) -> Array:
-        """Return (gaps, 2): the seconds of the measurements on either side of each."""
+        """Return (gaps, 2): the seconds of the measurements on either side of each.
+
+        A row that names its interval measures all of it.
+        """
         measured = np.flatnonzero(self.frame[signal].notna())
         at = self.seconds[measured]
+        if signal in self.blocks:
+            between = np.column_stack([self.ends[measured][:-1], at[1:]])
+            return between[between[:, 0] < between[:, 1]]
         lengths = np.diff(at)
         absent = (np.diff(measured) > 1) | (
             lengths > min(1.5 * self.interval, self.longest_bridged)
@@ -97,11 +118,12 @@ class Weather:
         before, after, seconds = self.side("before"), self.side("after"), self.seconds
         for signal in map(str, self.frame):
             held = signal in (*self.flags, *self.blocks)
-            track = Track(seconds, before[signal].to_numpy(), after[signal].to_numpy(), held)
+            sides = before[signal].to_numpy(), after[signal].to_numpy()
+            track = Track(seconds, *sides, held, self.turns.get(signal, 0))
             absent = (seconds < track.first) | (seconds > track.last)
             stretches = self.gaps(signal) if signal in self.blocks else track.stretches
             for start, end in stretches[np.diff(stretches)[:, 0] > self.longest_bridged]:
-                absent |= (seconds > start) & (seconds < end)
+                absent |= (seconds >= start) & (seconds < end) & np.isnan(sides[1])
             if signal in self.blocks:
                 absent |= seconds > seconds[self.frame[signal].notna()][-1]
             if (shifts := self.shifts(signal, held)).any():

@@ -1,5 +1,6 @@
 """Read a weather file of any known kind."""
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -14,14 +15,16 @@ from cosim.scenario import WeatherOptions
 from cosim.times import parse_zone
 
 from . import zones
+from .angles import turns_of
 from .asking import either, option
 from .climate import Column
 from .data import Weather
 from .formats import open_sheet
+from .quality import blank_faulty
 from .repeats import merge_file
 from .series import separate
 from .sheet import Sheet
-from .signals import read_signals
+from .signals import keeps_every_value, read_signals
 from .timeline import unreadable
 
 #: Kelvin per second, or 18 K an hour, which outdoor air does not keep up.
@@ -50,6 +53,8 @@ def read_weather(path: Path, options: WeatherOptions, signals: Sequence[str] = (
 def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weather:
     sheet = open_sheet(path, options)
     _drop_rows_without_time(sheet)
+    is_open = sheet.kind == "table" and not keeps_every_value(options)
+    qualifiers = blank_faulty(sheet) if is_open else []
     separate(sheet, options)
     found = read_signals(sheet, options, signals)
     frame = pd.DataFrame({name: column.values for name, column in found.items()})
@@ -62,10 +67,14 @@ def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weathe
         frame = frame[axis.times.notna()]
     read = [column.position for column in found.values() if column.position is not None]
     merged = merge_file(frame, sheet, read, not axis.known and times.dated, options.repeats)
+    lengths = sheet.times.lengths
+    if lengths is not None:
+        lengths = np.array(pd.Series(lengths).groupby(frame.index).max())
     blocks = [name for name in found if times.intervals and name not in options.means]
+    units = {name: column.unit for name, column in found.items()}
     weather = Weather(
         merged.frame,
-        {name: column.unit for name, column in found.items()},
+        units,
         axis.known,
         sheet.typical,
         options.max_gap,
@@ -77,12 +86,26 @@ def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weathe
         flags=[name for name, column in found.items() if column.flags],
         moved_by_header=_is_moved_by_header(sheet, frame.index[0], zone),
         blocks=blocks,
+        lengths=lengths,
+        turns=turns_of(merged.frame, units, {name: c.name for name, c in found.items()}),
         sides={
             name: c.side for name, c in found.items() if c.side != "none" and name not in blocks
         },
         doubts=[doubt for column in found.values() for doubt in column.doubts],
     )
     weather.doubts += [merged.doubt] * bool(merged.doubt)
+    names = {column.name for column in found.values()}
+    weather.doubts += [
+        doubt
+        for qualifier, qualified, doubt in qualifiers
+        if sheet.kind != "table" or (names & qualified and qualifier not in names)
+    ]
+    if (
+        re.search(r"[\x80-\u024f\u2000-\u2122]{3}", " ".join(names))
+        and "cp1252" in sheet.table.form
+    ):
+        remedy = option("encoding", "cp932")
+        weather.doubts.append(f"its names look garbled; give its encoding, as in {remedy}")
     if times.doubt:
         if not times.dated and _changes_too_fast(weather):
             raise InputError(f"the temperature changes too fast for seconds, and {times.doubt}")

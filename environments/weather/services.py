@@ -15,6 +15,7 @@ from cosim.scenario import WeatherOptions
 
 from . import times
 from .columns import split_name
+from .intervals import with_ends
 from .sheet import Known, Sheet
 from .stamps import Stamps
 from .timeline import find_times
@@ -43,7 +44,7 @@ def open_table(table: Table, options: WeatherOptions) -> Sheet:
         table = table.only(reports) if reports.any() else table
     if not options.date_order and ("mtu" in at or any("(CET/CEST)" in n for n in table.names)):
         options = options.model_copy(update={"date_order": "dmy"})  # as ENTSO-E writes them
-    found = find_times(table, options)
+    found = with_ends(table, find_times(table, options), options)
     sheet = Sheet("table", table, found, in_header(table, found.columns), found.yearless)
     sheet.reports = "reporttype" in at
     for kind, recognise in _SERVICES.items():
@@ -145,6 +146,8 @@ def _knmi(sheet: Sheet, at: Columns) -> bool:
             least = 0.0 if unit in ("mm", "h") else -np.inf
             sheet.known[column] = Known(unit, 1.0 if converted else 0.1, side, least=least)
     _name(sheet, at, temperature="t|tg", humidity="u|ug", dew_point="td", wind_speed="ff|fg")
+    if "dd" in at:  # 990 is a variable wind
+        sheet.known[at["dd"]] = Known("deg", missing_from=990)
     if hourly and "q" in at:  # J/cm2 in the hour
         sheet.signals["irradiance"] = at["q"]
         sheet.known[at["q"]] = Known("W/m2", 10_000 / 3600, "before")

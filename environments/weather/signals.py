@@ -81,7 +81,8 @@ def _every_column(
     found: dict[str, Column] = {}
     for column in _numeric(sheet):
         name = aliases.get(column) or columns.as_signal(table.names[column])
-        if column not in taken and not re.fullmatch(_NOT_A_SIGNAL, columns.split_name(name)[0]):
+        bare = columns.split_name(name)[0] or name
+        if column not in taken and not re.fullmatch(_NOT_A_SIGNAL, bare):
             name = f"{name}_{column + 1}" if name in (*found, *SIGNAL_UNITS, "time") else name
             found[name] = _read(sheet, options, name, column)
     return {name: column for name, column in found.items() if np.isfinite(column.values).any()}
@@ -151,10 +152,14 @@ def _read(
     )
 
 
+def keeps_every_value(options: WeatherOptions) -> bool:
+    return options.missing == [] or "none" in (options.missing or ())
+
+
 def _markers(values: Array, options: WeatherOptions, origin: str, is_climate: bool) -> list[float]:
     """Numbers in `missing` replace the usual markers, and so does a list of nothing."""
     given = [float(c) for c in options.missing or () if re.fullmatch(r"[-+]?\d+(\.\d*)?", c)]
-    if given or options.missing == [] or "none" in (options.missing or ()):
+    if given or keeps_every_value(options):
         return given
     if is_climate:
         return list(MARKERS)

@@ -13,6 +13,7 @@ from cosim.scenario import ContextSpec
 from cosim.times import CALENDAR_SIGNALS, Calendar, lacks_year, parse_zone
 from cosim.units import SIGNAL_UNITS
 
+from .angles import turns_of
 from .data import Weather
 from .dates import run_calendar
 from .reader import read_weather
@@ -68,13 +69,11 @@ class WeatherSource(Rows):
             )
             for name in self.units
         }
-        seconds, self._tracks = tracks_of(seconds, signals)
+        seconds, self._tracks = tracks_of(seconds, signals, weather.turns)
         for name in set(weather.blocks) & set(self.units) - set(spec.hold):
             # A row that is absent is a gap here, not a value that goes on.
-            track, measured = self._tracks[name], weather.seconds[weather.frame[name].notna()]
-            length = np.diff(weather.seconds[-2:])[0]
-            track.last = measured[-1] + min(length, weather.longest_bridged)
-            track.stretches = weather.gaps(name)
+            self._tracks[name].last = weather.ends[weather.frame[name].notna()][-1]
+            self._tracks[name].stretches = weather.gaps(name)
         tracks = self._tracks.values()
         # One more row, so that the last values stay as they are.
         shape = len(tracks), len(seconds) + 1
@@ -235,6 +234,7 @@ def _from_frame(spec: ContextSpec) -> Weather:
         max_gap=spec.max_gap,
         dated=dated,
         steps=steps,
+        turns=turns_of(numbers, units, {}),
         sides={name: side for name, side in spec.means.items() if side != "none"},
         flags=[str(name) for name in frame.select_dtypes("bool")],
     )

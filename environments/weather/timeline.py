@@ -47,12 +47,12 @@ _PARTS = {
 def find_times(table: Table, options: WeatherOptions) -> Times:
     bare = [split_name(name)[0] for name in table.names]
     if "time" in options.columns:
-        return _chosen(table, named_columns(table, options.columns["time"]), options)
+        return from_columns(table, named_columns(table, options.columns["time"]), options)
     named = [i for i, name in enumerate(bare) if re.fullmatch(_STAMP, name)]
     parts = _parts(table, range(len(bare)))
     dated = next((i for i in [*named, *range(len(bare))] if is_dated(table, i)), None)
     if options.date_format and (named or dated is not None):
-        return _chosen(table, [named[0] if dated is None else dated], options)
+        return from_columns(table, [named[0] if dated is None else dated], options)
     has_day = {"month", "day"} <= parts.keys() or "doy" in parts
     if "year" in parts and has_day and dated not in named:
         return _from_parts(table, parts, options)
@@ -67,7 +67,7 @@ def find_times(table: Table, options: WeatherOptions) -> Times:
     alone = [parts[key] for key in ("clock", "day", "minute", "second") if key in parts]
     unnamed = [0] * (not any(table.names))
     for column in [*numbers[:1], *(i for i in named if bare[i] != "t"), *alone, *unnamed]:
-        return _chosen(table, [column], options)
+        return from_columns(table, [column], options)
     numeric = (i for i in range(len(bare)) if is_numeric(table, i))
     rising = next((i for i in numeric if (np.diff(part_values(table, i)) > 0).all()), None)
     example = option("columns", "NAME" if rising is None else reference(table, rising), "time")
@@ -106,7 +106,7 @@ def _can_be(role: str, table: Table, column: int) -> bool:
     return bool(is_whole and 0 <= values.min() <= values.max() <= most)
 
 
-def _chosen(table: Table, columns: list[int], options: WeatherOptions) -> Times:
+def from_columns(table: Table, columns: list[int], options: WeatherOptions) -> Times:
     first, others = columns[0], _parts(table, range(len(table.names)))
     if options.date_format:
         if len(columns) == 1 and not re.search("%[HI]", options.date_format):

@@ -41,14 +41,16 @@ class Times:
     yearless: bool = False
     #: Each row names an interval, and this is its beginning.
     intervals: bool = False
+    #: The seconds in those intervals, where a column gives their ends.
+    lengths: Array | None = None
     #: The columns that they come from.
     columns: tuple[int, ...] = ()
     #: What was assumed, and the option that confirms it.
     doubt: str = ""
 
     def only(self, kept: np.ndarray) -> "Times":
-        offsets = None if self.offsets is None else self.offsets[kept]
-        return replace(self, wall=self.wall[kept], offsets=offsets)
+        offsets, lengths = (None if v is None else v[kept] for v in (self.offsets, self.lengths))
+        return replace(self, wall=self.wall[kept], offsets=offsets, lengths=lengths)
 
 
 def from_parts(
@@ -150,20 +152,49 @@ def from_stamps(stamps: Stamps, order: str | None, has_zone: bool = False) -> Ti
             full_year(np.asarray(np.where(first, a, c), float)), np.where(swap, a, b), day, seconds
         )
 
+    wall, doubt = reading(order or "dmy"), ""
+    note = _ORDERS[order] if order and open_rows.any() else ""
+    if not order and open_rows.any():
+        readings = {"dmy": wall}
+        if not (other := reading("mdy")).equals(wall):
+            readings["mdy"] = other
+        if (c[open_rows] <= 31).all() and not stamps.month_known[open_rows].any():
+            readings["ymd"] = reading("ymd")
+        row = np.argmax(open_rows.astype(int) + (open_rows & (a != b)))
+        example = (max(stamps.marks) or "-").join(f"{part[row]:02.0f}" for part in (a, b, c))
+        inferred, doubt = _infer_order(readings, stamps.marks, example)
+        wall, note = readings[inferred], _ORDERS[inferred] * (len(readings) > 1)
     offsets = offsets_of(stamps.offsets, stamps.zones, has_zone)
-    if order or not open_rows.any():
-        note = _ORDERS[order] if order and open_rows.any() else ""
-        return Times(reading(order or "dmy"), offsets, note, intervals=stamps.intervals)
-    readings = {"dmy": reading("dmy")}
-    if not (other := reading("mdy")).equals(readings["dmy"]):
-        readings["mdy"] = other
-    if (c[open_rows] <= 31).all() and not stamps.month_known[open_rows].any():
-        readings["ymd"] = reading("ymd")
-    row = np.argmax(open_rows & (a != b)) if (open_rows & (a != b)).any() else open_rows.argmax()
-    example = (max(stamps.marks) or "-").join(f"{part[row]:02.0f}" for part in (a, b, c))
-    order, doubt = _infer_order(readings, stamps.marks, example)
-    note = _ORDERS[order] if len(readings) > 1 else ""
-    return Times(readings[order], offsets, note, intervals=stamps.intervals, doubt=doubt)
+    found = Times(wall, offsets, note, intervals=stamps.intervals, doubt=doubt)
+    return _unswapped(found, seconds, bool(order))
+
+
+def _unswapped(found: Times, seconds: Array, is_settled: bool) -> Times:
+    """A spreadsheet that expects the other order swaps day and month wherever it can.
+
+    That shows in the result: the rows leap by months, and run on evenly once it is undone.
+    """
+    day, rows = np.timedelta64(1, "D"), np.asarray(found.wall.notna())
+    steps = np.diff(found.wall.to_numpy()[rows])
+    if not (np.abs(steps) > 25 * day).any():
+        return found
+    dates = found.wall - pd.to_timedelta(seconds, unit="s")
+    could = np.asarray(dates.day <= 12)
+    month, date = np.where(could, [dates.day, dates.month], [dates.month, dates.day])
+    wall = from_parts(dates.year, month, date, seconds)
+    mended, turns = np.abs(np.diff(wall.to_numpy()[rows])), min(steps.max(), -steps.min()) > 0 * day
+    if could[rows].all():  # these may also be one day from each month
+        if is_settled or mended.max() > day or np.median(mended) >= day:
+            return found
+        swap, keep = option("date_format", "%Y-%d-%m %H:%M:%S"), option("date_order", "ymd")
+        doubt = f"day and month may be swapped; undo that as with {swap}, or confirm with {keep}"
+        return replace(found, note=found.note or "written", doubt=doubt)
+    is_shorter = 2 * mended.sum() < np.abs(steps).sum() and np.median(mended) <= day
+    if mended.max() > day and not (turns and is_shorter):
+        return found
+    doubt = "only since they then run on evenly; to take them as written, give a date_format"
+    note = "swapped by a spreadsheet in day and month, up to the 12th"
+    return replace(found, wall=wall, note=note, doubt=doubt)
 
 
 def _infer_order(
