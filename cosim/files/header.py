@@ -67,9 +67,10 @@ def find_header(rows: list[list[str]]) -> int | None:
                 continue
             has_units = any(cell.strip(" []()").lower() in _UNITS for cell in row)
             names_them = header >= 0 and len(rows[header]) >= min(len(row), width) - 1
-            # Below the names may come units, or captions for some of the columns but the first.
-            is_caption = not row[0].strip() and _count_cells(row) < _count_cells(rows[header])
-            is_caption = is_caption and bool(rows[header][0].strip())
+            # Below the names may come units, or captions for some of the columns.
+            named, count = _count_cells(rows[max(header, 0)]), _count_cells(row)
+            is_complete = named >= _count_cells(rows[max(data)]) and rows[header][:1] != [""]
+            is_caption = header >= 0 and is_complete and named - count > bool(row[0].strip())
             is_below = position == header_at + 1 and names_them and (has_units or is_caption)
             header, header_at = header if is_below else number, position
         elif row[0].startswith("#") and len(row) >= width > 1:

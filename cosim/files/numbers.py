@@ -38,7 +38,8 @@ NO_VALUE = frozenset(
 #: Before 3.1, pandas may round the last digit otherwise than `float` does, unless told not to.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
-CURRENCY = re.compile("[$¢£¤¥₠-⃀円元]")
+#: In Japanese and Korean code pages, the sign of the yen or the won reads as a backslash.
+CURRENCY = re.compile(r"[$¢£¤¥₠-⃀円元\\](?!N)")
 #: A sign, a currency, a number and a unit. Accountants write what is negative in brackets.
 _CELL = re.compile(
     rf"([-+(]?)([A-Z]{{0,2}}{CURRENCY.pattern}|[A-Z]{{3}}|Fr\.|kr\.?)?([-+(]?)"

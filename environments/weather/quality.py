@@ -5,55 +5,58 @@ from bisect import bisect
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from .asking import either, label, option, reference
 from .clocks import is_numeric
 from .columns import split_name, words
 from .sheet import Sheet
 
-_NAMED = r"status|quali.*|q[acf]|flags?|valid(ity)?|reliability|fault|error|zustand"
+_NAMED = (
+    r"status|quali.*|q[acf]|flags?|valid(ity)?|good|questionable|reliability|fault|error|zustand"
+)
 _FILLERS = f"{_NAMED}|data|point|value|sensor|code|is"
 #: As building automation, OPC and historians say that a value is none, and that it is sound.
 _BAD = (
     "bad|fault.*|fail.*|error|invalid|down|stale|disabled|offline|unreliable|service|fehler.*|"
     "(ge)?stor(t|ung)|ungultig"
 )
-_GOOD = "ok|good|valid|normal|no|fault|error|in|unacked|alarm|overrid.*|gut|gultig"
+_GOOD = "ok|on|off|good|valid|normal|no|fault|error|in|unacked|alarm|overrid.*|gut|gultig"
 
 
 def blank_faulty(sheet: Sheet) -> list[tuple[str, set[str], str]]:
     """Empty the cells that another column calls faulty.
 
-    Return what is to be said: the qualifying column, those that it qualifies, and the words.
+    Return the warnings, also for columns that only may do so: each has that column's name, the
+    names of those that it may qualify, and its words.
     """
-    table, said = sheet.table, []
-    for column, qualified in _qualifiers(sheet):
-        codes, cells = table.distinct(column)
-        bad = np.array([_is_bad(cell) for cell in cells])
-        rows, source = bad[codes], f"column {label(table, column)}"
-        keep, names = option("missing", []), {table.names[i] for i in qualified}
-        if bad.any() and not bad.all():
+    table, said, keep = sheet.table, [], option("missing", [])
+    qualifiers = dict(_qualifiers(sheet))
+    for column, name in enumerate(table.names):
+        if column not in qualifiers and (
+            column in sheet.times.columns or is_numeric(table, column)
+        ):
+            continue
+        (codes, cells), qualified = table.distinct(column), qualifiers.get(column, [])
+        bad, source = np.array([_is_bad(cell) for cell in cells]), f"column {label(table, column)}"
+        names = {table.names[i] for i in qualified} or set(table.names)
+        is_unclear = sum(~bad) > 1 and not all(_is_good(c) or _is_bad(c) for c in cells)
+        if qualified and bad.any() and not bad.all():
             for other in qualified:
-                table = table.without(other, rows)
-            what = f"is '{cells[bad.argmax()]}' or the like in {rows.sum():,} rows"
+                sheet.table = sheet.table.without(other, bad[codes])
+            what = f"is '{cells[bad.argmax()]}' or the like in {bad[codes].sum():,} rows"
             doubt = f"{source} {what}, whose values count as missing; keep them with {keep}"
-            said.append((table.names[column], names, doubt))
-        rest = [c for c, b in zip(cells, bad, strict=True) if not (b or _is_good(c))]
-        if bad.all() or (rest and (~bad).sum() > 1):
-            usual = list(pd.Series(table.stripped(column)).value_counts().index)
+            said.append((name, names, doubt))
+        if (bad.all() or is_unclear) if qualified else bad.any():
+            usual = [cells[code] for code in np.argsort(-np.bincount(codes) * ~bad)]
             choices = either("rows", usual, reference(table, column))
-            doubt = (
-                f"{source} may mark faulty values; take only the sound rows, as with {choices}, "
-                f"or all of them with {keep}"
-            )
-            said.append((table.names[column], names, doubt))
-    sheet.table = table
+            remedy = f"take only the sound rows, as with {choices}, or all of them with {keep}"
+            said.append((name, names, f"{source} may mark faulty values; {remedy}"))
     return said
 
 
 def _is_good(cell: str) -> bool:
-    return all(re.fullmatch(_GOOD, word) for word in words(cell))
+    found = words(cell) or cell.strip("{}[]- ").split()
+    return all(re.fullmatch(_GOOD, word) for word in found)
 
 
 def _is_bad(cell: str) -> bool:

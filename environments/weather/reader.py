@@ -95,10 +95,11 @@ def _read(path: Path, options: WeatherOptions, signals: Sequence[str]) -> Weathe
     )
     weather.doubts += [merged.doubt] * bool(merged.doubt)
     names = {column.name for column in found.values()}
+    wanted = names if signals or options.columns else ()
     weather.doubts += [
         doubt
         for qualifier, qualified, doubt in qualifiers
-        if sheet.kind != "table" or (names & qualified and qualifier not in names)
+        if sheet.kind != "table" or (names & qualified and qualifier not in wanted)
     ]
     if (
         re.search(r"[\x80-\u024f\u2000-\u2122]{3}", " ".join(names))

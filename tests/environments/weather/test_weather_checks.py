@@ -56,6 +56,16 @@ def test_codes_that_are_not_understood_are_pointed_out_with_an_option_that_works
 
 
 @pytest.mark.parametrize(
+    ("name", "cells"),
+    [("Remark", ["", "sensor fault"]), ("Probe 1 status", ["ok", "down"]), ("Flag", ["", "*"])],
+)
+def test_a_column_that_only_may_qualify_the_values_is_pointed_out(tmp_path, name, cells):
+    weather = read(file(tmp_path, hourly(f"time,x,{name}", *(f"1,{cell}" for cell in cells))))
+    assert weather.frame["x"].tolist() == [1, 1]
+    assert f"'{name}' may mark faulty values" in weather.doubts[0]
+
+
+@pytest.mark.parametrize(
     ("header", "spell"),
     [
         ("valid_from,valid_to", lambda a, b: f"{a:%FT%TZ},{b:%FT%TZ}"),
