@@ -77,12 +77,13 @@ class PlantAlone:
     def difference(self, before: Values, after: Values, first: int) -> Array:
         """Return how far a plant that moves to `after` lies from one that was there all along.
 
-        Both begin at the run's step `first`, under the same weather. Row 0 is the most by which
-        they differed in the last windows before the move.
+        Both begin at the run's step `first`, under the same weather. Row 0 is how far apart they
+        were before the move: on average over the last windows or, if that is more, at the end.
         """
         apart = np.abs(self._follow(before, after, first) - self._follow(after, after, first))
         lead = self._most // 2
-        return np.vstack([apart[lead // 2 : lead].max(axis=0), apart[lead:]])
+        effect = np.maximum(apart[lead // 2 : lead].mean(axis=0), apart[lead - 1])
+        return np.vstack([effect, apart[lead:]])
 
     def _follow(self, before: Values, after: Values, first: int) -> Array:
         """Return the samples of a plant under the run's context, with rates for its meters."""

@@ -32,7 +32,10 @@ def recommend(
     surveyed = f"{most}, which cover the whole box, settle within {covering:g} s."
     unit, least = 0.0, 0.0
     if dated:
-        unit, surveyed = _DAY * (dated % _DAY == 0), _memory(covering, most, dated)
+        unit, surveyed = (
+            _DAY * (dated % _DAY == 0),
+            _memory(covering, float(times.max()), most, dated),
+        )
     elif "cycle" in steps and (cycles := steps.dropna(subset="cycle"))["cycle"].any():
         # A mean is known only once its cycle is over, and it is drawn at the cycle's middle.
         unit = float(cycles.groupby("move")["cycle"].max().median())
@@ -96,10 +99,13 @@ def _cycling(cycles: pd.DataFrame, usual: float, readings: Mapping[str, str]) ->
     return text
 
 
-def _memory(seconds: float, most: str, length: float) -> str:
-    remembered = f"{seconds / _DAY:.1f} days" if seconds >= _DAY / 2 else span(seconds)
+def _memory(seconds: float, slowest: float, most: str, length: float) -> str:
+    def words(time: float) -> str:
+        return f"{time / _DAY:.1f} days" if time >= _DAY / 2 else span(time)
+
     text = (
-        f"The plant remembers a move for {remembered}: after that, in {most}, it runs as if it had "
-        "always had the new set-points."
+        f"The plant remembers a move for {words(seconds)}: after that, in {most}, it runs as if it "
+        "had always had the new set-points."
     )
+    text += f" The slowest took {words(slowest)}." * (seconds < slowest < math.inf)
     return text + f" So a window of {length:g} s also shows those before it." * (seconds > length)

@@ -160,14 +160,16 @@ def _without_cycle(values: Array) -> tuple[Array, float, float]:
     """Return a response as means over its cycle, that cycle in samples, and the means' error.
 
     An edge that falls between two samples moves a mean by up to one sample's share of the swing.
-    The error is what is left of the ripple at the end, and no more than that explains.
+    The error is what still ripples or zigzags in the means, and no more than that explains.
     """
     late = values[len(values) // 2 :]
     if math.isnan(cycle := find_cycle(late)):
         return values, cycle, 0.0
     means = np.r_[values[0], cycle_means(values[1:], cycle)]
     means[-1] = cycle_means(late, cycle * max(len(late) // cycle // 4, 1))[-1]
-    left = np.ptp(detrend(means[len(means) // 2 :]))
+    rises = np.diff(means[1 :: round(cycle)])
+    zigzag = np.minimum(abs(rises[1:]), abs(rises[:-1]))[rises[1:] * rises[:-1] < 0]
+    left = zigzag.max(initial=np.ptp(detrend(means[len(means) // 2 :])))
     return means, cycle, float(min(1.5 * left, 2 * np.ptp(late) / cycle))
 
 

@@ -8,12 +8,16 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from cosim.engine.running_plant import take_steps
 from cosim.interfaces import Plant, Setting, Steps
 from cosim.problem import Values
 
 #: The second instance catches up once it is this many calls behind, so that memory stays flat.
 _MOST_BEHIND = 5000
+#: The two agree within this share of the largest that a variable has been seen at.
+_ALIKE = 0.01
 
 
 class Shadowed:
@@ -24,6 +28,7 @@ class Shadowed:
         #: The calls that the second instance has yet to follow, and how to take it back to them.
         self._behind: list[Callable[[], None]] = []
         self._restore: Callable[[], None] | None = None
+        self._sizes: Any = 0.0
 
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
         self._plant.start(time, values, recorded)
@@ -55,6 +60,7 @@ class Shadowed:
         if self._behind:
             for call in self._behind:
                 call()
+            self._compare()
             self._restore, self._behind = self._twin.save(), []
         return self._twin
 
@@ -63,6 +69,15 @@ class Shadowed:
             self._plant.close()
         finally:
             self._twin.close()
+
+    def _compare(self) -> None:
+        true, own = (np.array(plant.read()) for plant in (self._plant, self._twin))
+        self._sizes = np.fmax(self._sizes, np.abs(true))
+        if not (np.abs(own - true) <= _ALIKE * self._sizes)[np.isfinite(true)].all():
+            self._plant.warn_once(
+                f"its copy has come to differ from it by over {_ALIKE:.0%}, so a look ahead may "
+                "mislead; it does not restore its state exactly, or it is not deterministic"
+            )
 
     def _note(self, call: Callable[[], None]) -> None:
         self._behind.append(call)

@@ -133,7 +133,8 @@ void F(FreeInstance)(Model *m) { release(m); }
 #else
 #define STATE(verb) F(verb##FMUState)
 #endif
+/* With a stage, it restores its state wrongly. */
 int STATE(Get)(Model *m, Model **state) { return *(*state = malloc(sizeof *m)) = *m, 0; }
-int STATE(Set)(Model *m, Model *state) { return *m = *state, 0; }
+int STATE(Set)(Model *m, Model *state) { return *m = *state, m->v[GAIN] *= m->v[STAGE] ? 2 : 1, 0; }
 int STATE(Free)(Model *m, Model **state) { return free(*state), 0; }
 #endif

@@ -105,6 +105,14 @@ def test_a_plan_that_fails_does_no_harm(lag, tmp_path):
     assert errors.str.contains("(?s)in a look ahead.*the valve is stuck").all()
 
 
+@pytest.mark.parametrize("stage", [0, 1])
+def test_a_copy_that_strays_is_warned_of(lag, tmp_path, caplog, stage):
+    plant = {"fmu": saving_its_state(lag, tmp_path / "lag.fmu"), "inputs": {"stage": stage}}
+    run = cosim.run(lag_scenario(plant=plant, supervisor=Oracle))
+    assert ("a look ahead may mislead" in caplog.text) == bool(stage)
+    assert run.windows["objective"][3] == pytest.approx(VALUES[2], abs=0.01)
+
+
 def test_the_coming_context_is_what_is_later_shown():
     class Forecaster(Script):
         def __init__(self, problem, *, seed, lookahead=None):
