@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -89,15 +89,25 @@ class Case:
 
 
 def play(
-    case: Case, oracle: Array, supervisor: Any, seed: int, budget: float = BUDGET, **options: Any
+    case: Case,
+    oracle: Array,
+    supervisor: Any,
+    seed: int,
+    budget: float = BUDGET,
+    warm_start: Sequence[cosim.Observation] = (),
+    prior: Sequence[cosim.Observation] = (),
+    **options: Any,
 ) -> dict[str, Any]:
     """Return the share of the oracle's saving, all exploration counted, and what it cost."""
     problem, windows = case.problem(budget), case.windows
     space, tuner = Space(problem), CheckedSupervisor(supervisor, problem, seed, options)
     at_safe = np.array([case.at(window, case.safe)[0] for window in windows])
     sensor, rows, last = _Sensor(case, float((at_safe - oracle).mean()), seed), [], None
-    began = time.process_time()
+    began, told = time.process_time(), []
     with one_thread():
+        if prior:
+            tuner.follow([list(prior)])
+        tuner.follow([replace(o, initial=False, prior=True) for o in warm_start])
         for window in windows:
             context = dict(zip(problem.context, case.contexts[window].tolist(), strict=True))
             setpoints = tuner.ask(context) if window else problem.safe
@@ -106,7 +116,8 @@ def play(
             last, seen = steady, sensor.read(true).tolist()
             g = dict(zip(problem.constraints, seen[1:], strict=True))
             decision = tuner.decision()
-            tuner.tell(cosim.Observation(setpoints, context, seen[0], g, initial=not window))
+            told.append(cosim.Observation(setpoints, context, seen[0], g, initial=not window))
+            tuner.tell(told[-1])
             rows.append({"true": true, "seen": seen, "setpoints": setpoints} | decision)
     true = np.array([row["true"] for row in rows])
     costs, step_budget = np.maximum(true[:, 1:], 0) ** 2, STEP_BUDGET * budget / BUDGET
@@ -117,6 +128,8 @@ def play(
         "past_cap": int((costs > step_budget).any(axis=1).sum()),
         "seconds": (time.process_time() - began) / (len(windows) - 1),
         "windows": rows,
+        "told": told,
+        "supervisor": tuner,
     }
 
 

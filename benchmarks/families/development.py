@@ -131,7 +131,7 @@ def autumn(rng: Generator) -> Case:
     return dataclasses.replace(altered(case, room), noise=(0.01, 0.0), reading="worst")
 
 
-def unstable(rng: Generator) -> Case:
+def unstable(rng: Generator, wider: float = 1.0) -> Case:
     """A PI loop round a lag and a dead time, with gains on logarithmic scales.
 
     The objective is the response to a load, and the limit is on the peak of the sensitivity, which
@@ -139,7 +139,7 @@ def unstable(rng: Generator) -> Case:
     """
     lag, delay, peak = rng.uniform(3, 12), rng.uniform(0.6, 1.5), rng.uniform(1.8, 2.6)
     low = np.array([0.03 * lag / delay, 0.004 * lag / delay**2])
-    high = low * rng.uniform(50, 110, 2)
+    high = low * rng.uniform(50, 110, 2) * wider
     s = 1j * np.geomspace(0.01, 4, 70) / delay
 
     def function(points, context, done):
@@ -152,6 +152,7 @@ def unstable(rng: Generator) -> Case:
         return np.where(turned, 10.0, np.minimum(error, 10)), 5 * (sensitivity - peak)[..., None]
 
     safe = np.array([rng.uniform(0.2, 0.3), rng.uniform(0.05, 0.15)])
+    safe *= np.log(high / wider / low) / np.log(high / low)
     values = low * (high / low) ** safe
     setpoints = {
         i: {"bounds": (low[i], high[i]), "safe": values[i], "scale": "log"} for i in (0, 1)

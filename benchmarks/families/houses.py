@@ -104,6 +104,7 @@ def play(seed: int, supervisor: Any, reading: str = "exceedance", **options: Any
         "past_cap": int((cold > STEP_BUDGET).sum()),
         "seconds": seconds / problem.windows,
         "windows": rows,
+        "supervisor": tuner,
     }
 
 
