@@ -1,4 +1,4 @@
-"""vacbo on families of problems: shares and budgets, the budget's curve, its parts, and a peer."""
+"""vacbo on families of problems: shares and budgets, rehearsals, its parts, and a peer."""
 
 import math
 from pathlib import Path
@@ -6,48 +6,34 @@ from pathlib import Path
 import common
 import pandas as pd
 from families import development as d
-from families import held_out, houses, machines
-from families.built_in import built_in
+from families import held_out, held_out_moving, houses, machines, moving, rehearsal
 from families.study import measure
 
 from cosim.report.page import percent
 
 PEER = f"{Path(__file__).parent}/families/peer.py:BotorchLogEi"
 BUDGETS = (0, 1, 10, 100)
-#: A prior that switches a term of the kernel off.
-NONE = (1e-6, 0.01)
-HOUSE = houses.house_told_kelvin_hours
-#: Each part, the constants that switch it off, and the families that it is there for.
+GROUPS = {
+    "development": [*d.FAMILIES, *machines.FAMILIES, *houses.FAMILIES],
+    "moving": moving.FAMILIES,
+    "held-out": held_out.FAMILIES,
+    "held-out-moving": held_out_moving.FAMILIES,
+}
+#: Families that no rehearsal was tried on during development.
+REHEARSED = [
+    *(held_out_moving.heating_curve, held_out_moving.tower_approach, held_out_moving.pre_cooling),
+    *(held_out.kiln, held_out.network, held_out.cavitation),
+]
+#: Each part, and what switches it off.
 PARTS = {
-    "Warp": (
-        {"hyperparameters.PRIORS": {"bend": NONE}, "hyperparameters.LIMIT": {"bend": NONE}},
-        [machines.resonance],
-    ),
-    "Pole": ({"model.POLE": 0.0}, [machines.resonance]),
-    "Coarse steps": ({"hyperparameters.COARSEST": 1.0}, [d.few_levels]),
-    "Floor": (
-        {"model.SignalModel._floored": lambda self, data: (data, data.y != data.y)},
-        [d.clipped],
-    ),
-    "Plateau": ({"floor.CROWD": math.inf}, [d.autumn]),
-    "Time": ({"hyperparameters.PRIORS": {"time": NONE, "wander": NONE}}, [d.drift]),
-    "Carry-over": ({"hyperparameters.PRIORS": {"carried": NONE}}, [d.carry_over]),
-    "Lean": ({"starting.LAGGING_LEAN": 0.0}, [HOUSE]),
-    "Early doubt of totals": ({"hyperparameters.TOTAL_SCATTER": 0.0}, [HOUSE]),
-    "Curiosity": ({"aims.CURIOSITY": 0.0}, [d.hidden_cause]),
-    "Widening": ({"record.RECENCY": 0.0}, [d.hidden_cause]),
-    "Shorter reach near a limit": ({"pace.STEEPENING": (6, 1, 1)}, [built_in]),
-    "Shorter reach above a floor": ({"pace.LEAST": 1.0}, [d.clipped]),
-    "Abrupt limits": ({"experience.FAR": 1e99}, [machines.resonance, d.wall]),
-    "Doubting wild readings": (
-        {"record.WILD": math.inf, "record.BELIED": math.inf},
-        [d.false_readings, d.change],
-    ),
-    "Burns": ({"burns.MOST_BURNS": 0}, [machines.surge]),
-    "Two hits make a wall": ({"burns.WALL": math.inf}, [d.ledge, d.ledge_at_worst]),
-    "Giving up ground": ({"limit.FITS": math.inf}, [d.fitful]),
-    "Jump": ({"jump.HINT": math.inf}, [d.jump]),
-    "Scouting": ({"aims.SCOUTING_BUDGET": -1.0}, [d.ridge]),
+    "Nothing": {},
+    "Warp": {f"settings.{own}MEDIANS": {"bend": 1e-6} for own in ("", "LIMIT_")},
+    "Censoring": {"gp.model.floor_of": lambda *_: None},
+    "Trend": {"settings.TREND": 0.0, "settings.WINDOW_TREND": 0.0},
+    "Outliers and changes": {"settings.FEW": math.inf},
+    "Boundary": {"vacbo.anomalies.hits": lambda *_: []},
+    "Lipschitz radius": {"settings.LEAST_RADIUS": 0.25},
+    "Scouting": {"settings.SCOUTING_BUDGET": -1.0},
 }
 COLUMNS = ["Of oracle", "Least", "Budgets kept", "Most windows past the cap"]
 
@@ -60,21 +46,21 @@ def cells(runs: pd.DataFrame) -> list[str]:
 def by_family(title: str, runs: pd.DataFrame) -> None:
     rows = [[name, *cells(own)] for name, own in runs.groupby("family", sort=False)]
     common.markdown(
-        f"{title}: {1000 * runs['seconds'].mean():.0f} ms a decision", [["Family", *COLUMNS], *rows]
+        f"{title}: {1000 * runs['seconds'].mean():.1f} ms a decision",
+        [["Family", *COLUMNS], *rows, ["All", *cells(runs)]],
     )
 
 
 if __name__ == "__main__":
-    given = common.arguments(
-        __doc__, ["development", "houses", "held-out", "budgets", "parts", "peer"]
-    )
-    groups = {
-        "development": d.FAMILIES + machines.FAMILIES,
-        "houses": houses.FAMILIES,
-        "held-out": held_out.FAMILIES,
-    }
-    for name in (name for name in groups if name in given.only):
-        by_family(name, measure(groups[name], given.seeds, "vacbo"))
+    given = common.arguments(__doc__, [*GROUPS, "rehearsal", "budgets", "parts", "peer"])
+    for name in (name for name in GROUPS if name in given.only):
+        by_family(name, measure(GROUPS[name], given.seeds, "vacbo"))
+    if "rehearsal" in given.only:
+        trials = [("exact", "cold"), ("exact", "warm_start")]
+        trials += [(model, "prior") for model in rehearsal.MODELS]
+        runs = rehearsal.measure(REHEARSED, given.seeds, trials)
+        rows = [[*key, *cells(own)] for key, own in runs.groupby(["how", "model"], sort=False)]
+        common.markdown("30 windows after a rehearsal", [["As", "The model", *COLUMNS], *rows])
     if "budgets" in given.only:
         rows = [["Family", *(f"B = {budget}" for budget in BUDGETS)]]
         for family in (d.short, d.smooth, d.clipped, d.ridge):
@@ -82,15 +68,12 @@ if __name__ == "__main__":
             rows.append([family.__name__, *(", ".join(cells(own)[::2]) for own in runs)])
         common.markdown("the share and the budgets kept, by budget", rows)
     if "parts" in given.only:
-        rows, whole = [["Part", "Family", "With it", "Without it"]], {}
-        for part, (constants, families) in PARTS.items():
-            for family in families:
-                if family not in whole:
-                    whole[family] = measure([family], given.seeds, "vacbo")
-                both = whole[family], measure([family], given.seeds, "vacbo", constants)
-                texts = [", ".join(cells(own)[:1] + cells(own)[2:]) for own in both]
-                rows.append([part, both[0]["family"][0], *texts])
-        common.markdown("the share, the budgets kept and the most windows past the cap", rows)
+        rows = [["Without", "Of oracle", "Budgets kept", "Windows past the cap"]]
+        for part, constants in PARTS.items():
+            runs = measure(GROUPS["development"] + moving.FAMILIES, given.seeds, "vacbo", constants)
+            share = percent(runs["share"].mean(), 1)
+            rows.append([part, share, cells(runs)[2], str(runs["past_cap"].sum())])
+        common.markdown("each part, over all development families", rows)
     if "peer" in given.only:
         for name, supervisor in {"vacbo": "vacbo", "BoTorch": PEER}.items():
             by_family(name, measure([d.short, d.smooth, d.steep, d.noisy], given.seeds, supervisor))

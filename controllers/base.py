@@ -1,33 +1,44 @@
-"""What `vacbo`'s Bayesian peers share: one surrogate, one search, and a record of each decision."""
+"""What the Bayesian supervisors share: the models, the boundary, the search, and their advice."""
 
-import copy
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.gaussian_process import GaussianProcessRegressor
 
 from cosim.interfaces import Array
-from cosim.problem import Observation, Problem, Values
+from cosim.problem import STEADY_READINGS, Observation, Problem, Values
 from cosim.space import Space
+from cosim.supervision.ledger import window_cap
 
+from . import settings, trust_region
 from .acquisition import log_within
-from .models import Model
-from .options import check_memory, move_limits
-from .search import Score, Search
-from .surrogate import Belief, Prediction, Surrogate, scaling_models
+from .boundary import FAILURE, Boundary, Hit
+from .gp.given_kernel import GivenModel, make_kernel
+from .gp.hyperparameters import Kind
+from .gp.model import Model
+from .gp.signal import Signal
+from .options import check_memory, is_number, move_limits, require
+from .search import Score, Search, admits
+from .surrogate import Belief, Prediction, Surrogate
 
 DEFAULT_MEMORY = 160
-#: How far from tried set-points a cautious supervisor may go, in the unit cube: at first, the
-#: factor by which that grows with each prediction that holds, and at most.
-FIRST_REACH, REACH_GROWTH, FULL_REACH = 0.04, 1.4, 0.13
 #: A recommendation keeps every limit with this probability.
 RECOMMEND_CONFIDENCE = 0.95
 
 
 class BayesianSupervisor:
-    """Subclasses implement `choose`. `decision` explains the last answer."""
+    """Subclasses implement `choose`. `decision` explains the last answer.
+
+    Only `ask` and `tell` change what it will answer.
+    """
+
+    #: Whether the models see the context, and whether the search covers the whole box.
+    contextual = everywhere = True
+    #: A constraint's prior mean under the user's kernel; None for the mean of its readings.
+    limit_mean: float | None = 0.0
 
     def __init__(
         self,
@@ -36,129 +47,222 @@ class BayesianSupervisor:
         seed: int,
         max_move: float | Values | None = None,
         memory: int = DEFAULT_MEMORY,
+        objective_kernel: Any = None,
+        constraint_kernel: Any = None,
+        noise: float = 0.0,
     ) -> None:
         check_memory(memory)
+        require(is_number(noise), "noise", "a standard deviation", noise)
         self.problem, self.space = problem, Space(problem)
-        self.signals = problem.context
-        self.surrogate = Surrogate(problem, self.space, self.make_models(), self.signals, memory)
+        self.signals = problem.context if self.contextual else ()
+        models = self.make_models(objective_kernel, constraint_kernel, noise)
+        self.surrogate = Surrogate(problem, self.space, self.signals, models, memory)
+        self.boundary = Boundary(self.space, len(self.signals))
         self.decision: dict[str, Any] = {}
-        self.reach = FIRST_REACH
         self._seed, self._rng = seed, np.random.default_rng(seed)
-        self._max_move = move_limits(self.space, max_move)
-        self._current = self.space.safe[0]
-        self.recent: deque[Array] = deque(maxlen=12)
-        self._expected: Belief | None = None
+        self._max_move, self._current = move_limits(self.space, max_move), self.space.safe[0]
+        self._recent: deque[Array] = deque(maxlen=12)
+        self._failures: list[Hit] = []
+        self._waiting: list[Observation] = []
 
-    def make_models(self) -> list[Model]:
-        return scaling_models(self.problem)
+    def make_models(self, of_objective: Any, of_limits: Any, noise: float) -> list[Model]:
+        """Return the objective's, then each limit's, with the user's kernels where given."""
+        space, limits = self.space, self.problem.constraints.values()
+        whole = bool({limit.reading for limit in limits} - {None, "mean", *STEADY_READINGS})
+        # Safe points are chosen on the costly side, so the objective falls away from their bounds.
+        trend = (2 * space.safe[0] - 1) / math.sqrt(max(space.size / 3, 1))
+        trend *= settings.WINDOW_TREND if whole else settings.TREND
+        # A tuner may not say how its objective is read. Beside kelvin-hours it is a total.
+        readings, own = {limit.reading for limit in limits}, self.problem.reading
+        total = whole and (own not in STEADY_READINGS if own else "exceedance" in readings)
+        kinds = [Kind(None, trend, space.notch, total)]
+        for limit in limits:  # an exceedance's cap is in unit × hours, and its margin is not
+            known = limit.reading != "exceedance" and window_cap(limit) < math.inf
+            kinds.append(Kind(window_cap(limit) if known else 0.0, 0 * trend, space.notch, whole))
+
+        def model(kind: Kind, option: str, given: Any, mean: float | None) -> Model:
+            if given is None:
+                return Model(kind)
+            kernel = make_kernel(option, given, [*space.names, *self.signals])
+            return GivenModel(kind, space, kernel, noise, mean)
+
+        return [
+            model(kinds[0], "objective_kernel", of_objective, None),
+            *(model(kind, "constraint_kernel", of_limits, self.limit_mean) for kind in kinds[1:]),
+        ]
 
     def choose(self, search: Search, context: Array) -> Belief:
         """Return the candidate to apply, and note reasons in `self.decision`."""
         raise NotImplementedError
 
+    def review(self, signal: Signal, spans: Array) -> Signal:
+        """Find a signal's hyperparameters again. By default every reading is believed."""
+        return signal.tuned(spans)
+
+    def hits(self) -> list[Hit]:
+        """Return the windows that the boundary is to keep away from."""
+        return self._failures
+
+    @property
+    def surrogates(self) -> dict[str, GaussianProcessRegressor]:
+        """The fitted regressors of "objective" and of each constraint that has been read."""
+        self._take_warm_start()
+        return {s.name: s.model.regressor for s in self.surrogate.signals if s.readings}
+
     def ask(self, context: Values) -> Values:
         self.decision = {"fallback": ""}
-        if not self.surrogate.ready:
+        if not self._is_ready():
             self.decision["fallback"] = "safe point"
             return self.problem.safe
-        signals = self.surrogate.encode(context)
+        self.surrogate.meet(signals := self.surrogate.encode(context), self.review)
         box = (
             (self._current - self._max_move).clip(0, 1),
             (self._current + self._max_move).clip(0, 1),
         )
-        search = self._search(self.surrogate, signals, box, self._rng)
-        chosen = self._expected = self.choose(search, signals)
+        search = self._search(self.predictor(signals, steady=False), signals, box, self._rng)
+        chosen = self.choose(search, signals)
         self.decision |= {
             "candidates": len(search.pool.points),
             "objective_mean": chosen.mean[0],
             "objective_std": chosen.std[0],
         }
-        for i, name in enumerate(self.problem.constraints):
-            self.decision[f"{name}_g_mean"] = chosen.g_mean[0, i]
-            self.decision[f"{name}_g_std"] = chosen.g_std[0, i]
-            self.decision[f"{name}_widening"] = self.surrogate.widening[i]
+        for i, signal in enumerate(self.surrogate.signals[1:]):
+            self.decision[f"{signal.name}_g_mean"] = chosen.g_mean[0, i]
+            self.decision[f"{signal.name}_g_std"] = chosen.g_std[0, i]
+            self.decision[f"{signal.name}_widening"] = signal.widening
         return self.space.decode(chosen.points[0])
 
     def tell(self, observation: Observation) -> None:
-        point, expected = self.space.encode(observation.setpoints), self._expected
-        if expected and not observation.failed and np.allclose(point, expected.points[0]):
-            self.review(expected, observation)
-        self._expected = None
-        self.surrogate.add(observation)
-        if not observation.prior:
-            self._current = (
-                self.space.safe[0] if observation.failed or observation.guarded else point
-            )
-            self.recent.append(point)
-
-    def review(self, expected: Belief, observation: Observation) -> None:
-        """Compare a reading with its prediction, and grow bolder or more careful."""
-        if self.surrogate.review(expected, observation):
-            self.reach = max(self.reach / 2, FIRST_REACH)
-        else:
-            self.reach = min(self.reach * REACH_GROWTH, FULL_REACH)
+        if observation.prior:
+            self._waiting.append(observation)
+            return
+        self._take_warm_start()
+        self._take(observation)
+        self._recent.append(point := self.space.encode(observation.setpoints))
+        self._current = self.space.safe[0] if observation.failed or observation.guarded else point
 
     def recommend(self, context: Values) -> Values:
         """Return the best set-points that are known, with confidence, to keep the limits."""
-        if not self.surrogate.ready:
+        if not self._is_ready():
             return self.problem.safe
+        signals = self.surrogate.encode(context)
         box = np.zeros(self.space.size), np.ones(self.space.size)
-        # A copy and a generator of its own, so that asking for advice changes no decision.
-        surrogate, rng = copy.deepcopy(self.surrogate), np.random.default_rng(self._seed)
-        search = self._search(surrogate, surrogate.encode(context), box, rng)
-        level = np.log(RECOMMEND_CONFIDENCE)
-        best = search.best(
-            lambda b: -b.mean - b.std, lambda b: log_within(b) - level, self.in_reach
-        )
-        return self.space.decode((best or self.retreat(search)[0]).points[0])
+        predict = self.predictor(signals, steady=True)
+        search = self._search(predict, signals, box, np.random.default_rng(self._seed))
+        return self.space.decode(self.advise(search, signals).points[0])
 
     def predict(self, candidates: Sequence[Values], context: Values) -> Prediction:
         """Return the mean and σ of the objective and of each g, for each of the candidates."""
-        if not self.surrogate.ready:
+        if not self._is_ready():
             return {}
-        surrogate = copy.deepcopy(self.surrogate)
-        surrogate.update(signals := surrogate.encode(context))
         points = np.array([self.space.encode(candidate) for candidate in candidates])
-        return surrogate.predict(points, signals).by_name(self.problem.constraints)
+        belief = self.predictor(self.surrogate.encode(context), steady=True)(points)
+        return belief.by_name(self.problem.constraints)
 
-    @property
-    def radius(self) -> float:
-        """The reach as a distance, which grows with the number of axes as a diagonal does."""
-        return self.reach * math.sqrt(self.space.size / 3)
+    def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
+        return self.surrogate.predictor(context, steady)
 
-    def in_reach(self, belief: Belief) -> Array:
-        """A margin: negative too far from what has been tried, and near a failure."""
-        spare = self.radius - self.surrogate.distance_to_known(belief.points)
-        return np.asarray(np.minimum(spare, self.clear(belief)))
+    def advise(self, search: Search, context: Array) -> Belief:
+        known, limits = self.known_ground(search, context, advice=True), self.surrogate.signals[1:]
+        # A limit that has only read its floor holds where it was tried, and `known` keeps to that.
+        levels = np.array([1e100 * limit.at_floor for limit in limits])
+        least = np.log(RECOMMEND_CONFIDENCE)
+        best = search.best(
+            lambda b: -b.mean - b.std, lambda b: log_within(b, levels) - least, known
+        )
+        return best or self.retreat(search, known)[0]
 
-    def clear(self, belief: Belief) -> Array:
-        return self.surrogate.clearance(belief.points)
+    def centres(self, context: Array) -> Array:
+        """Return the set-points that the trust region lies round: the safe ones and those tried."""
+        points, contexts = np.split(self.boundary.good, [self.space.size], axis=1)
+        unlike = np.linalg.norm((contexts - context) / self.surrogate.spans, axis=1)
+        back = np.minimum(settings.PULL * unlike / math.sqrt(max(len(context), 1)), 1)
+        return np.vstack([self.space.safe, points + back[:, None] * (self.space.safe[0] - points)])
 
-    def retreat(self, search: Search) -> tuple[Belief, str]:
+    def clear(self, context: Array, advice: bool = False) -> Score:
+        """Return margins that are negative too far towards a wall or a failure."""
+        margins = self.boundary.margins(context, advice)
+        return lambda belief: margins(belief.points)
+
+    def known_ground(
+        self, search: Search, context: Array, tolerated: Array | None = None, advice: bool = False
+    ) -> Score:
+        """Return those margins, and one that is negative outside the trust region."""
+        limits, clear = self.surrogate.signals[1:], self.clear(context, advice)
+        tolerated = np.zeros(len(limits)) if tolerated is None else tolerated
+        centres = search.pool[: len(self.space.safe) + len(self.boundary.good)]
+        if advice:
+            unseen = any(limit.at_floor for limit in limits)
+            radii = np.full(len(centres.points), 0.0 if unseen else settings.SAME)
+        else:
+            radii = trust_region.radii(self.space, centres, limits, tolerated)
+            radii = radii.clip(max=self.longest_radius())
+            self.decision["reach"] = float(radii.max())
+
+        def margins(belief: Belief) -> Array:
+            apart = trust_region.distances(self.space, belief.points, centres.points)
+            inside = (radii - apart).max(axis=1)
+            if not advice:
+                inside = np.maximum(inside, self.further(belief.points, apart.min(axis=1)))
+            return np.column_stack([inside, clear(belief)])
+
+        return margins
+
+    def longest_radius(self) -> float:
+        return settings.RADIUS / (1 + sum(edge.level for edge in self.boundary.edges)) ** 2
+
+    def further(self, points: Array, apart: Array) -> Array | float:
+        """Return margins that admit more points, which lie that far `apart` from the centres."""
+        return -np.inf
+
+    def retreat(self, search: Search, known: Score) -> tuple[Belief, str]:
         """With nothing admitted: a safe point, unless the data speak against it here."""
         safe = search.pool[: len(self.space.safe)]
         safe = safe[[np.argmax(log_within(safe))]]
-        likeliest = search.best(log_within, self.in_reach) or safe
+        likeliest = search.best(log_within, known) or safe
         doubted = (safe.g_mean > 0).any() or log_within(likeliest) > log_within(safe) + np.log(1.25)
         return (likeliest, "likeliest feasible") if doubted else (safe, "safe point")
 
-    def fall_back(self, search: Search) -> Belief:
-        chosen, self.decision["fallback"] = self.retreat(search)
+    def fall_back(self, search: Search, known: Score) -> Belief:
+        chosen, self.decision["fallback"] = self.retreat(search, known)
         return chosen
 
     def count_admitted(self, search: Search, *margins: Score) -> None:
-        inside = np.all([margin(search.pool) >= 0 for margin in margins], axis=0)
-        self.decision["admitted"] = int(inside.sum())
+        self.decision["admitted"] = int(admits(search.pool, *margins).sum())
+
+    def _is_ready(self) -> bool:
+        self._take_warm_start()
+        return self.surrogate.ready
+
+    def _take_warm_start(self) -> None:
+        """Its rows are taken from the safe point outward, so their own order does not matter."""
+
+        def order(observation: Observation) -> tuple[float, ...]:
+            place = self.surrogate.place(observation)
+            away = float(np.linalg.norm(place[: self.space.size] - self.space.safe[0]))
+            return away, *place.tolist(), observation.objective
+
+        waiting, self._waiting = sorted(self._waiting, key=order), []
+        for observation in waiting:
+            self.surrogate.meet(self.surrogate.encode(observation.context), self.review)
+        for observation in waiting:
+            self._take(observation)
+
+    def _take(self, observation: Observation) -> None:
+        place, window = self.surrogate.place(observation), self.surrogate.windows
+        self.surrogate.add(observation, self.review)
+        if observation.failed:
+            self._failures = [*self._failures[-DEFAULT_MEMORY:], Hit(window, FAILURE, place)]
+        # Where no limit applied, nothing has shown that the place is good.
+        unread = 0 < len(g := observation.constraints) == sum(map(math.isnan, g.values()))
+        self.boundary.update(place, window, self.hits(), self.surrogate.spans, not unread)
 
     def _search(
         self,
-        surrogate: Surrogate,
+        predict: Callable[[Array], Belief],
         context: Array,
         box: tuple[Array, Array],
         rng: np.random.Generator,
     ) -> Search:
-        surrogate.update(context)
-        tried = surrogate.memory.x[:, : self.space.size]
-        some = tried[rng.choice(len(tried), min(len(tried), 30), replace=False)]
-        anchors = np.vstack([self.space.safe, self._current, *self.recent, some])
-        return Search(self.space, lambda x: surrogate.predict(x, context), anchors, box, rng)
+        anchors = np.vstack([self.centres(context), self._current, *self._recent])
+        return Search(self.space, predict, anchors, box, rng, self.everywhere)

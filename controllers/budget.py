@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
 from cosim.supervision.ledger import Ledger
 
+from . import settings
 from .options import is_number, require
 
 #: The share `a` released at once; a share per step; or a function of the share of the run done.
@@ -35,6 +37,8 @@ class Budget:
         self._ledger, self._steps = Ledger(problem.constraints), max(problem.windows, 1)
         self.share = _as_function(schedule)
         self._done = 0.0
+        #: For each exceedance: the most hours in a window, and the deepest margin with its sum.
+        self.depths: dict[str, tuple[float, float, float]] = {}
         try:
             shares = [float(self.share(t / self._steps)) for t in range(1, self._steps + 1)]
         except (TypeError, ValueError, IndexError):
@@ -46,9 +50,9 @@ class Budget:
         require(sound, "schedule", expected, schedule)
 
     @property
-    def windows_left(self) -> float:
-        """At least 1, also for a supervisor that is kept on past its horizon."""
-        return max((1 - self._done) * self._steps, 1.0)
+    def share_left(self) -> float:
+        """The share of the run that is still to come."""
+        return max(1 - self._done, 0.0)
 
     @property
     def spent_share(self) -> float:
@@ -60,6 +64,12 @@ class Budget:
 
     def book(self, observation: Observation) -> None:
         self._ledger.charge(observation.charged)
+        for name, hours in observation.hours.items():
+            if hours:
+                most, *deepest = self.depths.get(name, (0.0, 0.0, 0.0))
+                latest = [observation.margins[name], observation.constraints[name]]
+                margin, total = max(deepest, latest)
+                self.depths[name] = max(most, hours), margin, total
         if observation.progress is not None:
             self._done = observation.progress
         elif not (observation.prior or observation.initial):
@@ -72,6 +82,22 @@ class Budget:
         ledger.spent = {n: cost - (refunds or {}).get(n, 0.0) for n, cost in ledger.spent.items()}
         done = min(self._done + 1 / self._steps, 1.0)
         return ledger.allowance(self.share(done) * (1 - reserve * done))
+
+    def tolerated(self, allowance: Values) -> Array:
+        """Return for each constraint the g that its model may reach, at a cost of `allowance`.
+
+        An exceedance is modelled by its margin. It is at most that margin times the hours, and
+        once one has been seen, it is taken to grow with the margin's square.
+        """
+        limits = self._ledger.constraints
+        found = {name: limit.tolerated(allowance[name]) for name, limit in limits.items()}
+        for name, (hours, margin, total) in self.depths.items():
+            if total > 0:
+                share = found[name] / total
+                found[name] = max(found[name] / hours, margin * min(share**0.5, share))
+            else:
+                found[name] /= min(hours, max(settings.FIRST_SPELL * hours, 1.0))
+        return np.array(list(found.values()))
 
 
 def _as_function(schedule: Schedule) -> Callable[[float], float]:

@@ -14,10 +14,11 @@ class ConstrainedBo(BayesianSupervisor):
     uses_budget = False
 
     def choose(self, search: Search, context: Array) -> Belief:
-        best = search.best(lambda b: -b.mean, sigmas_inside, self.clear)
-        self.count_admitted(search, self.clear)
+        clear = self.clear(context)
+        best = search.best(lambda b: -b.mean, sigmas_inside, clear)
+        self.count_admitted(search, clear)
         if best is None:
             self.decision["fallback"] = "likeliest feasible"
-            return search.best(log_within, self.clear) or self.fall_back(search)
+            return search.best(log_within, clear) or self.fall_back(search, clear)
         proxy = self.decision["proxy"] = float(best.mean[0])
-        return search.best(lambda belief: log_cpei(belief, proxy), self.clear) or best
+        return search.best(lambda belief: log_cpei(belief, proxy), clear) or best

@@ -38,7 +38,7 @@ class PrimalDualBo(BayesianSupervisor):
         self.duals = np.zeros(len(problem.constraints))
 
     def choose(self, search: Search, context: Array) -> Belief:
-        scales = np.array([model.scale for model in self.surrogate.models])
+        scales = self.surrogate.sizes
 
         def g_bound(belief: Belief) -> Array:
             return np.asarray((belief.g_mean - self.beta * belief.g_std) / scales[1:])
@@ -47,8 +47,9 @@ class PrimalDualBo(BayesianSupervisor):
             objective = (belief.mean - self.beta * belief.std) / scales[0]
             return np.asarray(-objective - g_bound(belief) @ self.duals)
 
-        chosen = search.best(gain, self.clear) or self.fall_back(search)
-        self.count_admitted(search, self.clear)
+        clear = self.clear(context)
+        chosen = search.best(gain, clear) or self.fall_back(search, clear)
+        self.count_admitted(search, clear)
         names = self.problem.constraints
         self.decision |= {
             f"{name}_dual": dual for name, dual in zip(names, self.duals, strict=True)

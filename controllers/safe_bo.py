@@ -1,5 +1,7 @@
 """Contextual SafeOpt."""
 
+from typing import Any
+
 import numpy as np
 
 from cosim.interfaces import Array
@@ -8,7 +10,7 @@ from cosim.problem import Problem, Values
 from .acquisition import sigmas_inside
 from .base import DEFAULT_MEMORY, BayesianSupervisor
 from .options import is_number, require
-from .search import Search
+from .search import Search, admits
 from .surrogate import Belief
 
 _BATCH = 64
@@ -28,28 +30,43 @@ class SafeBo(BayesianSupervisor):
         *,
         seed: int,
         beta: float = 2.33,
+        objective_kernel: Any = None,
+        constraint_kernel: Any = None,
+        noise: float = 0.0,
         max_move: float | Values | None = None,
         memory: int = DEFAULT_MEMORY,
     ) -> None:
         require(is_number(beta), "beta", "a number, at least 0", beta)
-        super().__init__(problem, seed=seed, max_move=max_move, memory=memory)
+        super().__init__(
+            problem,
+            seed=seed,
+            max_move=max_move,
+            memory=memory,
+            objective_kernel=objective_kernel,
+            constraint_kernel=constraint_kernel,
+            noise=noise,
+        )
         self.beta = beta
 
     def safety(self, belief: Belief) -> Array:
         return sigmas_inside(belief) - self.beta
 
+    def longest_radius(self) -> float:
+        """It samples where it knows least, so a wide region would keep it far from its best."""
+        return super().longest_radius() / 2
+
     def choose(self, search: Search, context: Array) -> Belief:
-        best = search.best(lambda b: -b.mean - self.beta * b.std, self.safety, self.in_reach)
-        self.count_admitted(search, self.safety, self.in_reach)
+        known = self.known_ground(search, context)
+        best = search.best(lambda b: -b.mean - self.beta * b.std, self.safety, known)
+        self.count_admitted(search, self.safety, known)
         if best is None:
-            return self.fall_back(search)
-        pool, models = search.pool, self.surrogate.models
+            return self.fall_back(search, known)
+        pool = search.pool
         is_safe = self.safety(pool) >= 0
-        safe = pool[is_safe & (self.in_reach(pool) >= 0)]
+        safe = pool[is_safe & admits(pool, known)]
         lowest_upper = best.mean[0] + self.beta * best.std[0]
         minimiser = safe.mean - self.beta * safe.std <= lowest_upper
-        scales = np.array([model.scale for model in models])
-        width = (np.column_stack([safe.std, safe.g_std]) / scales).max(axis=1)
+        width = (np.column_stack([safe.std, safe.g_std]) / self.surrogate.sizes).max(axis=1)
         # Only a point more uncertain than every minimiser can change the choice. And only unsafe
         # points that might beat the best are worth expanding to.
         order = np.argsort(-width, kind="stable")
@@ -65,13 +82,14 @@ class SafeBo(BayesianSupervisor):
 
     def expanders(self, candidates: Belief, outside: Belief, context: Array) -> Array:
         """Return 1 where the most hopeful reading would make some point of `outside` safe."""
-        surrogate = self.surrogate
-        here, there = (surrogate.inputs(b.points, context) for b in (candidates, outside))
-        becomes_safe = np.ones((len(here), len(there)), dtype=bool)
-        for i, model in enumerate(surrogate.models[1:]):
+        inputs = self.surrogate.inputs(context, steady=False)
+        here, there = inputs(candidates.points), inputs(outside.points)
+        becomes_safe = np.ones((len(candidates.points), len(outside.points)), dtype=bool)
+        for i, signal in enumerate(self.surrogate.signals[1:]):
             # A rank-one update of the posterior, for a reading at the lower confidence bound.
-            covariance = surrogate.widening[i] ** 2 * model.posterior_covariance(here, there)
-            shift = covariance / candidates.g_std[:, i, None]
+            correlation = signal.model.correlation(here[1 + i], there[1 + i])
+            known = candidates.g_unknown[:, i] / candidates.g_std[:, i]
+            shift = signal.widening**2 * known[:, None] * correlation * outside.g_unknown[:, i]
             std = np.sqrt(np.maximum(outside.g_std[:, i] ** 2 - shift**2, 0))
             becomes_safe &= outside.g_mean[:, i] - self.beta * shift + self.beta * std <= 0
         return becomes_safe.any(axis=1).astype(float)

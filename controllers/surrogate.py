@@ -1,32 +1,28 @@
-"""Models of the objective and of each constraint over set-points and context."""
+"""The models of the objective and of each constraint, kept up to date with the observations."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from sklearn.tree import DecisionTreeClassifier
 
 from cosim.interfaces import Array
 from cosim.problem import Observation, Problem, Values
 from cosim.space import Space
 from cosim.supervision.ledger import window_cap
 
-from .memory import Memory
-from .models import KernelModel, Model, ScalingModel
-
-#: Hyperparameters are estimated again when the observations have grown by this share,
-#: and at least once in so many observations.
-RETUNE_GROWTH, RETUNE_AT_LEAST = 0.12, 150
-#: A reading this many σ above its prediction shows the constraint model to be overconfident.
-SURPRISE = 2.5
-#: With this many observations, the spread of a constraint still counts double.
-FEW = 15
-MAX_WIDENING, WIDENING_DECAY = 4.0, 0.9
-
+from . import settings
+from .gp.model import Model, places
+from .gp.signal import Reading, Signal
 
 #: By "objective" and by constraint: the mean and the σ at each candidate.
 Prediction = dict[str, tuple[list[float], list[float]]]
+#: Finds a signal's hyperparameters again, given the range of each context signal.
+Review = Callable[[Signal, Array], Signal]
+#: Without a surprise, that is done whenever the readings have grown by this share.
+_RETUNE_GROWTH = 0.15
 
 
 @dataclass(frozen=True)
@@ -61,145 +57,159 @@ class Belief:
         return Belief(*(np.concatenate(pair) for pair in pairs))
 
 
-def scaling_models(problem: Problem) -> list[Model]:
-    """The constraints' prior mean lies at the limit: nothing is safe until the data say so."""
-    caps = [window_cap(limit) for limit in problem.constraints.values()]
-    return [ScalingModel(None), *(ScalingModel(0.0, cap if cap < np.inf else 0.0) for cap in caps)]
-
-
-def kernel_model(
-    space: Space, signals: int, mean: float | None, kernel: Any, noise: float
-) -> Model:
-    stretch, shift = np.r_[space.span, np.ones(signals)], np.r_[space.low, np.zeros(signals)]
-    return KernelModel(mean, kernel, noise, stretch, shift)
-
-
 class Surrogate:
+    """`signals` has the objective, then each constraint's g. `context` names the inputs beside
+    the set-points, and a *place* is a row of both."""
+
     def __init__(
         self,
         problem: Problem,
         space: Space,
-        models: list[Model],
-        signals: tuple[str, ...],
-        size: int,
+        context: Sequence[str],
+        models: Sequence[Model],
+        memory: int,
     ) -> None:
-        self.space, self.models, self.signals, self.size = space, models, signals, size
-        self.names = ["objective", *problem.constraints]
-        self.memory = Memory(space.size + len(signals), len(models))
-        #: The factor on each constraint's predicted spread.
-        self.widening = np.ones(len(problem.constraints))
-        #: Where the margin of an exceedance is modelled: the most hours that a window has had.
-        self.hours = np.full(len(problem.constraints), np.nan)
-        #: Set-points at which the plant failed.
-        self.failures = np.empty((0, space.size))
-        self._low, self._high = np.full(len(signals), np.inf), np.full(len(signals), -np.inf)
-        self.seen = self._due = 0
-        self._tuned_spans = np.zeros(len(signals))
-        self._fitted = False
-        self._previous: Array | None = None
-
-    @property
-    def humility(self) -> float:
-        """The factor on σ that stands for not knowing the hyperparameters yet."""
-        return 1 + (FEW / max(self.seen, 1)) ** 2 if self.models[-1].estimated else 1.0
+        self.problem, self.space, self.context, self.memory = problem, space, context, memory
+        names = ["objective", *problem.constraints]
+        self.signals = [Signal(name, model) for name, model in zip(names, models, strict=True)]
+        self.low, self.high = np.full(len(context), np.inf), np.full(len(context), -np.inf)
+        self._tuned_spans = np.zeros(len(context))
+        #: The observations so far, and the time as a share of the run.
+        self.windows, self._time = 0, 0.0
+        self._last: Array | None = None
+        #: By constraint: the latest contexts under which it did not apply.
+        self._exempt: list[list[Array]] = [[] for _ in problem.constraints]
 
     @property
     def ready(self) -> bool:
         """Whether every model has data. A limit that has not applied yet has none."""
-        return bool(np.isfinite(self.memory.y).any(axis=0).all())
+        return all(signal.readings for signal in self.signals)
 
-    def _g(self, observation: Observation) -> list[float]:
-        """An exceedance has no slope inside its limit, so its margin is modelled instead."""
-        g = observation.constraints | observation.margins
-        return [g[name] for name in self.names[1:]]
+    @property
+    def spans(self) -> Array:
+        """The range of each context signal so far; 1 for one that has not moved."""
+        return np.where(self.high > self.low, self.high - self.low, 1.0)
+
+    @property
+    def sizes(self) -> Array:
+        """The size of each signal so far."""
+        return np.array([signal.model.warp.size for signal in self.signals])
 
     def encode(self, context: Values) -> Array:
-        return np.array([context[name] for name in self.signals], dtype=float)
+        return np.array([context[name] for name in self.context], dtype=float)
 
-    def add(self, observation: Observation) -> None:
-        point, context = self.space.encode(observation.setpoints), self.encode(observation.context)
-        if observation.failed:  # a made-up value would wreck the fit, so the place is shunned
-            self.failures = np.vstack([self.failures, point])
-            return
-        y = np.array([observation.objective, *self._g(observation)])
-        for i, name in enumerate(self.names[1:]):
-            if observation.hours.get(name):
-                self.hours[i] = np.fmax(self.hours[i], observation.hours[name])
-        doubt = np.array([observation.uncertainty.get(name, 0.0) for name in self.names])
-        if not (observation.settled or observation.uncertainty) and self._previous is not None:
-            doubt = 0.25 * np.nan_to_num(np.abs(y - self._previous))
-        doubt[1:] = np.where(
-            y[1:] > 0, np.minimum(doubt[1:], y[1:] / 3), doubt[1:]
-        )  # it did happen
-        self.memory.add(np.r_[point, context], y, doubt**2)
-        self._low, self._high = np.minimum(self._low, context), np.maximum(self._high, context)
-        self._previous, self._fitted = y, False
-        self.seen += 1
+    def place(self, observation: Observation) -> Array:
+        return np.append(self.space.encode(observation.setpoints), self.encode(observation.context))
 
-    def review(self, expected: Belief, observation: Observation) -> bool:
-        """Widen the constraints whose reading was a surprise, and return whether any was."""
-        names = self.names[1:]
-        error = np.array(self._g(observation)) - expected.g_mean[0]
-        doubt = [0.0 if observation.guarded else observation.uncertainty.get(n, 0.0) for n in names]
-        z = error / np.hypot(expected.g_std[0], doubt)
-        relaxed = 1 + WIDENING_DECAY * (self.widening - 1)
-        self.widening = np.where(z > SURPRISE, self.widening * z / 2, relaxed).clip(1, MAX_WIDENING)
-        if (np.abs(z) > 1.5 * SURPRISE).any():
-            self._due = min(self._due, self.seen + len(self.memory) // 25)
-        return bool((z > SURPRISE).any())
+    def meet(self, context: Array, review: Review) -> None:
+        """Note a context. The priors go by its range, so much more of that calls for a review."""
+        self.low, self.high = np.minimum(self.low, context), np.maximum(self.high, context)
+        if (self.high - self.low > 1.5 * self._tuned_spans).any():
+            self._tuned_spans = self.high - self.low
+            self.signals = [review(s, self.spans) if s.readings else s for s in self.signals]
 
-    def update(self, context: Array) -> None:
-        """Bring the models up to date, for predictions under `context`."""
-        spans = np.maximum(self._high, context) - np.minimum(self._low, context)
-        retune = self.seen >= self._due or bool((spans > 1.5 * self._tuned_spans).any())
-        if self._fitted and not retune:
-            return
-        memory, units = self.memory, np.where(spans > 0, spans, 1.0)
-        if len(memory) > self.size:
-            memory.shrink(self.size - self.size // 20, np.r_[np.ones(self.space.size), units])
-        for column, model in enumerate(self.models):
-            rows = np.isfinite(memory.y[:, column])
-            data = (
-                memory.x[rows],
-                memory.y[rows, column],
-                memory.counts[rows],
-                memory.extra[rows, column],
-            )
-            if retune:
-                model.tune(*data, units)
-            model.fit(*data)
-        if retune:
-            self._due = self.seen + int(np.clip(RETUNE_GROWTH * self.seen, 1, RETUNE_AT_LEAST))
-            self._tuned_spans = spans
-        self._fitted = True
+    def add(self, observation: Observation, review: Review) -> None:
+        """A failure has no readings, since a made-up value would wreck the fit."""
+        place = self.place(observation)
+        self.meet(context := place[self.space.size :], review)
+        in_turn = not (observation.prior or observation.failed)
+        carried = self._last - place if in_turn and self._last is not None else 0 * place
+        x = np.r_[carried, place, self._time]
+        # An exceedance has no slope inside its limit, so its margin is modelled instead.
+        g = observation.constraints | observation.margins
+        for i, signal in enumerate(self.signals * (not observation.failed)):
+            y = g[signal.name] if i else observation.objective
+            if i and math.isnan(y):
+                self._exempt[i - 1] = [*self._exempt[i - 1][-self.memory :], context]
+            else:
+                reading = self._reading(signal, observation, x, y)
+                self.signals[i] = self._with(signal, reading, review)
+        self._last, self.windows = place if in_turn else None, self.windows + 1
+        self._time += 0 if observation.prior else 1 / max(self.problem.windows, 30)
 
-    def inputs(self, points: Array, context: Array) -> Array:
-        x = np.empty((len(points), self.space.size + len(context)))
-        x[:, : self.space.size], x[:, self.space.size :] = points, context
-        return x
+    def rows(self, context: Array, steady: bool) -> tuple[Array, Any]:
+        """Return each signal's input row for the next window, at set-points 0, and whether the
+        move to other set-points counts. If `steady`, the window before was like this one.
 
-    def predict(self, points: Array, context: Array) -> Belief:
-        x = self.inputs(points, context)
-        g_mean, g_std = np.empty((2, len(x), len(self.widening)))
-        for i, model in enumerate(self.models[1:]):
-            g_mean[:, i], std = model.predict(x)
-            # What varies from reading to reading may be the plant and not the sensor, so it counts.
-            g_std[:, i] = self.widening[i] * np.hypot(self.humility * std, model.noise)
-        return Belief(points, *self.models[0].predict(x), g_mean, g_std)
+        The objective is always that of set-points held on, or a move would get credit for what it
+        borrows from the next window.
+        """
+        place = np.r_[np.zeros(self.space.size), context]
+        carried = 0 * place if steady or self._last is None else self._last - place
+        rows = np.tile(np.r_[carried, place, self._time, 0], (len(self.signals), 1))
+        moving = np.full(len(rows), not (steady or self._last is None))
+        for i, signal in enumerate(self.signals):
+            if i and (stand_in := self._stand_in(i, context)):
+                rows[i, :-1], rows[i, : len(place)], moving[i] = stand_in.x, 0, False
+            signal.now(rows[i])
+        moving[0] = False
+        rows[~moving, : self.space.size] = 0
+        return rows, moving
 
-    def distance_to_known(self, points: Array) -> Array:
-        """Return how far each point lies from the nearest set-points tried or declared safe."""
-        known = np.vstack([self.memory.x[:, : self.space.size], self.space.safe])
-        if self.space.stepped.any():  # one notch must always be within reach
-            gaps = np.maximum(np.abs(points[:, None] - known) - self.space.notch, 0)
-            return np.asarray(np.sqrt((gaps**2).sum(axis=2).min(axis=1)))
-        return np.asarray(np.sqrt(cdist(points, known, "sqeuclidean").min(axis=1)))
+    def inputs(self, context: Array, steady: bool) -> Callable[[Array], Array]:
+        """Return a function from m points to each signal's input rows, (signals, m, inputs)."""
+        (rows, moving), size = self.rows(context, steady), self.space.size
 
-    def clearance(self, points: Array) -> Array:
-        """Return a value that is negative where a failure is nearer than any success."""
-        if not len(self.failures):
-            return np.ones(len(points))
-        known = np.vstack([self.memory.x[:, : self.space.size], self.space.safe])
-        return np.asarray(
-            cdist(points, self.failures).min(axis=1) - 2 * cdist(points, known).min(axis=1)
-        )
+        def inputs(points: Array) -> Array:
+            x = np.repeat(rows[:, None], len(points), axis=1)
+            places(x)[:, :, :size] = points
+            x[moving, :, :size] -= points
+            return x
+
+        return inputs
+
+    def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
+        """Return a function that predicts at points in the unit cube, under `context`."""
+        inputs, signals = self.inputs(context, steady), self.signals
+        widening = np.array([signal.widening for signal in signals[1:]])
+
+        def predict(points: Array) -> Belief:
+            each = [s.model.predict(x) for s, x in zip(signals, inputs(points), strict=True)]
+            mean, std, unknown = np.array(each).transpose(1, 2, 0)
+            g = mean[:, 1:], widening * std[:, 1:], unknown[:, 1:]
+            return Belief(points, mean[:, 0], std[:, 0], *g)
+
+        return predict
+
+    def _reading(self, signal: Signal, observation: Observation, x: Array, y: float) -> Reading:
+        limit = None if signal is self.signals[0] else self.problem.constraints[signal.name]
+        # How far an unsettled reading may be from the steady value.
+        doubt = observation.uncertainty.get(signal.name, 0.0)
+        if not (observation.settled or observation.uncertainty) and signal.readings:
+            doubt = settings.UNSETTLED * abs(y - signal.readings[-1].y)
+        reading = Reading(self.windows, x, y, doubt**2)
+        if limit and y > 0:  # a violation did happen
+            caps = observation.constraints[signal.name] / max(window_cap(limit), 1e-300)
+            cost = limit.charge(observation.charged[signal.name])
+            reading = replace(reading, extra=min(doubt, y / 3) ** 2, caps=caps, cost=cost)
+        if not signal.readings:
+            return reading
+        return replace(reading, z=float(signal.model.residuals(signal.data([reading]))[0][0]))
+
+    def _with(self, signal: Signal, reading: Reading, review: Review) -> Signal:
+        if len(signal.readings) >= self.memory:
+            signal = signal.thinned(self.memory - 1 - self.memory // 20)
+        seen, squares = signal.seen + 1, signal.squares
+        new = replace(signal, readings=(*signal.readings, reading), seen=seen)
+        if seen < signal.due and abs(reading.z) < settings.SURPRISE:
+            new = new.fitted()
+        else:
+            wait = np.clip(_RETUNE_GROWTH * seen, 1, self.memory)
+            new = replace(review(new, self.spans), due=seen + int(wait))
+        if new.readings[-1] is reading and new.changes == signal.changes:
+            squares += settings.CALIBRATION_RATE * (np.clip(reading.z, 0, 5) ** 2 - squares)
+        return replace(new, squares=float(squares))
+
+    def _stand_in(self, i: int, context: Array) -> Reading | None:
+        """Where a limit is not expected to apply, return a reading from when it last did.
+
+        Going by that stays careful, since what is done on a Sunday can hurt on the Monday.
+        """
+        if not self._exempt[i - 1] or not len(context):
+            return None
+        readings = self.signals[i].readings
+        applied = [r.x[-1 - len(context) : -1] for r in readings]
+        met = np.vstack([applied, self._exempt[i - 1]])
+        # A tree finds the signals that decide it, such as the hour, and ignores the weather.
+        tree = DecisionTreeClassifier(random_state=0).fit(met, np.arange(len(met)) >= len(applied))
+        return readings[-1] if tree.predict(context[None])[0] else None

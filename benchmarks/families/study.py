@@ -33,6 +33,10 @@ def _oracle(fingerprint: str, case: Case) -> Array:
     return case.oracle()
 
 
+def figures(result: dict[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in result.items() if k not in ("windows", "told", "supervisor")}
+
+
 def measure(
     families: Sequence[Family],
     seeds: Sequence[int],
@@ -40,19 +44,18 @@ def measure(
     constants: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Return a row per family and seed. `constants` are patched into controllers.vacbo."""
+    """Return a row per family and seed. `constants` are patched into `controllers`."""
 
     def one(family: Family, seed: int) -> dict[str, Any]:
         with ExitStack() as stack:
             for name, value in (constants or {}).items():
-                target = f"controllers.vacbo.{name}"
+                target = f"controllers.{name}"
                 stack.enter_context((patch.dict if type(value) is dict else patch)(target, value))
             if family in (*houses.FAMILIES, built_in):
                 result = family(seed, supervisor, **options)
             else:
                 result = play(*make(family, seed), supervisor, seed, **options)
-        del result["windows"]
-        return {"family": family.__name__.replace("_", " "), "seed": seed} | result
+        return {"family": family.__name__.replace("_", " "), "seed": seed} | figures(result)
 
     jobs = (joblib.delayed(one)(family, seed) for family in families for seed in seeds)
     return pd.DataFrame(joblib.Parallel(-1, batch_size=1)(jobs))

@@ -17,30 +17,28 @@ import sklearn
 
 from cosim.supervision.ledger import Ledger
 
+from ..boundary import Boundary, Edge, Hit
 from ..budget import Budget
-from .burns import Burns
-from .edge import Edge, Edges
-from .experience import Experience
-from .ground import Ground
-from .kernel import SignalKernel
-from .limit import Limit
-from .model import SignalModel
-from .objective import ObjectiveRecord
-from .reading import Reading
-from .record import Record
-from .regressor import Regressor
-from .warp import Warp
+from ..gp.hyperparameters import Kind
+from ..gp.kernel import PlantKernel
+from ..gp.model import Data, Model
+from ..gp.regressor import Regressor
+from ..gp.signal import Reading, Signal
+from ..gp.warp import Warp
+from ..surrogate import Surrogate
+from .explanations import Explainer
+from .prior import Prior
 
 _CLASSES = {
     kind.__name__: kind
     for kind in (
-        *(Budget, Ledger, Experience, Limit, Ground, Burns, Edges, Edge),
-        *(Record, ObjectiveRecord, Reading, SignalModel, Warp),
+        *(Budget, Ledger, Boundary, Edge, Hit, Explainer, Prior),
+        *(Surrogate, Signal, Reading, Model, Kind, Data, Warp, PlantKernel),
     )
 }
 
 
-class ForeignError(Exception):
+class _ForeignError(Exception):
     """The state holds something that is not ours, such as the user's kernel."""
 
 
@@ -51,8 +49,21 @@ def code_version() -> str:
     return hashlib.sha256(libraries + b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-def write(value: Any, given: list[Any]) -> Any:
+def take(supervisor: object, given: list[Any]) -> Any:
     """`given` are the objects that every new supervisor has, which are only referred to."""
+    try:
+        return {"code": code_version(), "state": _write(vars(supervisor), given)}
+    except _ForeignError:
+        return None
+
+
+def restore(supervisor: object, data: Any, given: list[Any]) -> bool:
+    if ours := data["code"] == code_version():
+        vars(supervisor).update(_read(data["state"], given))
+    return bool(ours)
+
+
+def _write(value: Any, given: list[Any]) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, bool | int | float | str):
@@ -63,14 +74,14 @@ def write(value: Any, given: list[Any]) -> Any:
         if value is own:
             return {"given": number}
     if isinstance(value, list):
-        return [write(item, given) for item in value]
+        return [_write(item, given) for item in value]
     kind, parts = _take_apart(value)
-    return {kind: [write(part, given) for part in parts]}
+    return {kind: [_write(part, given) for part in parts]}
 
 
-def read(data: Any, given: list[Any]) -> Any:
+def _read(data: Any, given: list[Any]) -> Any:
     if isinstance(data, list):
-        return [read(item, given) for item in data]
+        return [_read(item, given) for item in data]
     if not isinstance(data, dict):
         return data
     [(kind, content)] = data.items()
@@ -78,7 +89,7 @@ def read(data: Any, given: list[Any]) -> Any:
         return given[content]
     if kind == "array":
         return np.frombuffer(base64.b64decode(content[1]), "<f8").reshape(content[0]).copy()
-    return _put_together(kind, read(content, given))
+    return _put_together(kind, _read(content, given))
 
 
 def _take_apart(value: Any) -> tuple[str, Any]:
@@ -91,13 +102,10 @@ def _take_apart(value: Any) -> tuple[str, Any]:
             return "deque", [list(value), value.maxlen]
         case np.random.Generator():
             return "generator", [value.bit_generator.state]
-        case SignalKernel():
-            return "kernel", [value.logs, value.centre]
         case Regressor():
-            readings = value.X_train_, value.y_train_, value.alpha
-            return "regressor", [value.kernel, *readings, value.at_once]
+            return "regressor", [value.kernel, value.X_train_, value.y_train_, value.alpha]
     if type(value) not in _CLASSES.values():
-        raise ForeignError
+        raise _ForeignError
     return type(value).__name__, [" ".join(vars(value)), *vars(value).values()]
 
 
@@ -113,8 +121,6 @@ def _put_together(kind: str, parts: list[Any]) -> Any:
             generator = np.random.default_rng()
             generator.bit_generator.state = parts[0]
             return generator
-        case "kernel":
-            return SignalKernel(*parts)
         case "regressor":
             return Regressor.of(*parts)
     made: Any = object.__new__(_CLASSES[kind])

@@ -1,49 +1,35 @@
-"""The decision: an allowance, a chance constraint, and the best of what they admit."""
+"""The decision: an allowance, a chance constraint, a trust region, and the best that they admit."""
 
 import copy
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Array
-from cosim.problem import STEADY_READINGS, Observation, Problem, Values
-from cosim.space import Space
+from cosim.problem import Observation, Problem, Values
 
-from .. import acquisition as acquisitions
-from ..acquisition import Acquisition
-from ..base import DEFAULT_MEMORY, RECOMMEND_CONFIDENCE
+from .. import settings
+from ..acquisition import Acquisition, log_cpei
+from ..base import DEFAULT_MEMORY, BayesianSupervisor
+from ..boundary import Hit
 from ..budget import Budget, Schedule, step_risk
-from ..options import check_memory, is_number, move_limits, require
-from ..search import Score
-from ..surrogate import Belief, Prediction
-from . import aims, pace, snapshot
-from .admission import Admission
-from .climb import Climb
-from .experience import Experience
-from .ground import SAME
-from .starting import make_models
-from .stuck import untried, why_stuck
-from .view import View
-
-#: The share of each allowance that a decision may put at risk. The rest is for what no model sees.
-OPEN_SHARE = 0.5
-#: So is this share of the budget, by the end of the run: a late surprise must still fit.
-RESERVE = 0.4
-#: After this many decisions in a row at the safe point, or with nothing admitted, it says why.
-STUCK = 8
-#: After this many readings, it names the switches that it has not dared to try.
-UNTRIED = 20
-_STATE = ["budget", "experience", "decision", "_rng", "_current", "_recent", "_notices", "_at_safe"]
+from ..gp.signal import Signal
+from ..search import Score, Search
+from ..surrogate import Belief
+from ..trust_region import distances
+from . import anomalies, snapshot
+from .explanations import Explainer
+from .prior import Prior
 
 
-class Vacbo:
-    """`decision` explains the last answer."""
+class Vacbo(BayesianSupervisor):
+    """docs/supervisors.md has the options, and docs/method.md the method."""
 
-    contextual = True
+    everywhere = False
 
     def __init__(
         self,
@@ -63,199 +49,191 @@ class Vacbo:
         if not callable(acquisition) and acquisition not in ("lcb", "cpei"):
             hint = suggest(str(acquisition), ["lcb", "cpei"])
             raise InputError(f"unknown acquisition '{acquisition}'; {hint}")
-        require(is_number(noise), "noise", "a standard deviation", noise)
-        check_memory(memory)
-        self.problem, self.space = problem, Space(problem)
-        self.acquisition = acquisitions.log_cpei if acquisition == "cpei" else acquisition
+        self.acquisition = log_cpei if acquisition == "cpei" else acquisition
         self.epsilon = step_risk(epsilon, delta, problem.windows)
         self.budget = Budget(problem, schedule)
-        self.signals = problem.context if self.contextual else ()
-        readings = {limit.reading for limit in problem.constraints.values()}
-        lagging = bool(readings - {None, "mean", *STEADY_READINGS})
-        kernels = objective_kernel, constraint_kernel
-        models = make_models(problem, self.signals, lagging, kernels, noise)
-        self.experience = Experience(problem, self.space, self.signals, models, memory)
-        self.decision: dict[str, Any] = {}
-        self._seed, self._rng = seed, np.random.default_rng(seed)
-        self._max_move, self._current = move_limits(self.space, max_move), self.space.safe[0]
-        self._recent: deque[Array] = deque(maxlen=12)
-        self._notices: list[str] = []
-        self._at_safe = 0
-        self._adviser: Experience | None = None
+        super().__init__(
+            problem,
+            seed=seed,
+            max_move=max_move,
+            memory=memory,
+            objective_kernel=objective_kernel,
+            constraint_kernel=constraint_kernel,
+            noise=noise,
+        )
+        self.prior: Prior | None = None
+        self._explainer, self._safe_broken = Explainer(), False
+
+    @property
+    def agreement(self) -> dict[str, dict[str, Any]]:
+        """By signal: the share of its variance that the prior `explained`, and if it is `used`."""
+        return self.prior.agreement(self.surrogate.signals) if self.prior else {}
+
+    def rehearse(self, observations: Sequence[Observation]) -> None:
+        """Learn from a similar plant's windows, in their order, before any of this plant's."""
+        twin, own = copy.deepcopy(self), self.surrogate
+        twin.surrogate.problem = self.problem.replace(windows=len(observations))
+        for observation in observations:
+            twin.tell(replace(observation, prior=False))
+        self.prior = Prior(twin.surrogate, twin.boundary)
+        own.signals = [self.prior.lent(signal) for signal in own.signals]
+        own.low, own.high = twin.surrogate.low, twin.surrogate.high
 
     def tell(self, observation: Observation) -> None:
         self.budget.book(observation)
-        notices, self._adviser = self.experience.add(observation), None
+        signals, false = list(self.surrogate.signals), self.boundary.refuted
+        super().tell(observation)
         if not observation.prior:
-            due = self.experience.objective.seen == UNTRIED and not self._at_safe
-            self._notices += notices + (untried(self.experience) if due else [])
-            self._recent.append(point := self.space.encode(observation.setpoints))
-            sent_back = observation.failed or observation.guarded
-            self._current = self.space.safe[0] if sent_back else point
+            self._explainer.compare(signals, false, self.surrogate, self.boundary)
+        if self.boundary.is_safe(self.space.encode(observation.setpoints)):
+            self._safe_broken = any(g > 0 for g in observation.constraints.values())
 
     def ask(self, context: Values) -> Values:
-        experience, self._adviser = self.experience, None
-        refunds = {
-            c.name: r.refund for c, r in zip(experience.limits, experience.records[1:], strict=True)
-        }
-        whole, allowance = (self.budget.allowance(refunds, held) for held in (0.0, RESERVE))
-        self.decision = {"fallback": "", "notice": " ".join(self._notices), "stuck": ""}
-        self.decision |= {f"{name}_allowance": value for name, value in whole.items()}
-        self._notices = []
-        if experience.ready:
-            chosen, safe = self._choose(experience.encode(context), allowance)
-            point = chosen.points[0]
-            self._explain(chosen)
-        else:
-            point, safe, self.decision["fallback"] = self.space.safe[0], None, "safe point"
-        still = np.abs(point - self.space.safe[0]).max() < SAME or self.decision["fallback"]
-        self._at_safe = self._at_safe + 1 if still else 0
-        if self._at_safe >= STUCK:
-            admitted = self.decision.get("aim") == "improve"
-            self.decision["stuck"] = why_stuck(experience, safe, allowance, admitted)
-        return self.space.decode(point)
+        answer = super().ask(context)
+        self.decision |= {f"{n}_allowance": own for n, own in self._allowance().items()}
+        still = self.boundary.is_safe(self.space.encode(answer))
+        self.decision |= self._explainer.words(self.decision, still, self.surrogate, context)
+        return answer
 
-    def recommend(self, context: Values) -> Values:
-        """Return the best set-points that are known, with confidence, to keep the limits."""
-        if not (experience := self._advising()):
-            return self.problem.safe
-        signals = experience.encode(context)
-        view, whole = (
-            experience.view(signals, advice=True),
-            (np.zeros(self.space.size), np.ones(self.space.size)),
-        )
-        rng = np.random.default_rng(self._seed)
-        search = self._search(experience, signals, view, True, whole, pace.CHECKING, rng)
-        tolerated, sigmas = np.zeros(len(experience.limits)), self._sigmas(1 - RECOMMEND_CONFIDENCE)
-        radii = pace.radii(experience, view, tolerated, pace.CAREFUL[1])
-        # A limit that has only ever read 0 is known to hold where it was tried, and nowhere else.
-        if (
-            unseen := experience.at_floor() & np.equal([c.first for c in experience.limits], 0)
-        ).any():
-            tolerated, radii = np.where(unseen, np.inf, 0.0), 0 * radii + pace.CHECKING / 2
-        admit = Admission(experience, view, radii, tolerated, sigmas)
-        best = search.best(lambda belief: (-belief.mean - belief.std, admit(belief)))
-        return self.space.decode((best or admit.retreat(search)[0]).points[0])
+    def choose(self, search: Search, context: Array) -> Belief:
+        allowance = self._allowance(settings.RESERVE)
+        tolerated = self.budget.tolerated({n: settings.AT_RISK * v for n, v in allowance.items()})
+        chance, known = self._chance(tolerated), self.known_ground(search, context, tolerated)
+        self.count_admitted(search, chance, known)
+        # A limit that has only read its floor can be found only by going past what it has shown.
+        unseen = [signal.at_floor for signal in self.surrogate.signals[1:]]
+        inside = self._below(np.where(unseen, np.inf, 0.0), settings.INSIDE)
+        best = search.pick(lambda belief: -belief.mean, chance, known, inside)
+        if best is None:
+            self.decision["aim"] = "regain feasibility"
+            safest = search.best(lambda belief: _least(chance(belief)), chance, known)
+            return safest or self.fall_back(search, known)
+        proxy = self.decision["proxy"] = float(best.mean[0])
+        checking = self._unchecked() > 0
+        scout = None if checking else self._scout(search, context, proxy, chance, known)
+        self.decision["aim"] = "check" if checking else "scout" if scout else "improve"
+        return scout or search.best(self._score(proxy), chance, known, inside) or best
 
-    def predict(self, candidates: Sequence[Values], context: Values) -> Prediction:
-        """Return the mean and σ of the objective and of each g, for each of the candidates."""
-        if not (experience := self._advising()):
-            return {}
-        points = np.array([self.space.encode(candidate) for candidate in candidates])
-        belief = experience.predictor(experience.encode(context), steady=True)(points)
-        return belief.by_name(self.problem.constraints)
+    def retreat(self, search: Search, known: Score) -> tuple[Belief, str]:
+        """With nothing admitted: a safe point, unless one has broken a limit and would again."""
+        chance, safe = self._chance(0.0), search.pool[: len(self.space.safe)]
+        safe = safe[[int(_least(chance(safe)).argmax())]]
+        if self._safe_broken and (safe.g_mean > 0).any():
+            likeliest = search.best(lambda belief: _least(chance(belief)), known)
+            return likeliest or safe, "likeliest feasible"
+        return safe, "safe point"
+
+    def review(self, signal: Signal, spans: Array) -> Signal:
+        if not self.prior:
+            return anomalies.review(signal, spans)
+        signal = signal if signal.borrowed is None else self.prior.lent(signal)
+        return self.prior.weigh(anomalies.review(signal, spans), spans)
+
+    def hits(self) -> list[Hit]:
+        limits = enumerate(self.surrogate.signals[1:])
+        return [*super().hits(), *(h for i, limit in limits for h in anomalies.hits(limit, i))]
+
+    def predictor(self, context: Array, steady: bool) -> Callable[[Array], Belief]:
+        """Until it is checked, an outlier is taken for a change, if the safe point survives one."""
+        predict, limits = super().predictor(context, steady), self.surrogate.signals[1:]
+        shifts = np.array([max(anomalies.unchecked(limit), default=0.0) for limit in limits])
+        if not shifts.any():
+            return predict
+        shifts *= shifts < -predict(self.space.safe[:1]).g_mean[0]
+        return lambda points: replace(own := predict(points), g_mean=own.g_mean + shifts)
+
+    def centres(self, context: Array) -> Array:
+        centres, count = super().centres(context), len(self.space.safe)
+        back = min(settings.CHECK * self._unchecked() ** 2, 1)
+        centres[count:] += back * (self.space.safe[0] - centres[count:])
+        return centres
+
+    def clear(self, context: Array, advice: bool = False) -> Score:
+        own = super().clear(context, advice)
+        if not (prior := self._prior_in_use()):
+            return own
+        walls = prior.walls.margins(context, advice)
+        return lambda belief: np.column_stack([own(belief), walls(belief.points)])
+
+    def longest_radius(self) -> float:
+        return min(super().longest_radius(), settings.SAME if self._unchecked() else 1.0)
+
+    def further(self, points: Array, apart: Array) -> Array | float:
+        """Ground that a rehearsal has tried is approached faster, as long as nothing is amiss."""
+        if not (prior := self._prior_in_use()) or self.longest_radius() < settings.RADIUS:
+            return -np.inf
+        near = settings.PRIOR_NEAR - distances(self.space, points, prior.ground).min(axis=1)
+        return np.asarray(np.minimum(settings.PRIOR_RADIUS - apart, near))
 
     def to_snapshot(self) -> Any:
         """Return the state as JSON data; None if it holds objects of the user's."""
-        if type(self) not in (Vacbo, Vabo):  # a subclass may have more state
-            return None
-        try:
-            state = snapshot.write([getattr(self, name) for name in _STATE], self._given())
-        except snapshot.ForeignError:
-            return None
-        return {"code": snapshot.code_version(), "state": state}
+        self._take_warm_start()
+        return snapshot.take(self, self._given()) if type(self) in (Vacbo, Vabo) else None
 
     def from_snapshot(self, data: Any) -> bool:
         """Take that state, if this code wrote it. Return whether it did."""
-        if type(self) not in (Vacbo, Vabo) or data["code"] != snapshot.code_version():
-            return False
-        state = snapshot.read(data["state"], self._given())
-        vars(self).update(zip(_STATE, state, strict=True), _adviser=None)
-        return True
+        return type(self) in (Vacbo, Vabo) and snapshot.restore(self, data, self._given())
 
     def _given(self) -> list[Any]:
-        return [self.problem, self.problem.constraints, self.space, self.budget.share]
+        problem = self.problem
+        return [problem, problem.constraints, self.space, self.budget.share, self.acquisition]
 
-    def _choose(self, context: Array, allowance: dict[str, float]) -> tuple[Belief, Belief]:
-        """Return the prediction at the set-points to apply, and at the safe point."""
-        experience, limits = self.experience, self.problem.constraints
-        experience.update(context)
-        view = experience.view(context)
-        tolerated = np.array(
-            [
-                c.depth(limits[c.name].tolerated(OPEN_SHARE * allowance[c.name]))
-                for c in experience.limits
-            ]
-        )
-        reach = self.decision["reach"] = pace.reach(experience, tolerated)
-        radii = pace.radii(experience, view, tolerated, reach)
-        admit = Admission(experience, view, radii, tolerated, self._sigmas(self.epsilon))
-        box = (
-            (self._current - self._max_move).clip(0, 1),
-            (self._current + self._max_move).clip(0, 1),
-        )
-        search = self._search(experience, context, view, False, box, reach, self._rng)
-        unseen = experience.at_floor()
+    def _allowance(self, reserve: float = 0.0) -> dict[str, float]:
+        """What was charged for a false reading goes back into it."""
+        false = self.boundary.refuted
+        refunds = {
+            name: sum(hit.cost for hit in false if hit.cause == i)
+            for i, name in enumerate(self.problem.constraints)
+        }
+        return self.budget.allowance(refunds, reserve)
 
-        def aimed(belief: Belief) -> Array:
-            inside = (-belief.g_mean - aims.INSIDE * belief.g_std) / admit.sizes
-            return np.hstack([admit(belief), np.where(unseen, 1.0, inside)])
+    def _unchecked(self) -> int:
+        return max(len(anomalies.unchecked(signal)) for signal in self.surrogate.signals)
 
-        checking = experience.checking
-        chosen = search.pick(lambda belief: (-belief.mean, aimed(belief)))
-        if chosen is None:
-            self.decision["aim"] = "regain feasibility"
-            chosen = search.best(lambda belief: (admit.safety(belief), admit(belief)))
-        else:
-            proxy = self.decision["proxy"] = float(chosen.mean[0])
-            scouting = aims.scouting(search.pool, view, admit, proxy, self.budget.spent_share)
-            # While little is known, anything may seem to lie beyond a limit.
-            ripe = limits and not (checking or experience.objective.young)
-            scout = search.pick(scouting) if ripe and scouting else None
-            self.decision["aim"] = "check" if checking else "scout" if scout else "improve"
-            firsts = np.array([limit.first for limit in experience.limits])
-            prices = aims.prices(search.pool, chosen, tolerated, firsts, unseen)
-            score = self._score(proxy, checking, prices)
-            chosen = scout or search.best(lambda belief: (score(belief), aimed(belief)))
-        self.decision["candidates"] = len(search.pool.points)
-        self.decision["admitted"] = int((admit(search.pool) >= 0).all(axis=1).sum())
-        if chosen is None:
-            chosen, self.decision["fallback"] = admit.retreat(search)
-        return chosen, search.pool[[0]]
+    def _prior_in_use(self) -> Prior | None:
+        borne_out = all(limit.borrowed is not None for limit in self.surrogate.signals[1:])
+        return self.prior if borne_out else None
 
-    def _score(self, proxy: float, checking: bool, prices: Array) -> Score:
+    def _score(self, proxy: float) -> Score:
         if callable(acquisition := self.acquisition):
             return lambda belief: acquisition(belief, proxy)
-        return aims.curious(0 if checking else self.budget.windows_left, prices)
+        beta = settings.BETA * self.budget.share_left
+        return lambda belief: beta * belief.std - belief.mean
 
-    def _sigmas(self, risk: float) -> float:
-        """The limits share the risk, so the product of their chances is at least 1 − risk."""
-        return float(ndtri(1 - risk / max(len(self.problem.constraints), 1)))
+    def _scout(self, search: Search, context: Array, proxy: float, *admit: Score) -> Belief | None:
+        """Return new ground just past a limit, if much is promised where it may hold again."""
+        pool, seen = search.pool, self.surrogate.signals[0].seen
+        worth = settings.SCOUTING_GAIN * max(float(pool.mean[0]) - proxy, 0.0)
+        may_hold = (pool.g_mean < settings.SURPRISE * pool.g_std).all(axis=1)
+        young = seen < 3 * (self.space.size + len(context) + 1)
+        spent = self.budget.spent_share > settings.SCOUTING_BUDGET
+        if young or spent or not (may_hold & (proxy - pool.mean > worth)).any():
+            return None
+        centres = self.centres(context)
 
-    def _search(
-        self,
-        experience: Experience,
-        context: Array,
-        view: View,
-        steady: bool,
-        box: tuple[Array, Array],
-        reach: float,
-        rng: np.random.Generator,
-    ) -> Climb:
-        tried = experience.ground.tried[:, : self.space.size]
-        some = (
-            tried if steady else tried[rng.choice(len(tried), min(len(tried), 20), replace=False)]
-        )
-        anchors = np.vstack([self.space.safe, *self._recent, some])
-        if experience.checking or any(own.stance.reach < 1 for own in view.barriers):
-            alike = view.footholds[np.argsort(view.unlike, kind="stable")[:40]]
-            anchors = np.vstack([self.space.safe, alike, view.footholds[-20:]])
-        radius, predict = reach * experience.ground.unit, experience.predictor(context, steady)
-        return Climb(self.space, predict, anchors, box, radius, rng)
+        def new_ground(belief: Belief) -> Array:
+            apart = distances(self.space, belief.points, centres).min(axis=1)
+            past = (belief.g_mean + settings.INSIDE * belief.g_std).max(axis=1, initial=-1)
+            promise = proxy - belief.mean - belief.std - worth / 4
+            return np.column_stack([apart - settings.SAME, past, promise])
 
-    def _advising(self) -> Experience | None:
-        """Return an up-to-date copy of the experience, so that advice changes no decision."""
-        if self._adviser is None and self.experience.ready:
-            self._adviser = copy.deepcopy(self.experience)
-            self._adviser.update(self._adviser.ground.low)
-        return self._adviser
+        return search.pick(lambda belief: -belief.mean, *admit, new_ground)
 
-    def _explain(self, chosen: Belief) -> None:
-        self.decision |= {"objective_mean": chosen.mean[0], "objective_std": chosen.std[0]}
-        for i, name in enumerate(self.problem.constraints):
-            self.decision[f"{name}_g_mean"] = chosen.g_mean[0, i]
-            self.decision[f"{name}_g_std"] = chosen.g_std[0, i]
-            self.decision[f"{name}_widening"] = self.experience.records[1 + i].widening
+    def _chance(self, tolerated: Array | float) -> Score:
+        """The limits share the risk, so the product of their chances is at least 1 − ε."""
+        count = max(len(self.problem.constraints), 1)
+        return self._below(tolerated, ndtri(1 - self.epsilon / count))
+
+    def _below(self, level: Array | float, sigmas: float) -> Score:
+        """Return margins, in each limit's size, for μ + sigmas × σ to stay under `level`."""
+        sizes = self.surrogate.sizes[1:]
+        level = np.minimum(level, 1e6 * sizes)
+        return lambda belief: (level - belief.g_mean - sigmas * belief.g_std) / sizes
+
+
+def _least(margins: Array) -> Array:
+    """Return a smooth minimum of each row."""
+    return np.asarray(-logsumexp(-20 * np.c_[margins, np.full(len(margins), 1e3)], axis=1))
 
 
 class Vabo(Vacbo):

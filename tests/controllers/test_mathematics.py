@@ -3,19 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteKernel
 
 import cosim
-from controllers import matern
 from controllers.acquisition import (
     log_cpei,
     log_expected_improvement,
     log_within,
 )
 from controllers.budget import Budget, step_risk
-from controllers.memory import Memory
-from controllers.models import KernelModel, ScalingModel
 from controllers.search import Search
 from controllers.surrogate import Belief
 from cosim.space import Space
@@ -90,78 +85,16 @@ def test_epsilon_from_delta():
     assert (1 - step_risk(None, 0.05, 150)) ** 150 == pytest.approx(0.95)
 
 
-def data(n=40):
-    rng = np.random.default_rng(1)
-    x = rng.random((n, 3))
-    return (
-        x,
-        np.sin(3 * x[:, 0]) + x[:, 1] * x[:, 2] + rng.normal(0, 0.05, n),
-        np.ones(n),
-        np.zeros(n),
-    )
-
-
-def test_likelihood_and_gradient_equal_scikit_learn():
-    x, y, counts, extra = data()
-    kernel = ConstantKernel(4) * Matern([0.5, 1, 2], nu=2.5) + WhiteKernel(0.01)
-    value, gradient = (
-        GaussianProcessRegressor(kernel, optimizer=None)
-        .fit(x, y)
-        .log_marginal_likelihood(kernel.theta, True)
-    )
-    squares = ((x.T[:, :, None] - x.T[:, None, :]) ** 2).reshape(3, -1)
-    ours = matern.log_likelihood(np.log([2, 0.1, 0.5, 1, 2]), squares, y, counts, extra)
-    assert ours[0] == pytest.approx(value, rel=1e-5)
-    np.testing.assert_allclose(
-        ours[1], [2 * gradient[0], 2 * gradient[4], *gradient[1:4]], rtol=1e-4
-    )
-
-
-@pytest.mark.parametrize("own", [False, True])
-def test_fast_prediction_equals_scikit_learn(own):
-    model = (
-        KernelModel(None, ConstantKernel() * RBF([1, 1, 1]), 0.05, np.ones(3), np.zeros(3))
-        if own
-        else ScalingModel(None)
-    )
-    model.tune(*data(), np.ones(1))
-    model.fit(*data())
-    x = np.random.default_rng(2).random((50, 3))
-    mean, covariance = model.regressor.predict(x, return_cov=True)
-    np.testing.assert_allclose(model.predict(x)[0], model.offset + model.scale * mean, atol=1e-8)
-    np.testing.assert_allclose(
-        model.predict(x)[1], model.scale * np.sqrt(covariance.diagonal()), atol=1e-8
-    )
-    np.testing.assert_allclose(
-        model.posterior_covariance(x, x), model.scale**2 * covariance, atol=1e-8
-    )
-
-
-def test_noise_is_found():
-    model = ScalingModel(None)
-    model.tune(*data(150), np.ones(1))
-    assert model.noise == pytest.approx(0.05, rel=0.2)
-
-
-def test_close_repeated_readings_do_not_make_everything_safe():
-    model, x = ScalingModel(0.0), np.zeros((30, 1))
-    arguments = x, -5 + 0.001 * np.arange(30), np.ones(30), np.zeros(30)
-    model.tune(*arguments, np.ones(0))
-    model.fit(*arguments)
-    mean, std = model.predict(np.ones((1, 1)))
-    assert mean + 2.33 * std > 0
-
-
-def test_memory_is_bounded_and_keeps_crossings():
-    memory, rng = Memory(1, 2), np.random.default_rng(0)
-    memory.add([0.5], [0, 2.0], [0, 0])
-    for x in rng.random(500):
-        memory.add([x], [3 * x, -1], [0, 0])
-        memory.shrink(20, np.ones(1))
-    crossed = memory.y[:, 1] > 0
-    assert len(memory) == 20
-    assert (memory.x[crossed].tolist(), memory.y[crossed, 1].tolist()) == ([[0.5]], [2.0])
-    np.testing.assert_allclose(memory.y[~crossed, 0], 3 * memory.x[~crossed, 0])
+@pytest.mark.parametrize(
+    ("hours", "margin", "total", "depth"),
+    [(0, 0, 0, 1.0), (0.5, -1, 0, 2.0), (2, -1, 0, 1.0), (10, -1, 0, 0.5), (10, 3, 0.25, 6)],
+)
+def test_the_depth_that_a_kelvin_hour_buys(hours, margin, total, depth):
+    limit = cosim.Constraint(max=0, budget=9, cost="linear", reading="exceedance")
+    budget = Budget(problem(constraints={"T": limit}), 1.0)
+    more = {"margins": {"T": margin}, "hours": {"T": hours}}
+    budget.book(cosim.Observation({}, {}, 0, {"T": total}, **more))
+    assert budget.tolerated({"T": 1.0}) == pytest.approx([depth])
 
 
 @pytest.mark.parametrize(("size", "tolerance"), [(2, 0.02), (8, 0.005)])

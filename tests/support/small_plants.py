@@ -9,8 +9,13 @@ from controllers.vacbo import Vacbo
 BOX = {name: {"bounds": (0, 1), "safe": 0.1} for name in "ab"}
 
 
-def play(limit, windows=40, budget=10, told=None, objective=None, setpoints=BOX, **options):
-    """`limit(a, z, window)` is the true g, and `told(g, window)` what the sensor makes of it."""
+def play(
+    limit, windows=40, budget=10, told=None, objective=None, setpoints=BOX, earlier=(), **options
+):
+    """`limit(a, z, window)` is the true g, and `told(g, window)` what the sensor makes of it.
+
+    `earlier` has the rows of another call: a warm start if they are marked so, or else a prior.
+    """
     problem = cosim.Problem(
         setpoints=setpoints,
         constraints={"g": {"max": 0, "budget": budget, "step_budget": 0.4 * budget}},
@@ -19,13 +24,18 @@ def play(limit, windows=40, budget=10, told=None, objective=None, setpoints=BOX,
     )
     objective = objective or (lambda a, b, z: (4 + 16 * z) * (2 - a + (b - 0.5) ** 2))
     supervisor, rows = Vacbo(problem, seed=0, **options), []
+    if earlier and not earlier[0].prior:
+        supervisor.rehearse(earlier)
+    for observation in (observation for observation in earlier if observation.prior):
+        supervisor.tell(observation)
     for window, z in enumerate(np.random.default_rng(0).random(windows + 1)):
         point = supervisor.ask({"z": z}) if window else problem.safe
         g = limit(point["a"], z, window)
         seen = {"g": told(g, window) if told else g}
         rows.append(point | {"z": z, "g": g, "cost": max(g, 0) ** 2} | supervisor.decision)
         value = objective(**point, z=z)
-        supervisor.tell(cosim.Observation(point, {"z": z}, value, seen, initial=not window))
+        rows[-1]["told"] = cosim.Observation(point, {"z": z}, value, seen, initial=not window)
+        supervisor.tell(rows[-1]["told"])
     return pd.DataFrame(rows), supervisor
 
 

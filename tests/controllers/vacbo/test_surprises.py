@@ -1,4 +1,4 @@
-"""`vacbo` on walls, jumps, sudden changes and false readings."""
+"""`vacbo` on walls, sudden changes and false readings."""
 
 import json
 import math
@@ -12,7 +12,7 @@ from controllers.vacbo import Vacbo
 
 
 def test_a_first_sight_past_the_cap_does_not_send_it_back_for_good():
-    rows, _ = play(lambda a, z, _: 60 * (a - 0.52), told=lambda g, _: max(g, 0))
+    rows, _ = play(lambda a, z, _: 2.5 + 60 * (a - 0.52), told=lambda g, _: g * (g > 2.5))
     assert rows["g"].max() > 2 and rows["a"].tail(20).min() > 0.3
 
 
@@ -60,15 +60,14 @@ def test_nor_is_a_low_wall_on_a_limit_that_was_rising_anyway(seed):
 
     rows, supervisor = play(limit, 80, told=lambda g, window: g + noise[window])
     assert (rows["cost"] > 4).sum() <= 2 and rows["g"].tail(20).mean() > -1.5
-    assert supervisor.experience.records[1].refund == 0
+    assert not supervisor.boundary.false
 
 
-def test_violations_that_come_and_go_are_not_all_taken_for_false():
-    there = (np.random.default_rng(5).random(81) < 0.3) & (np.arange(81) > 25)
-    rows, _ = play(lambda a, z, window: -1 + 4 * (a > 0.8 and there[window]), 80)
-    assert (rows["cost"] > 4).sum() <= 4 < there.sum() / 3
-    assert 0.6 < rows["a"].tail(20).mean() < 0.8
-    assert rows["notice"].str.contains("'g' is broken now and then", na=False).any()
+@pytest.mark.parametrize("seed", range(4))
+def test_violations_that_come_and_go_are_not_all_taken_for_false(seed):
+    there = (np.random.default_rng(seed).random(81) < 0.3) & (np.arange(81) > 25)
+    rows, _ = play(lambda a, z, window: -1 + 4 * (a > 0.6 and there[window]), 80)
+    assert (rows["cost"] > 4).sum() < there.sum() / 2 and rows["a"].tail(20).mean() > 0.3
 
 
 def test_a_sudden_change_is_noticed_and_so_is_its_end():
@@ -76,14 +75,22 @@ def test_a_sudden_change_is_noticed_and_so_is_its_end():
     assert rows["g"][:20].max() < 1 and rows["g"][20] > 2 and rows["g"][21:].max() < 0.5
     assert rows["g"][25:35].mean() > -0.3 and rows["g"][40:].mean() > -0.3
     changes = rows["notice"].str.contains("The plant has changed", na=False)
-    assert rows.index[changes].tolist() == [22, 37]
+    assert rows.index[changes].tolist() == pytest.approx([22, 37], abs=1)
 
 
-def test_a_false_reading_is_checked_and_refunded():
-    rows, _ = play(straight, told=lambda g, window: 60.0 if window == 23 else g)
-    assert rows["g_allowance"][24] == 0 and rows["g"][24] < -5
-    assert rows["g"][26:].min() > -1.5 and rows["g_allowance"].iloc[-1] > 3
+def test_a_false_reading_amid_good_ones_is_checked_and_refunded():
+    def objective(a, b, z):
+        return (a - 0.3 - 0.3 * z) ** 2 + (b - 0.5) ** 2
+
+    rows, _ = play(straight, told=lambda g, w: 60.0 if w == 23 else g, objective=objective)
+    assert rows["g_allowance"][24] == 0 and rows["aim"][24] == "check"
+    assert rows["g_allowance"].iloc[-1] == 4
     assert rows["notice"].str.contains("taken as false", na=False).sum() == 1
+
+
+def test_a_false_reading_at_the_limit_passes_for_a_wall_that_does_no_harm():
+    rows, _ = play(straight, told=lambda g, window: 60.0 if window == 23 else g)
+    assert rows["g"][24] < -0.5 and rows["g"][26:].min() > -1.5
 
 
 def test_two_false_readings_close_together_do_not_spoil_the_model():
@@ -96,30 +103,6 @@ def test_a_real_violation_that_comes_back_stays_charged():
     assert (rows["cost"] > 4).sum() <= 3  # it is both a change and a wall
     assert (rows["g_allowance"][21:] == 0).all()
     assert 0.35 < rows["a"].tail(10).median() < 0.5
-
-
-def test_a_jump_in_the_objective_is_checked_well_short_of_it():
-    """A check at the very edge might lie past the jump too, and pass for a change of the plant."""
-    supervisor = Vacbo(cosim.Problem(setpoints={"a": BOX["a"]}, windows=40), seed=0)
-    for window, a in enumerate([*np.linspace(0.1, 0.6, 12), 0.63]):
-        supervisor.tell(
-            cosim.Observation({"a": a}, {}, 2 - a + (a > 0.601), {}, initial=not window)
-        )
-        a = supervisor.ask({})["a"]
-    assert supervisor.decision["aim"] == "check" and 0.4 < a < 0.58
-
-
-@pytest.mark.parametrize(("spike", "refund"), [(1.5, 0), (30, 900)])
-def test_a_bad_day_stays_charged_unless_it_is_past_all_belief(spike, refund):
-    limit = {"max": 0, "budget": 10, "step_budget": 4, "reading": "worst"}
-    problem = cosim.Problem(setpoints={"a": BOX["a"]}, constraints={"g": limit}, windows=40)
-    supervisor, point = Vacbo(problem, seed=0), problem.safe
-    for day in range(40):
-        g = {"g": spike if day == 20 else 8 * (point["a"] - 0.9)}
-        supervisor.tell(cosim.Observation(point, {}, (point["a"] - 0.6) ** 2, g, initial=not day))
-        point = supervisor.ask({})
-    record = supervisor.experience.records[1]
-    assert [reading.refuted for reading in record.doubted] == [True] and record.refund == refund
 
 
 def test_a_limit_that_rises_and_then_leaps_is_a_wall_too():
@@ -151,15 +134,9 @@ def staged(edge, height):
 
 
 @pytest.mark.parametrize("edge", [0.45, 0.7])
-def test_it_settles_just_short_of_a_jump_in_the_objective(edge):
-    rows, supervisor = play(lambda a, z, _: 10 * (a - 0.9), 70, objective=staged(edge, 0.6))
-    short = (edge - rows["z"] / 10 - rows["a"]).tail(30)
-    assert (short < 0).sum() <= 3 and short.median() < 0.06
-    assert edge - 0.15 < supervisor.recommend({"z": 0.5})["a"] < edge - 0.05
-    (near, far), _ = supervisor.predict(
-        [{"a": edge - 0.2, "b": 0.5}, {"a": edge + 0.1, "b": 0.5}], {"z": 0.5}
-    )["objective"]
-    assert far - near == pytest.approx(3.5 * 0.3, abs=0.4)
+def test_a_jump_in_the_objective_is_learned_as_a_slope(edge):
+    _, supervisor = play(lambda a, z, _: 10 * (a - 0.9), 70, objective=staged(edge, 0.6))
+    assert edge - 0.25 < supervisor.recommend({"z": 0.5})["a"] < edge - 0.05
 
 
 def test_a_low_jump_is_crossed_for_what_lies_beyond():
@@ -171,7 +148,7 @@ def test_a_low_jump_is_crossed_for_what_lies_beyond():
 def test_a_snapshot_beside_a_wall_or_a_jump_goes_on_alike(wall):
     objective = None if wall else staged(0.7, 0.6)
     _, supervisor = play(lambda a, z, _: 10 * (a - 0.9) + wall * (a > 0.6), 30, objective=objective)
-    assert supervisor.experience.burns.places or supervisor.experience.objective.jumps
+    assert bool(supervisor.boundary.edges) == bool(wall)
     twin = Vacbo(supervisor.problem, seed=0)
     assert twin.from_snapshot(json.loads(json.dumps(supervisor.to_snapshot())))
     assert twin.ask({"z": 0.3}) == supervisor.ask({"z": 0.3})

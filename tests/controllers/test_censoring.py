@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
+from controllers.gp.censoring import floor_of
 from controllers.vacbo import Vacbo
-from controllers.vacbo.floor import floor_of
 
 HELD = [-1.0, -0.99, -1.0, -0.82, -1.01, -1.0, -0.85, -1.0]
 

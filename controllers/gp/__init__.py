@@ -1,0 +1,1 @@
+"""The Gaussian process that every Bayesian supervisor uses. docs/method.md has its equations."""

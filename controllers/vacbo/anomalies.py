@@ -1,0 +1,110 @@
+"""What a surprise was: the model's fault, an outlier, or a sudden change of the plant.
+
+Each account of a signal's readings is scored by its evidence, less a cost for each outlier and
+each change, and the best one stands. The readings themselves never change, so a later review may
+come to another account. Whether an outlier was false or lay past a wall, the boundary decides.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cosim.interfaces import Array
+
+from .. import settings
+from ..boundary import Hit
+from ..gp.model import places
+from ..gp.signal import Reading, Signal
+
+_MOST_OUTLIERS = 16
+
+
+def review(signal: Signal, spans: Array) -> Signal:
+    """Return the best of the accounts that are one step from the present one, tuned."""
+    # Early on the posterior has several modes, so the search also starts afresh now and then.
+    accounts = [signal.tuned(spans, afresh=signal.seen < 40 and signal.seen % 3 == 0)]
+    if len(signal.readings) >= settings.FEW:
+        accounts += [other.tuned(spans) for other in _alternatives(signal, accounts[0])]
+    best = max(accounts, key=score) if len(accounts) > 1 else accounts[0]
+    # Two outliers in quick turn are not both false. A limit's are the boundary's to explain.
+    latest = [
+        r for r in best.outliers if signal.readings[-1].window - r.window < settings.RECURRENCE
+    ]
+    if signal.model.kind.cap is None and len(latest) > 1:
+        best = _moved(best, back=latest).tuned(spans, afresh=True)
+    return replace(best, outliers=best.outliers[-_MOST_OUTLIERS:])
+
+
+def score(signal: Signal) -> float:
+    """Return the log probability of all readings. An outlier may lie anywhere out to its error."""
+    size = signal.model.warp.size
+    spreads = sum(math.log(size + abs(error)) for error in errors(signal))
+    costs = settings.OUTLIER_COST * len(signal.outliers) + settings.CHANGE_COST * len(
+        signal.changes
+    )
+    return signal.model.evidence - spreads - costs
+
+
+def errors(signal: Signal) -> list[float]:
+    """Return how far each outlier lies above its prediction."""
+    if not signal.outliers:
+        return []
+    found: list[float] = signal.model.residuals(signal.data(signal.outliers))[1].tolist()
+    return found
+
+
+def unchecked(signal: Signal) -> list[float]:
+    """Return the errors of the outliers upward that no ordinary reading has followed."""
+    if not signal.outliers or signal.outliers[-1].window < signal.readings[-1].window:
+        return []
+    pairs = zip(signal.outliers, errors(signal), strict=True)
+    return [error for r, error in pairs if r.window > signal.readings[-1].window and error > 0]
+
+
+def hits(limit: Signal, cause: int) -> list[Hit]:
+    """Return where it read unexpectedly high, since the plant last changed.
+
+    That is an outlier upward, or a costly violation above its prediction. One that was both costly
+    and a surprise weighs 2.
+    """
+    high = [r for r, error in zip(limit.outliers, errors(limit), strict=True) if error > 0]
+    return [
+        Hit(r.window, cause, places(np.r_[r.x, 0]), 1 + (costly and surprise), costly, r.cost)
+        for r in [*high, *limit.readings]
+        for costly, surprise in [(bool(r.caps > settings.COSTLY), r.z > settings.SURPRISE)]
+        if (r in high or (costly and r.z > 1)) and r.window > max(limit.changes, default=-1)
+    ]
+
+
+def _alternatives(before: Signal, tuned: Signal) -> Iterator[Signal]:
+    """`before` has the latest reading, and the model that was fitted without it."""
+    readings, outliers = before.readings, before.outliers
+    latest, material = readings[-1], settings.MATERIAL * before.model.warp.size
+    z, error = (own[0] for own in before.model.residuals(before.data([latest])))
+    surprised = abs(z) > settings.SURPRISE and abs(error) > material
+    if surprised:
+        yield _moved(before, out=[latest])
+        # The surprises that led up to it. The rows of a warm start have no order in time.
+        held = [r for r in outliers if r.window > readings[-2].window]
+        run = [r for r in held or readings[-2:-1] if r.z * np.sign(z) > settings.SURPRISE]
+        if run and run[0].x[-1] < latest.x[-1]:
+            yield _moved(replace(before, changes=(*before.changes, run[0].window)), back=run)
+    z, error = (own[-len(readings) :] for own in tuned.model.left_out(tuned.data()))
+    z = np.abs(z) * (np.abs(error) > material)
+    if z.max() > settings.SURPRISE - 1 and not (surprised and z.argmax() == len(z) - 1):
+        yield _moved(tuned, out=[readings[z.argmax()]])
+    if outliers:
+        z = np.abs(tuned.model.residuals(tuned.data(outliers))[0])
+        yield _moved(tuned, back=[outliers[i] for i in np.flatnonzero(z <= 2 * z.min())])
+
+
+def _moved(signal: Signal, out: Sequence[Reading] = (), back: Sequence[Reading] = ()) -> Signal:
+    every = sorted([*signal.readings, *signal.outliers], key=lambda reading: reading.window)
+    held = {*signal.outliers, *out}.difference(back)
+    return replace(
+        signal,
+        readings=tuple(r for r in every if r not in held),
+        outliers=tuple(r for r in every if r in held),
+    )

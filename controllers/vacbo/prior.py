@@ -1,0 +1,92 @@
+"""The readings of a similar plant, used as far as this plant's bear them out.
+
+They enter each model as a regime of their own, so the two plants share a Gaussian process and
+differ by a discrepancy, as in Kennedy and O'Hagan (2000). A signal drops them, or takes them
+back, whenever its own readings are likelier that way.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cosim.interfaces import Array
+
+from .. import settings
+from ..boundary import Boundary
+from ..gp.kernel import REGIME, TIME
+from ..gp.model import Data, Model
+from ..gp.signal import Signal, distinct
+from ..surrogate import Surrogate
+
+_ROWS = 60
+#: With fewer readings, no hyperparameters are fitted and there is no evidence.
+_TO_JUDGE = 3
+
+
+class Prior:
+    """It is made from the surrogate and the boundary of a supervisor that has rehearsed."""
+
+    def __init__(self, surrogate: Surrogate, boundary: Boundary) -> None:
+        safe, good = surrogate.space.safe[0], boundary.good[:, : surrogate.space.size]
+        good = good[distinct(good, _ROWS)] if len(good) else safe[None]
+        shares = np.arange(settings.CHECK, 1 - settings.CHECK / 2, settings.CHECK)
+        #: The ways to the set-points that went well there, short of their last stretch.
+        self.ground = np.vstack([safe + share * (good - safe) for share in shares])
+        #: The walls that were met there.
+        self.walls = boundary
+        boundary.edges = [edge for edge in boundary.edges if edge.level]
+        self._sources = {
+            signal.name: _source(signal, surrogate.spans)
+            for signal in surrogate.signals
+            if signal.readings and type(signal.model) is Model  # a given kernel has no regimes
+        }
+
+    def lent(self, signal: Signal) -> Signal:
+        """Return the signal with the prior's readings. An objective's take on this one's level."""
+        if signal.name not in self._sources:
+            return signal
+        model, data = self._sources[signal.name]
+        if signal.readings and model.kind.cap is None:
+            data = replace(data, y=data.y + self._errors(signal).mean())
+        start = model if signal.borrowed is None else signal.model
+        return replace(signal, borrowed=data, model=start)
+
+    def weigh(self, signal: Signal, spans: Array) -> Signal:
+        """Return a tuned signal as it is, or the other way if that has more evidence."""
+        if signal.name not in self._sources or len(signal.readings) < _TO_JUDGE:
+            return signal
+        if signal.borrowed is None:
+            cold, informed = signal, self.lent(signal).tuned(spans)
+        else:
+            alone = replace(signal, borrowed=None, model=Model(signal.model.kind))
+            cold, informed = alone.tuned(spans), signal
+        # p(own | prior's) = p(both) / p(prior's)
+        given = informed.model.evidence - self._sources[signal.name][0].evidence
+        return informed if given > cold.model.evidence else cold
+
+    def agreement(self, signals: Sequence[Signal]) -> dict[str, dict[str, Any]]:
+        """Return for each signal the share of its variance that the prior alone has foretold."""
+        return {
+            signal.name: {"explained": max(1 - missed, 0.0), "used": signal.borrowed is not None}
+            for signal in signals
+            if signal.name in self._sources and len(signal.readings) >= _TO_JUDGE
+            for spread in [np.var([r.y for r in signal.readings]) + 1e-300]
+            for missed in [min(float(self._errors(signal).var()), spread) / float(spread)]
+        }
+
+    def _errors(self, signal: Signal) -> Array:
+        own = signal.data(signal.readings)
+        own.x[:, REGIME], own.x[:, TIME] = -1, 0
+        return self._sources[signal.name][0].residuals(own)[1]
+
+
+def _source(signal: Signal, spans: Array) -> tuple[Model, Data]:
+    """Return a model of the rehearsal alone, and its readings with their noise, as of time 0."""
+    signal = signal.thinned(_ROWS).tuned(spans)
+    data = signal.data()
+    data = Data(data.x, data.y, signal.model.noise_of(data))
+    data.x[:, TIME] = 0
+    data.x[:, REGIME] -= len(signal.changes) + 1
+    return signal.model.tuned(data, spans), data
