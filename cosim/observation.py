@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 
 class _Sampled:
@@ -49,10 +49,14 @@ class Observation(_Sampled):
     time: float | None = field(default=None, repr=False, compare=False)
     duration: float | None = field(default=None, repr=False, compare=False)
     #: An array of the measured value at each plant step, by "objective" and constraint.
-    samples: InitVar[Any] = _SAMPLES
+    if TYPE_CHECKING:
+        samples: dict[str, Any] = field(default_factory=dict)
+    else:
+        samples: InitVar[Any] = _SAMPLES
 
-    def __post_init__(self, samples: Any) -> None:
-        object.__setattr__(self, "_samples", dict(samples) if isinstance(samples, Mapping) else {})
+        def __post_init__(self, samples: Any) -> None:
+            own = dict(samples) if isinstance(samples, Mapping) else {}
+            object.__setattr__(self, "_samples", own)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (*(getattr(self, own.name) for own in fields(self)), self.samples)

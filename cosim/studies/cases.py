@@ -74,10 +74,10 @@ class Varied:
         for key, value in setting.items():
             owner, option = _option(key) or (None, [])
             if owner == "":
-                reaches = label != BASELINE and takes(plugins.find("supervisors", name), option[0])
+                reaches = takes(plugins.find("supervisors", name), option[0])
             else:
                 reaches = owner in (None, label, plugins.label(name))
-            if reaches:
+            if reaches and not (option and label == BASELINE):
                 path = ".".join(f'"{part}"' for part in ["supervisor", *option])
                 changes[path if option else key] = reaching[key] = value
         if any(map(_option, reaching)):  # a key may lie inside a table that [supervisors] gives
@@ -138,7 +138,7 @@ def plan_cases(
     for key in [] if faults else varied.values.keys() - reached:
         owner, option = _option(key) or ("", [""])
         others = suggest(owner, field) if owner else f"none has the option '{option[0]}'"
-        faults.append(f"vary: {key} reaches none of the supervisors compared; {others}")
+        faults.append(f"vary: {key} reaches no supervisor beside the baseline; {others}")
     if faults:  # one fault of the scenario would come back for every supervisor
         raise InputError(*{fault.partition(": ")[2]: fault for fault in faults[::-1]}.values())
     return cases
