@@ -54,7 +54,8 @@
     };
     run.panels.forEach((panel, row) => {
       const number = row ? row + 1 : "", top = 1 - (row + 0.18) / rows;
-      layout["yaxis" + number] = {domain: [1 - (row + 1) / rows, top], fixedrange: true, zeroline: false};
+      layout["yaxis" + number] = {domain: [1 - (row + 1) / rows, top], fixedrange: true,
+        zeroline: false, exponentformat: "SI"};
       layout.annotations.push({text: panel.label, showarrow: false, xref: "paper", yref: "paper",
         x: 0, y: top, xanchor: "left", yanchor: "bottom"});
       for (const level of panel.at) layout.shapes.push({type: "line", xref: "paper", x0: 0, x1: 1,
