@@ -1,8 +1,9 @@
 """Extremum seeking by sinusoidal dither, with a penalty on the limits.
 
 Each set-point carries a dither of its own frequency. Over the last whole cycle, least squares gives
-each signal's response in phase with each dither, which is its gradient. The centre moves down the
-objective's gradient, and down that of any limit which the dither is about to break.
+each signal's response in phase with each dither, which is its gradient. The fit also has the
+context, since weather that changes at a dither's pace would pass for a gradient. The centre moves
+down the objective's gradient, and down that of any limit which the dither is about to break.
 """
 
 from collections import deque
@@ -15,9 +16,12 @@ from cosim.space import Space
 
 from .options import is_number, require
 
+#: The context acts at once, and through lags of these shares of a cycle (heuristic).
+_LAGS = np.array([[1e-9], [0.02], [0.07]])
+
 
 class ExtremumSeeking:
-    """It knows no budget, and takes the context for a disturbance. Times count in questions.
+    """It knows no budget, and seeks one optimum for all contexts. Times count in questions.
 
     `amplitude` is the dither's, and `rate` the most that the centre moves in one `cycle`, both as
     shares of each range. `cycle` is the number of questions after which all dithers repeat; the
@@ -49,9 +53,9 @@ class ExtremumSeeking:
         self._cycle, self._rate, self._asked = cycle, rate, 0
         self._phase = np.random.default_rng(seed).uniform(0, 2 * np.pi, space.size)
         self._centre = self._inside(space.safe[0])
-        #: For each of the last questions: the dither's phases, then the objective and each g.
-        self._angles: deque[Array] = deque(maxlen=cycle)
-        self._readings: deque[list[float]] = deque(maxlen=cycle)
+        #: For each of the last questions: the dither's phases, the context through each lag, and
+        #: the objective with each g.
+        self._past: deque[tuple[Array, Array, list[float]]] = deque(maxlen=cycle)
 
     def ask(self, context: Values) -> Values:
         self._asked += 1
@@ -60,13 +64,14 @@ class ExtremumSeeking:
     def tell(self, observation: Observation) -> None:
         if observation.failed or observation.guarded:
             self._centre = (self._centre + self._inside(self._space.safe[0])) / 2
-            self._angles.clear()
-            self._readings.clear()
+            self._past.clear()
         elif not (observation.initial or observation.prior):
             g = observation.constraints | observation.margins
-            self._angles.append(self._angle())
-            self._readings.append([observation.objective, *g.values()])
-            if len(self._readings) == self._cycle:
+            context = np.array(list(observation.context.values()))
+            earlier = self._past[-1][1] if self._past else context
+            lagged = context + np.exp(-1 / (_LAGS * self._cycle)) * (earlier - context)
+            self._past.append((self._angle(), lagged, [observation.objective, *g.values()]))
+            if len(self._past) == self._cycle:
                 move = self._rate / self._cycle * self._direction()
                 self._centre = self._inside(self._centre + move)
 
@@ -75,10 +80,13 @@ class ExtremumSeeking:
 
     def _direction(self) -> Array:
         """Return a move whose largest part is at most 1."""
-        angles, readings = np.array(self._angles), np.array(self._readings)
+        angles, lagged, readings = map(np.array, zip(*self._past, strict=True))
+        # The context gets no more terms than leave the dither well determined.
+        weather = lagged.reshape(self._cycle, -1)[:, : self._cycle // 8]
+        weather = (weather - weather[0]) / np.maximum(np.ptp(weather, axis=0), 1e-300)
         time = np.linspace(-1, 1, len(angles))
         # A level and a trend take the place of the usual high-pass filter.
-        terms = np.column_stack([np.sin(angles), np.cos(angles), time, np.ones_like(time)])
+        terms = np.column_stack([np.sin(angles), np.cos(angles), time, 1 + 0 * time, weather])
         known = np.isfinite(readings)  # a limit that did not apply says nothing
         level = np.where(known, readings, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         fit = np.linalg.lstsq(terms, np.where(known, readings, level))[0]

@@ -27,6 +27,18 @@ def test_esc_finds_the_optimum_or_stays_a_dither_inside_the_limit(limit, low, hi
     assert run.summary["constraints"]["heat"]["peak_violation"] == 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_esc_takes_no_weather_at_the_pace_of_its_dither_for_a_gradient(seed):
+    scenario = bowl_scenario(
+        run={"windows": 200, "seed": seed},
+        window={"length": 6},
+        objective={"minimize": {"cost": 1, "z": 1}},
+        constraints={},
+        supervisor={"name": "esc", "period": 1, "cycle": 24, "rate": 0.04},
+    )
+    assert cosim.run(scenario).trace["u"].iloc[-120:].mean() == pytest.approx(0.8, abs=0.03)
+
+
 def test_trim_and_respond_follow_the_guideline():
     """It trims at every step, and also responds to the requests beyond those ignored."""
     problem = cosim.Problem(
