@@ -36,7 +36,8 @@ def test_script(script, desk, monkeypatch, capsys):
             pytest.skip("Optuna is not installed")
         assert subprocess.check_output([sys.executable, script])
         return
-    monkeypatch.setattr(sys, "argv", [str(script), *["weather.csv"] * (script.name == "zurich.py")])
+    words = {"zurich.py": "weather.csv", "paper.py": "--windows 3 --seeds 1 --jobs 1"}
+    monkeypatch.setattr(sys, "argv", [str(script), *words.get(script.name, "").split()])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
 

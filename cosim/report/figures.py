@@ -15,6 +15,7 @@ def run_figures(summary: Mapping[str, Any]) -> Rows:
     rows = [
         ["Figure", "Value"],
         ["Windows", f"{summary['windows']:,} in {span(summary['duration'])}"],
+        *([["Supervisor asked every", span(summary["period"])]] if summary.get("period") else []),
         *_objective_rows(summary),
     ]
     long = summary["scenario"]["window"]["length"] >= _HOUR
