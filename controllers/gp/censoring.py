@@ -27,9 +27,7 @@ def floor_of(g: Array, points: Array, held: bool) -> float | None:
         near = np.abs(g / levels[:, None] - 1) < band
         level, own = levels[commonest := near.sum(axis=1).argmax()], near[commonest]
         often = own.sum() >= max(settings.PLATEAU_SHARE * len(g), settings.FEW)
-        # Until the signal has left the plateau, the slightest rise may be the only warning.
-        left = g.max() > 0 or lowest < (1 + settings.HUNTING) * level
-        if often and left and np.ptp(points[own], axis=0).max() > 4 * settings.SAME:
+        if often and np.ptp(points[own], axis=0).max() > 4 * settings.SAME:
             return float(min((1 - settings.HUNTING) * level, g.max()))
     return lowest if lowest == 0 or (g == lowest).sum() > 2 else None
 

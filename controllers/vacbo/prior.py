@@ -83,10 +83,16 @@ class Prior:
 
 
 def _source(signal: Signal, spans: Array) -> tuple[Model, Data]:
-    """Return a model of the rehearsal alone, and its readings with their noise, as of time 0."""
-    signal = signal.thinned(_ROWS).tuned(spans)
-    data = signal.data()
-    data = Data(data.x, data.y, signal.model.noise_of(data))
-    data.x[:, TIME] = 0
-    data.x[:, REGIME] -= len(signal.changes) + 1
-    return signal.model.tuned(data, spans), data
+    """Return a model of the rehearsal alone, and its readings with their noise.
+
+    They are rid of its drift and changes, as if all had been taken at once, half-way through.
+    """
+    model, data = signal.model, signal.thinned(_ROWS).data()
+    x = data.x.copy()
+    x[:, TIME], x[:, REGIME] = np.median(x[:, TIME]), np.median(x[:, REGIME]).round()
+    y = model.warp.back(model.warp.forward(data.y) + model.latent(x)[0] - model.latent(data.x)[0])
+    if model.floor is not None:
+        y = np.where(data.y <= model.floor, data.y, y)
+    x[:, TIME], x[:, REGIME] = 0, -1
+    data = Data(x, y, model.noise_of(data))
+    return model.tuned(data, spans), data

@@ -29,8 +29,8 @@ def test_a_plateau_is_a_floor_though_mild_days_read_lower():
     assert floor([-4, -3.2, -2.5, *HELD], lagging=False) is None
 
 
-def test_hunting_is_no_warning_once_the_limit_has_been_broken():
-    assert floor(HELD) is None
+def test_hunting_is_no_warning():
+    assert floor(HELD) == max(HELD)
     assert floor([*HELD, 2.0]) == pytest.approx(-0.7)
 
 
