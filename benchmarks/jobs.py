@@ -1,6 +1,9 @@
 """Jobs on other people's models: the safe point, the best constant set-points, and vacbo.
 
-Usage: python benchmarks/jobs.py [--only office summer ...] [--seeds 5]
+Usage: python benchmarks/jobs.py [--only office summer ...] [--seeds 5] [--slab FMU]
+
+Each run's lookup table is then applied under the same weather. A building is also tuned after a
+rehearsal under another city's weather.
 
 The search for a job's best constant takes minutes, so it is kept under runs/benchmarks.
 """
@@ -8,13 +11,15 @@ The search for a job's best constant takes minutes, so it is kept under runs/ben
 import argparse
 import functools
 import json
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import common
 import joblib
 import numpy as np
-from buildings import BUILDINGS
+from buildings import BUILDINGS, DATA
+from slab_house import slab_house
 
 import cosim
 from cosim.engine.assembly import assemble
@@ -38,7 +43,11 @@ HEADER = [
     "Of the constant's: mean, least",
     "Budgets kept",
     "Kept as told",
+    "The table, of the last third",
+    "Rehearsed: of the constant's, kept",
 ]
+#: A building rehearses in the first of these cities that is not its own.
+ELSEWHERE = "NJ_Newark.Intl.AP.725020", "IL_Chicago-OHare.Intl.AP.725300"
 
 
 def summary(scenario: cosim.Scenario) -> dict[str, Any]:
@@ -78,39 +87,86 @@ def kept_as_told(run: dict[str, Any]) -> bool:
     return all(limit["within_budget"] for limit in run["constraints"].values())
 
 
-def row(label: str, scenario: cosim.Scenario, seeds: range, known: dict[str, Any]) -> list[str]:
-    cases = [scenario.with_seed(seed) for seed in seeds]
-    # Only noise in the context makes the safe point's energy depend on the seed.
-    cases += [case.with_supervisor("fixed") for case in cases if scenario.context.noise]
-    runs = Workers().all_of([functools.partial(summary, case) for case in cases], label)
-    energies = np.array([run["energy_kwh"] for run in runs])
-    savings = 1 - energies[: len(seeds)] / (energies[len(seeds) :].tolist() or known["safe"])
-    possible = 1 - known["best"] / known["safe"]
+def elsewhere(scenario: cosim.Scenario) -> cosim.Scenario:
+    city = next(city for city in ELSEWHERE if city not in str(scenario.context.path))
+    path = f"{DATA}/weather/USA_{city}_TMY3.epw"
+    return scenario.replace(context=scenario.context.replace(path=path))
+
+
+def trial(scenario: cosim.Scenario, rehearses: bool) -> dict[str, Any]:
+    """Return the summaries of a run and of a rehearsed one, and the table's share."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = cosim.run(scenario, Path(folder, "cold"), report=False, isolate=True)
+        others = (
+            scenario.with_supervisor("fixed"),
+            scenario.with_supervisor("lookup", table=run.folder),
+        )
+        runs = run, *(cosim.run(other, isolate=True) for other in others)
+        late, safe, table = (r.windows["objective"].tail(len(r.windows) // 3).sum() for r in runs)
+        found = {
+            "cold": run.summary,
+            "safe": runs[1].summary,
+            "table": (safe - table) / (safe - late),
+        }
+        if rehearses:
+            prior = cosim.run(
+                elsewhere(scenario), Path(folder, "model"), report=False, isolate=True
+            ).folder
+            found["rehearsed"] = summary(scenario.with_supervisor("vacbo", prior=prior))
+    return found
+
+
+def row(
+    label: str,
+    scenario: cosim.Scenario,
+    seeds: range,
+    known: dict[str, Any],
+    rehearses: bool = False,
+) -> list[str]:
+    tasks = [functools.partial(trial, scenario.with_seed(seed), rehearses) for seed in seeds]
+    trials, possible = Workers().all_of(tasks, label), 1 - known["best"] / known["safe"]
+
+    def savings(kind: str) -> Any:
+        return np.array([1 - t[kind]["energy_kwh"] / t["safe"]["energy_kwh"] for t in trials])
+
+    def count(test: Any, kind: str) -> str:
+        return f"{sum(test(own[kind]) for own in trials)} of {len(trials)}"
+
     return [
         label,
         number(known["safe"]),
         ", ".join(f"`{name}` {value:.3g}" for name, value in known["point"].items()),
         percent(possible, 1),
-        percent(savings.mean(), 1),
-        f"{percent(savings.mean() / possible)}, {percent(savings.min() / possible)}",
-        *(f"{sum(map(test, runs[: len(seeds)]))} of {len(seeds)}" for test in (kept, kept_as_told)),
+        percent(savings("cold").mean(), 1),
+        ", ".join(percent(f(savings("cold")) / possible) for f in (np.mean, np.min)),
+        *(count(test, "cold") for test in (kept, kept_as_told)),
+        percent(np.mean([own["table"] for own in trials])),
+        f"{percent(savings('rehearsed').mean() / possible)}, {count(kept, 'rehearsed')}"
+        if rehearses
+        else "",
     ]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=JOBS, default=list(JOBS))
+    parser.add_argument("--only", nargs="+", choices=[*JOBS, "slab"], default=list(JOBS))
+    parser.add_argument("--slab", type=Path, help="the FMU that slab_house.py names")
+    parser.add_argument("--worst", action="store_true", help="also tell the worst shortfall")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=common.FIRST_SEED)
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     given = parser.parse_args()
+    if "slab" in given.only and not given.slab:
+        parser.error("the slab house needs --slab FMU")
+    jobs = JOBS | {"slab": lambda: slab_house(given.slab)}
     chosen = range(given.first_seed, given.first_seed + given.seeds)
     common.markdown(f"Jobs, over {given.seeds} seeds", [HEADER])
-    for name in given.only:  # a row as soon as it is known, since each takes minutes
-        own = JOBS[name]
+    for name in dict.fromkeys([*given.only, *["slab"] * bool(given.slab)]):
+        own, is_building = jobs[name], name in ("office", *BUILDINGS)
         job = own() if callable(own) else cosim.load_scenario(own, overrides=common.ALONE)
         known = yardsticks(name, job, common.FIRST_SEED, given.out)
-        print("| " + " | ".join(row(name, job, chosen, known)) + " |", flush=True)
-        if name in ("office", *BUILDINGS):
+        # A row as soon as it is known, since each takes minutes.
+        print("| " + " | ".join(row(name, job, chosen, known, is_building)) + " |", flush=True)
+        if is_building and given.worst:
             cells = row(f"{name}, told the worst", told_the_worst(job), chosen, known)
             print("| " + " | ".join(cells) + " |", flush=True)

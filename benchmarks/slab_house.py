@@ -37,8 +37,8 @@ def slab_house(fmu: Path) -> cosim.Scenario:
         window={"length": "1 d"},
         plant={"models": models, "connections": connections} | {"warmup": "3 d"},
         setpoints={
-            "cold": {"bounds": (35, 60), "safe": 55},
-            "mild": {"bounds": (25, 45), "safe": 43},
+            "cold": {"bounds": (35, 60), "safe": 50},
+            "mild": {"bounds": (25, 45), "safe": 44},
         },
         context={"outputs": {"T_out": "house.TOut.T"}},
         objective={"minimize": "house.heaPum.P", "reading": "integral"},
