@@ -41,7 +41,8 @@ class PlantAlone:
         """Return a table of samples, starting with the sample before the change, and whether
         the signals came to rest. A meter's column has its rate, since that is what can rest.
 
-        `patient` waits out a dead time as long as the hold.
+        `patient` waits out a dead time as long as the hold, and the flat part of any cycle that
+        the longest hold could show.
         """
         running, signals = self._running, self.parts.signals
         last, self._last = self._last, None  # so that a failure is followed by a restart
@@ -52,9 +53,10 @@ class PlantAlone:
         running.feed(context)
         running.apply(setpoints)
         (sample, values), steady, count = last, False, len(signals.names)
+        least = max(self._least, self._most // 3 * patient)
         while not steady and len(values) <= self._most:
             done, raw = len(values) - 1, bytearray()
-            running.advance(done, min(max(done + done // 2, self._least), self._most) - done, raw)
+            running.advance(done, min(max(done + done // 2, least), self._most) - done, raw)
             table = self._table(raw)
             more = self._with_rates(np.where(np.isfinite(sample), sample, table[0]), table)
             values = np.vstack([np.where(np.isfinite(values), values, more[0]), more])

@@ -32,7 +32,7 @@ SMALLEST, LARGEST = 0.05, 1.0
 #: The default floor of the band, as a share of the signal's range over the survey.
 FLOOR_SHARE = 0.001
 _SURVEY_STREAM = 3
-_STORED_SAMPLES = 150
+_STORED_SAMPLES, _MOST_CYCLES = 150, 6
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,9 @@ def survey(
             move, y = moves[number], values[:, column]
             times = np.asarray(scenario.run.step * np.arange(len(y)), dtype=float)
             row = {"move": number, "signal": name, "size": move.size}
-            y, cycle, ripple = _without_cycle(y) if move.first is None else (y, math.nan, 0.0)
+            cycle, ripple = math.nan, 0.0
+            if move.first is None:
+                y, cycle, ripple = _without_cycle(y, scenario.window.band)
             row |= step_figures(times, y, scenario.window.band, max(floor, ripple))
             row["cycle"] = cycle * scenario.run.step
             row |= {f"error_{w:g}s": abs(np.interp(w, times, y) - y[-1]) for w in lengths}
@@ -156,21 +158,26 @@ def slowest_per_move(steps: pd.DataFrame) -> Array:
     return np.asarray(steps["settling_time"].fillna(np.inf).groupby(steps["move"]).max())
 
 
-def _without_cycle(values: Array) -> tuple[Array, float, float]:
+def _without_cycle(values: Array, band: float = math.inf) -> tuple[Array, float, float]:
     """Return a response as means over its cycle, that cycle in samples, and the means' error.
 
     An edge that falls between two samples moves a mean by up to one sample's share of the swing.
-    The error is what still ripples or zigzags in the means, and no more than that explains.
+    The error is what still ripples or zigzags in the means, and no more than that explains. Where
+    it would hide the `band` of the change, the means are over as few more cycles as show it.
     """
     late = values[len(values) // 2 :]
     if math.isnan(cycle := find_cycle(late)):
         return values, cycle, 0.0
-    means = np.r_[values[0], cycle_means(values[1:], cycle)]
-    means[-1] = cycle_means(late, cycle * max(len(late) // cycle // 4, 1))[-1]
-    rises = np.diff(means[1 :: round(cycle)])
-    zigzag = np.minimum(abs(rises[1:]), abs(rises[:-1]))[rises[1:] * rises[:-1] < 0]
-    left = zigzag.max(initial=np.ptp(detrend(means[len(means) // 2 :])))
-    return means, cycle, float(min(1.5 * left, 2 * np.ptp(late) / cycle))
+    final, tried = cycle_means(late, cycle * max(len(late) // cycle // 4, 1))[-1], []
+    for span in cycle * np.arange(1, min(len(late) // cycle // 2, _MOST_CYCLES) + 1):
+        means = np.r_[values[0], cycle_means(values[1:-1], span), final]
+        rises = np.diff(means[1 :: round(span)])
+        zigzag = np.minimum(abs(rises[1:]), abs(rises[:-1]))[rises[1:] * rises[:-1] < 0]
+        left = zigzag.max(initial=np.ptp(detrend(means[len(means) // 2 :])))
+        tried.append((means, cycle, float(min(1.5 * left, 2 * np.ptp(late) / span))))
+        if not tried[-1][2] > band * abs(float(final - values[0])):
+            return tried[-1]
+    return tried[0]
 
 
 def _respond(move: Move, plant: PlantAlone) -> Array:

@@ -24,7 +24,8 @@ def find_cycle(values: Array) -> float:
         return math.nan
     likeness = correlate(wave, wave, method="fft")[count - 1 :] / np.arange(count, 0, -1)
     likeness /= likeness[0]
-    peaks = find_peaks(likeness[: count // _FEWEST + 2], _ALIKE, prominence=_ALIKE)[0]
+    peaks = find_peaks(likeness[: 2 * count // _FEWEST], _ALIKE, prominence=_ALIKE)[0]
+    peaks = peaks[peaks <= count / _FEWEST]
     if not len(peaks):
         return math.nan
     # Every multiple of the period has a peak too, and far ones tell it to a share of a sample.

@@ -81,6 +81,12 @@ def test_a_lag_with_a_square_ripple(tmp_path, cycle, reading):
     assert ('reading = "mean"' in study.summary["reason"]) == (reading == "last")
 
 
+def test_a_cycle_is_found_though_it_is_flat_for_longer_than_a_window(tmp_path):
+    plant = {"python": Rippled, "parameters": {"cycle": 550}}
+    steps = survey(tmp_path, 4, plant=plant, objective={"minimize": "out"}).tables["steps"]
+    np.testing.assert_allclose(steps["cycle"], 550, atol=1)
+
+
 def test_a_lag_under_moving_weather(tmp_path):
     times = np.arange(0, 20_000.0, 50)
     weather = {"frame": pd.DataFrame({"z": 9 * np.sin(times / 99)}, times), "inputs": {"z": "z"}}
