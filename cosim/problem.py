@@ -14,11 +14,15 @@ from cosim.spec import Finite, Period, Positive, Spec, few_enough, few_setpoints
 Values = Mapping[str, float]
 
 #: How a window's samples become one number. docs/readings.md defines each.
-Reading = Literal["last", "tail", "mean", "extrapolate", "max", "min", "integral", "increase"]
+Reading = Literal[
+    "last", "tail", "mean", "extrapolate", "max", "min", "integral", "increase", "sum"
+]
 #: These read g, not the signal, so only a constraint has them.
 ViolationReading = Literal["worst", "exceedance"]
 #: Readings that stand for a steady value, and readings that grow with the window's length.
-STEADY_READINGS, TOTAL_READINGS = ("last", "tail", "extrapolate"), ("integral", "increase")
+STEADY_READINGS, TOTAL_READINGS = ("last", "tail", "extrapolate"), ("integral", "increase", "sum")
+#: Readings of a signal that is an amount, such as an energy, and not a level or a rate.
+AMOUNT_READINGS = ("increase", "sum")
 VIOLATION_READINGS = ("worst", "exceedance")
 #: The rounding error, in steps, by which a set-point may miss its grid.
 _OFF_STEP = 1e-6

@@ -87,7 +87,9 @@ def way_out(changed: list[str], summary: Path) -> str:
 
 
 def read_as_before(scenario: Scenario, stored: Mapping[str, Any]) -> Scenario:
-    """Add the options under which a file is read as format version 1 read it."""
+    """Add the options under which files and units are read as an earlier format read them."""
+    if not stored["scenario"]["plant"].get("convert_units", True):
+        scenario = scenario.replace(plant=scenario.plant.replace(convert_units=False))
     then, context = stored["scenario"]["context"], scenario.context
     added = {k: then[k] for k in ("means", "repeats") if then.get(k) and not getattr(context, k)}
     return scenario.replace(context=context.replace(**added)) if added else scenario

@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from cosim import plugins, units
+from cosim import plugins
 from cosim.engine.assembly import digest, open_plant
 from cosim.errors import InputError, PlantError, collecting, suggest
 from cosim.interfaces import Array, Setting, Steps, Timeline, Variable
@@ -20,7 +20,7 @@ from cosim.scenario import ModelSpec, PlantSpec, wiring
 
 from .blocks.base import Block
 from .blocks.units import infer_units
-from .member import Member, one_way
+from .member import Member, conversion, one_way
 from .start_order import sources_first
 
 
@@ -33,6 +33,7 @@ class CoupledPlant:
 
     def __init__(self, spec: PlantSpec) -> None:
         faults: list[str] = []
+        self._converts = spec.convert_units
         self._members: dict[str, Member] = {}
         self.variables: dict[str, Variable] = {}
         #: Per input of the whole plant, what it feeds: (member, own input, scale, offset).
@@ -43,6 +44,12 @@ class CoupledPlant:
                     raise InputError("a model's name cannot contain a dot")
                 if model.stop_time is None and spec.stop_time is not None and model.fmu:
                     model = model.replace(stop_time=spec.stop_time)
+                own = {
+                    k.split(".", 1)[-1]: u
+                    for k, u in spec.units.items()
+                    if k.startswith(f"{name}.")
+                }
+                model = model.replace(units=model.units | own)
                 self._add(name, model, spec.connections)
         for target, source in spec.connections.items() if not faults else ():
             with collecting(faults, f"connections.{target}"):
@@ -114,22 +121,7 @@ class CoupledPlant:
             )
 
     def _connect(self, target: str, source: str) -> None:
-        have, want = self.variables[source].unit, self.variables[target].unit
-        convertible = units.canonical(have) and units.canonical(want)
-        scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
-        absolute = [name for name in (source, target) if not self.variables[name].relative]
-        if offset and len(absolute) < 2:
-            offset, owner = 0.0, self._members.get("".join(absolute).split(".")[0])
-            if owner and not owner.block:
-                logging.getLogger("cosim").warning(
-                    "%s feeds %s as a difference, though %s is not declared as one",
-                    *(source, target, *absolute),
-                )
-        is_difference = have == "delta_K" and units.canonical(want) in ("K", "degC")
-        if not (convertible or is_difference) and have and want and have != want:
-            logging.getLogger("cosim").warning(
-                "%s (%s) feeds %s (%s) unconverted", source, have, target, want
-            )
+        scale, offset = self._conversion(target, source)
         model, own = target.split(".", 1)
         if self.variables[target].settable == "never":
             raise InputError(f"under another name, it is {self.variables[target].causality}")
@@ -142,6 +134,13 @@ class CoupledPlant:
             self.variables[name] = dataclasses.replace(
                 self.variables[name], causality=f"connected to {source}", settable="never"
             )
+
+    def _conversion(self, target: str, source: str) -> tuple[float, float]:
+        ends = [
+            (self.variables[name], self._members.get(name.split(".")[0]))
+            for name in (source, target)
+        ]
+        return conversion(ends[0], ends[1], self._converts)
 
     def place(self, timeline: Timeline) -> None:
         faults: list[str] = []

@@ -1,14 +1,16 @@
 """One model of a coupled plant."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from cosim import units
 from cosim.engine.lookahead import copyable
 from cosim.engine.running_plant import take_steps
 from cosim.errors import InputError, PlantError
-from cosim.interfaces import Array, Plant, Steps
+from cosim.interfaces import Array, Plant, Steps, Variable
 from cosim.scenario import ModelSpec
 
 from .blocks.base import Block
@@ -55,6 +57,26 @@ class Member:
         named = PlantError(f"in model '{self.name}', {error}")
         named.user_traceback, named.__cause__ = error.user_traceback, error.__cause__
         return named
+
+
+def conversion(
+    source: tuple[Variable, Member | None], target: tuple[Variable, Member | None], convert: bool
+) -> tuple[float, float]:
+    """Return a connection's scale and offset. An end is a variable, and its model if any."""
+    ends, have, want = (source, target), source[0], target[0]
+    gains = [m.block.factor_on(v.name.split(".")[1]) for v, m in ends if m and m.block]
+    applied = math.prod(gains) if convert else None
+    scale, offset = units.link(have.name, have.unit, want.name, want.unit, applied)
+    absolute = [(variable, member) for variable, member in ends if not variable.relative]
+    if offset and len(absolute) < 2:
+        offset = 0.0
+        for variable, member in absolute:
+            if member and not member.block:
+                units.warn(
+                    f"{have.name} feeds {want.name} as a difference, though {variable.name} is "
+                    "not declared as one"
+                )
+    return scale, offset
 
 
 def one_way(members: Sequence[Member]) -> bool:

@@ -134,7 +134,7 @@ def _switch(variable: Variable, variables: Mapping[str, Variable]) -> str | None
 def _weather_signal(variable: Variable) -> str | None:
     words = f"{variable.name} {variable.description}".lower()
     unit = units.canonical(variable.unit)
-    if unit in ("K", "degC", "degF") and re.search("amb|outdoor|outside|dry.?bul", words):
+    if unit in units.TEMPERATURES and re.search("amb|outdoor|outside|dry.?bul", words):
         return "temperature"
     return "humidity" if unit in ("1", "%") and re.search("humid|relhum", words) else None
 

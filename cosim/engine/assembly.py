@@ -3,8 +3,9 @@
 import hashlib
 import logging
 import math
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from cosim.errors import InputError, collecting, suggest
 from cosim.files.text import tidy
 from cosim.interfaces import Plant, Timeline
 from cosim.problem import TOTAL_READINGS, Observation, Problem
-from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, wiring
+from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, Scenario, conversions, wiring
 from cosim.scenario.signals import Signals
 from cosim.storage.inputs import PRIOR, WARM_START, WEATHER
 from cosim.supervision.checked import CheckedSupervisor
@@ -39,7 +40,7 @@ class Parts:
     problem: Problem
     plant: Plant
     context: Context
-    feeds: list[wiring.Feed]
+    feeds: list[conversions.Feed]
     signals: Signals
     policy: WindowPolicy
     supervisor: CheckedSupervisor
@@ -94,6 +95,11 @@ def open_plant(spec: ModelSpec) -> Plant:
         model = plugins.find("plants", spec.builtin)
         spec = spec.replace(builtin=None, **{"python" if callable(model) else "fmu": model})
     plant: Plant = plugins.find("drivers", spec.entry_point)(spec)
+    if stated := {name: unit for name, unit in spec.units.items() if name in plant.variables}:
+        own = {name: replace(plant.variables[name], unit=unit) for name, unit in stated.items()}
+        plant.variables = ChainMap(own, plant.variables)  # type: ignore[arg-type]
+    for name in spec.units.keys() - stated.keys():
+        raise InputError(f"units: {wiring.name_fault(name, plant.variables, 'read')}")
     return plant
 
 
@@ -124,8 +130,8 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
     terms = None
     with collecting(faults, "supervisor"):
         terms = terms_of(scenario, kept)
+    variables = made["plant"].variables if "plant" in made else {}
     with collecting(faults, "context"):
-        variables = made["plant"].variables if "plant" in made else {}
         made["context"] = Context(
             scenario, variables, kept.get(WEATHER), terms.hide if terms else ()
         )
@@ -136,14 +142,16 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
     if "plant" in made:
         faults += wiring.variable_faults(scenario, made["plant"].variables)
         scenario = wiring.mark_integers(scenario, made["plant"].variables)
+        scenario = conversions.with_sums_converted(scenario, made["plant"].variables)
         if "context" in made:
             with collecting(faults):
-                made["feeds"] = wiring.feeds(
-                    context, made["context"].units, made["plant"].variables
-                )
+                made["feeds"] = conversions.feeds(scenario, made["context"].units, variables)
             with collecting(faults, "plant"):
                 place(made["plant"], scenario, made["context"], 0.0)
     signals = Signals(scenario)
+    with collecting(faults):
+        known = {name: variables[name].unit for name in signals.recorded if name in variables}
+        signals = Signals(scenario, conversions.limit_conversions(scenario, known))
     faults += [
         f"window.floor: '{name}' is not the objective or a constraint; "
         f"{suggest(name, signals.names)}"

@@ -227,7 +227,7 @@ def _unit_faults(
 ) -> Iterator[str]:
     for name, signal in spec.inputs.items():
         variable, unit = variables.get(name), units.canonical(known.get(signal, ""))
-        is_temperature = unit in ("K", "degC", "degF")
+        is_temperature = unit in units.TEMPERATURES
         if isinstance(variable, OpenUnit) and is_temperature and name not in spec.units:
             yield (
                 f"inputs.{name}: '{signal}' is in {unit}, and nothing says which unit the block "

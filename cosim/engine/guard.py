@@ -40,7 +40,8 @@ class Guard:
             if reading == "exceedance":
                 g[i] = self._add(i, max(limit.g(value, variables), 0) * seconds / HOUR)
             elif reading in TOTAL_READINGS:
-                more = value * seconds if reading == "integral" else value - self._previous[1 + i]
+                more = value * seconds if reading == "integral" else value
+                more = more - self._previous[1 + i] if reading == "increase" else more
                 g[i] = limit.g(self._add(i, more), variables)
             else:
                 g[i] = limit.g(value, variables)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cosim.interfaces import Array
+from cosim.meters import Meter
 from cosim.scenario import Scenario
 from cosim.scenario.signals import Signals
 
@@ -30,6 +31,7 @@ class Recorder:
         self._levels = np.array(list(noise.values()))
         # Drawn sample by sample, so the noise at a given time depends on the seed alone.
         self._rng = np.random.default_rng([scenario.run.seed, _NOISE_STREAM])
+        self._meters = {column: Meter() for own in signals.meters.values() for column in own}
         #: The latest sample of each variable, as measured.
         self.latest: dict[str, float] = {}
 
@@ -43,10 +45,13 @@ class Recorder:
         if not np.isfinite(rows).all() or (derived and not np.isfinite(true).all()):
             self._check(np.hstack([rows[:, self._used], true[:, : len(self._signals.names)]]))
         self._write(self.taken, np.hstack([rows, true[:, derived]]) if derived else rows)
+        carried = {c: meter.total(rows[:, c]) - rows[:, c] for c, meter in self._meters.items()}
+        self._carry_on(true, rows, carried)
         if self._noisy:
             noise = self._rng.standard_normal((len(rows), len(self._noisy)))
             rows[:, self._noisy] += self._levels * noise
             measured = self._signals.table(rows)
+            self._carry_on(measured, rows, carried)
         if len(rows):
             self.latest = dict(zip(self._signals.recorded, rows[-1].tolist(), strict=True))
         self.taken = last + 1
@@ -55,10 +60,17 @@ class Recorder:
     def restart(self, row: bytes) -> Array:
         """Take `row` as where the plant now stands, and return its signals."""
         self.raw[:] = row * (len(self.raw) // self._row_bytes)
-        self.not_finite = None
+        self.not_finite, self._meters = None, {column: Meter() for column in self._meters}
         values = np.frombuffer(row)
         self.latest = dict(zip(self._signals.recorded, values.tolist(), strict=True))
         return self._signals.table(values[None])
+
+    def _carry_on(self, table: Array, rows: Array, carried: dict[int, Array]) -> None:
+        """Add to the meters in a table what they lost in breaks. The trace keeps their readings."""
+        if any(meter.breaks for meter in self._meters.values()):
+            mended, columns = rows.copy(), list(self._signals.meters)
+            mended[:, list(carried)] += np.column_stack(list(carried.values()))
+            table[:, columns] = self._signals.evaluate(mended)[:, columns]
 
     def _check(self, values: Array) -> None:
         bad = ~np.isfinite(values)

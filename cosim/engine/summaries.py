@@ -7,7 +7,6 @@ import numpy as np
 
 from cosim import units
 from cosim.scenario.context import Summary
-from cosim.storage.signal_units import integral_unit
 
 _FORECAST_STREAM = 7
 #: Seconds before an edge at which a signal is read, so that a jump on the edge does not count.
@@ -50,4 +49,4 @@ def forecast(value: float, name: str, summary: Summary, seed: int, window: int) 
 def summary_unit(reading: str, unit: str) -> str:
     if reading == "increase" and units.canonical(unit) == "degC":
         return "K"
-    return integral_unit(unit) if reading == "integral" else unit
+    return units.integral(unit) if reading == "integral" else unit

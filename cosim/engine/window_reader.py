@@ -9,6 +9,7 @@ from cosim.engine.assembly import Parts
 from cosim.engine.open_window import OpenWindow
 from cosim.interfaces import Array
 from cosim.problem import (
+    AMOUNT_READINGS,
     STEADY_READINGS,
     TOTAL_READINGS,
     VIOLATION_READINGS,
@@ -225,7 +226,7 @@ class WindowReader:
 
     def _integral(self, up: Array) -> float:
         """Return the objective's integral; for a meter that of its rate, which is its increase."""
-        method = "increase" if self._methods[0] == "increase" else "integral"
+        method = self._methods[0] if self._methods[0] in AMOUNT_READINGS else "integral"
         return read(method, self._series(up, 0, True)) if len(up) else 0.0
 
     def _exposure(self, i: int, true: _Readings, cost: float, g: Array) -> Exposure:
@@ -271,5 +272,5 @@ class WindowReader:
         variables = {name: float(v[0]) for name, v in self.signals.conditions(row).items()}
         return [
             None if method in TOTAL_READINGS else limit.at(variables)
-            for limit, method in zip(self.limits.values(), self._methods[1:], strict=True)
+            for limit, method in zip(self.signals.constraints, self._methods[1:], strict=True)
         ]

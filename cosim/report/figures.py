@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.problem import STEADY_READINGS, TOTAL_READINGS
+from cosim.problem import AMOUNT_READINGS, STEADY_READINGS, TOTAL_READINGS
 from cosim.report.page import Rows, number, percent
-from cosim.storage.signal_units import kwh, times
+from cosim.storage.signal_units import kwh
+from cosim.units import times
 
 _HOUR, _DAY = 3600, 86400
 
@@ -68,7 +69,7 @@ def _objective_rows(summary: Mapping[str, Any]) -> Rows:
     objective = summary["signals"][0]
     name, reading, unit = objective["name"], objective["reading"], objective["reading_unit"]
     rows = []
-    if reading != "increase":
+    if reading not in AMOUNT_READINGS:
         rows.append([f"Mean {name}", number(summary["mean_objective"], objective["unit"])])
     if reading in ("max", "min", *TOTAL_READINGS):
         words = f"{reading.capitalize()} of {name}, mean per window"
@@ -77,8 +78,9 @@ def _objective_rows(summary: Mapping[str, Any]) -> Rows:
         rows.append([words, amount(summary["mean_reading"], unit)])
     if not math.isnan(summary["energy_kwh"]):
         rows.append(["Energy", number(summary["energy_kwh"], "kWh")])
-    elif reading == "increase":
-        rows.append([f"Increase of {name} in all", number(summary["objective_integral"], unit)])
+    elif reading in AMOUNT_READINGS:
+        total = number(summary["objective_integral"], unit)
+        rows.append([f"{reading.capitalize()} of {name} in all", total])
     return rows
 
 

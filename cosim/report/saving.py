@@ -12,7 +12,7 @@ from cosim.report.page import Section, titled
 from cosim.report.timeline import TimeAxis
 from cosim.results import Run
 from cosim.storage.records import WindowRecord
-from cosim.storage.signal_units import integral_unit
+from cosim.storage.signal_units import total_unit
 
 #: The moving average covers about this share of the windows.
 _SMOOTHING = 0.08
@@ -76,8 +76,7 @@ def mark_notices(axes: Any, run: Run, axis: TimeAxis) -> None:
 def _draw_totals(axes: Any, run: Run) -> None:
     own, safe, seconds = _amounts(run)
     objective, axis = run.summary["signals"][0], TimeAxis(run.summary)
-    reading, unit = objective["reading"], objective["unit"]
-    factor, unit = shown_unit(unit if reading == "increase" else integral_unit(unit))
+    reading, (factor, unit) = objective["reading"], shown_unit(total_unit(objective))
     label, scale = titled("energy", unit), np.full(len(own), factor)
     if unit != "kWh" or reading in ("max", "min"):
         kind = reading if reading in ("max", "min") else "mean"

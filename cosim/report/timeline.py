@@ -63,6 +63,8 @@ def shown_signal(trace: Any, signal: Mapping[str, str], step: float) -> tuple[An
         values = values.diff() / step
         if unit == "W":
             values, unit = values / 1000, "kW"
+    elif signal["reading"] == "sum":
+        unit = f"{signal['unit']} per step".strip()
     return values, titled(signal["name"], unit)
 
 

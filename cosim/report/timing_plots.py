@@ -8,8 +8,8 @@ import pandas as pd
 from cosim.report import drawing
 from cosim.report.drawing import BLUE, COLOURS, GREY, RED
 from cosim.report.page import percent, titled
-from cosim.storage.signal_units import times as product
 from cosim.storage.study_folder import Study, objective_figure
+from cosim.units import times as product
 
 
 def by_signal(study: Study) -> list[tuple[str, str, pd.DataFrame]]:
@@ -19,7 +19,11 @@ def by_signal(study: Study) -> list[tuple[str, str, pd.DataFrame]]:
         signals.setdefault(signal["name"], signal)
     groups = study.tables["steps"].groupby("signal", sort=False)
     return [
-        ("rate of " * (signal["reading"] == "increase") + name, signal["mean_unit"], rows)
+        (
+            "rate of " * (signal["reading"] == "increase") + name,
+            signal["mean_unit" if signal["reading"] == "increase" else "unit"],
+            rows,
+        )
         for (name, signal), (_, rows) in zip(signals.items(), groups, strict=True)
     ]
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cosim.problem import TOTAL_READINGS
 from cosim.report.figures import amount, cost_unit
 from cosim.report.page import number, percent
 from cosim.results import Run
@@ -86,7 +87,7 @@ def _limit(signal: Mapping[str, str], c: Mapping[str, Any], scenario: Mapping[st
     if c["peak_violation"] > 0 or c["max_violation"] > 0:
         read = c["max_violation"]
         same = signal["violation_unit"] == signal["difference_unit"]
-        total = signal["reading"] in ("integral", "increase")
+        total = signal["reading"] in TOTAL_READINGS
         peak = number(
             c["peak_violation"], signal["violation_unit" if total else "difference_unit"], 2
         )

@@ -18,6 +18,8 @@ class ModelSpec(Spec):
     python: Any = None
     parameters: Annotated[dict[str, Any], dotted] = Field(default_factory=dict)
     inputs: Annotated[dict[str, Any], dotted] = Field(default_factory=dict)
+    #: Variable = its unit, where the model declares none or a wrong one.
+    units: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
     interface: Literal["co-simulation", "model-exchange"] | None = None
     tolerance: Positive | None = None
     step: Period | None = None
@@ -63,6 +65,8 @@ class PlantSpec(ModelSpec):
     #: Wall-clock seconds that one call into the plant may take.
     timeout: Period | None = None
     on_failure: Literal["stop", "restart"] = "stop"
+    #: If false, only temperatures and shares are converted, in feeds and connections.
+    convert_units: bool = True
 
     def _kinds(self) -> list[str]:
         return [*super()._kinds(), "models"]

@@ -23,7 +23,12 @@ class Signals:
     A table of samples has those columns, and after them the variables that the limits depend on.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        conversions: Mapping[tuple[str, str], tuple[float, float]] | None = None,
+    ) -> None:
+        """`conversions` are those of limits that are variables, as `limit_conversions` has them."""
         objective, limits = scenario.objective.minimize, scenario.constraints
         self._formulas = [objective, *(limit.of or name for name, limit in limits.items())]
         self.names = [objective if isinstance(objective, str) else "objective", *limits]
@@ -37,14 +42,27 @@ class Signals:
             and not any(limit.when for limit in self.constraints)
             and not scenario.window.restart
         )
-        self._conditions = list(dict.fromkeys(n for c in self.constraints for n in c.variables))
+        #: Name = (variable, scale, offset). A limit that is converted gets a name of its own.
+        lines = {n: (n, 1.0, 0.0) for limit in self.constraints for n in limit.variables}
+        for (name, side), line in (conversions or {}).items():
+            i, own = self.names.index(name, 1) - 1, f"constraints.{name}.{side}"
+            lines[own] = getattr(self.constraints[i], side), *line
+            self.constraints[i] = self.constraints[i].replace(**{side: own})
+        self._conditions = lines
         #: The variables that must stay finite.
         self.used = [name for formula in self._formulas for name in formula_variables(formula)]
-        self.used += [*scenario.context.outputs.values(), *self._conditions]
+        self.used += [*scenario.context.outputs.values(), *(name for name, _, _ in lines.values())]
         #: What is read from the plant at every step.
         inputs, extra = [*scenario.setpoints, *scenario.context.inputs], scenario.plant.record
         self.recorded = list(dict.fromkeys([*inputs, *self.used, *extra, *scenario.noise]))
         self._index = {name: column for column, name in enumerate(self.recorded)}
+        #: By signal that is read as a meter, unless it is trusted: the columns of its variables.
+        trust = scenario.run.trust or []
+        self.meters = {
+            i: [self._index[name] for name in formula_variables(self._formulas[i])]
+            for i, key in enumerate(["objective", *limits])
+            if self.readings[i] == "increase" and trust is not True and key not in trust
+        }
         self.derived = [
             i for i, formula in enumerate(self._formulas) if not isinstance(formula, str)
         ]
@@ -72,7 +90,8 @@ class Signals:
         values = self.evaluate(rows)
         if not self._conditions:
             return values
-        return np.hstack([values, rows[:, [self._index[name] for name in self._conditions]]])
+        more = (a * rows[:, self._index[name]] + b for name, a, b in self._conditions.values())
+        return np.column_stack([values, *more])
 
     def by_name(self, table: Array) -> dict[str, Array]:
         """Return copies of a table's columns, under "objective" and the constraints' names."""

@@ -3,25 +3,16 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from cosim import plugins, units
-from cosim.errors import InputError, collecting, suggest
+from cosim import plugins
+from cosim.errors import collecting, suggest
 from cosim.interfaces import Variable
-from cosim.scenario import DEFAULT_WINDOWS, ContextSpec, ModelSpec, PlantSpec, Scenario, ranges
+from cosim.scenario import DEFAULT_WINDOWS, ModelSpec, PlantSpec, Scenario, ranges
 from cosim.scenario.signals import formula_variables
 
 Variables = Mapping[str, Variable]
 _warned: list[PlantSpec] = []
-
-
-class Feed(NamedTuple):
-    """input = scale * signal + offset"""
-
-    input: str
-    signal: str
-    scale: float
-    offset: float
 
 
 def name_fault(name: str, variables: Variables, use: str) -> str | None:
@@ -213,37 +204,6 @@ def mark_integers(scenario: Scenario, variables: Variables) -> Scenario:
         if name in variables and variables[name].whole:
             setpoints[name] = setpoint.model_copy(update={"integer": True})
     return scenario.model_copy(update={"setpoints": setpoints})
-
-
-def feeds(context: ContextSpec, signals: Mapping[str, str], variables: Variables) -> list[Feed]:
-    faults = [
-        f"context.units: '{name}' is not in context.inputs; {suggest(name, context.inputs)}"
-        for name in context.units
-        if name not in context.inputs
-    ]
-    faults += [
-        f"context.outputs: the source already has a signal '{name}'; choose another name"
-        for name in context.outputs
-        if name in signals
-    ]
-    connected = []
-    for name, signal in context.inputs.items():
-        if signal not in signals:
-            faults.append(f"context.inputs: no signal '{signal}'; {suggest(signal, signals)}")
-        elif name in variables:
-            have, want = signals[signal], context.units.get(name, variables[name].unit)
-            convertible = units.canonical(have) and want
-            with collecting(faults, f"context.inputs.{name} (state its unit in context.units)"):
-                scale, offset = units.conversion(have, want) if convertible else (1.0, 0.0)
-                if offset and variables[name].relative:
-                    if signal not in units.SIGNAL_UNITS:
-                        offset = 0.0
-                    elif name not in context.units:
-                        raise InputError(f"it is a difference in {want}, and '{signal}' is none")
-                connected.append(Feed(name, signal, scale, offset))
-    if faults:
-        raise InputError(*faults)
-    return connected
 
 
 def loose_inputs(scenario: Scenario, variables: Variables) -> list[Variable]:

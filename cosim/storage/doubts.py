@@ -7,17 +7,14 @@ from typing import Any
 import numpy as np
 
 from cosim.problem import TOTAL_READINGS, VIOLATION_READINGS
-from cosim.storage import run_folder
 from cosim.storage.carry_over import short_windows
 from cosim.storage.inertness import nothing_responded
 from cosim.storage.records import WindowRecord
-from cosim.storage.signal_units import kwh
+from cosim.storage.totals import misread_totals
 
 #: The trace breaks a limit far more than the readings show if its peaks would cost this many
 #: times as much, and would take this share of a budget.
 _HIDDEN_FACTOR, _HIDDEN_SHARE = 4.0, 0.5
-#: An objective keeps rising if it gains this share of its whole rise in this many windows.
-_RISE_SHARE, _RISING_WINDOWS = 1e-3, 3
 #: A supervisor that is stuck may still probe now and then, so this many last decisions count.
 _LAST = 3
 #: A slow plant has got over other set-points after this many windows at a safe point.
@@ -32,7 +29,7 @@ def doubts(
     records: Sequence[WindowRecord],
     baseline: Sequence[WindowRecord] = (),
 ) -> list[str]:
-    found = list(_rising_objective(folder, summary, records))
+    found = list(misread_totals(folder, summary, records))
     if nothing_responded(records, baseline):
         found.append(_no_response(summary))
     found += short_windows(folder, summary, records)
@@ -83,30 +80,6 @@ def _no_response(summary: Mapping[str, Any]) -> str:
         f"the set-points ({', '.join(names)}) moved, but neither the objective nor any limit "
         f"responded, so nothing was tuned. {remedy}"
     )
-
-
-def _rising_objective(
-    folder: Path, summary: Mapping[str, Any], records: Sequence[WindowRecord]
-) -> Iterator[str]:
-    objective, columns = summary["signals"][0], summary["trace"]["columns"]
-    readings = [record.objective for record in records if not record.failure]
-    if objective["reading"] == "increase" or (np.diff(readings) < 0).any() or not readings:
-        return
-    trace = run_folder.read_trace(folder, len(columns), mapped=True)[: records[-1].rows]
-    values = trace[:, columns.index(objective["column"])]
-    if len(values) < records[-1].rows or (np.diff(values) < 0).any():
-        return
-    rises = np.diff(values[[0, *(record.rows - 1 for record in records)]])
-    # One that settles after each move also rises for a while, but not to the window's end.
-    ends = np.array([record.rows - 1 for record in records])
-    is_energy = not np.isnan(kwh(1.0, objective["unit"]))
-    restless = is_energy or (values[ends] > values[ends - 1]).sum() >= _RISING_WINDOWS
-    if restless and (rises > _RISE_SHARE * np.nansum(rises)).sum() >= _RISING_WINDOWS:
-        yield (
-            f"the objective '{objective['name']}' only ever rose, as a meter does, so later "
-            "windows look worse whatever their set-points. If it is a running total, set "
-            'objective.reading = "increase".'
-        )
 
 
 def _unsafe_safe_point(

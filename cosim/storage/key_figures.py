@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from cosim.storage.records import Exposure, WindowRecord
-from cosim.storage.signal_units import integral_unit, kwh
+from cosim.storage.signal_units import kwh, total_unit
 
 
 def merit(summary: Mapping[str, Any]) -> float:
@@ -17,8 +17,6 @@ def merit(summary: Mapping[str, Any]) -> float:
 
 def kpis(records: Sequence[WindowRecord], summary: Mapping[str, Any]) -> dict[str, Any]:
     scenario, objective = summary["scenario"], summary["signals"][0]
-    meter = objective["reading"] == "increase"
-    unit = objective["unit"] if meter else integral_unit(objective["unit"])
     seconds = sum(record.seconds for record in records)
     integral = math.fsum(record.objective_integral for record in records)
     read = [record for record in records if not record.failure]
@@ -33,7 +31,7 @@ def kpis(records: Sequence[WindowRecord], summary: Mapping[str, Any]) -> dict[st
             sum(record.end - record.start for record in read),
         ),
         "objective_integral": integral,
-        "energy_kwh": kwh(integral, unit),
+        "energy_kwh": kwh(integral, total_unit(objective)),
         "constraints": {
             name: _constraint([record.constraints[name] for record in records], limit)
             for name, limit in scenario["constraints"].items()

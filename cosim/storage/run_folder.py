@@ -77,6 +77,8 @@ def upgrade(summary: dict[str, Any]) -> dict[str, Any]:
         scenario["context"] |= {"repeats": "mean", "means": dict.fromkeys(read, "none")}
     if summary["format_version"] < 3 and not scenario["context"].get("signals"):
         scenario["context"].pop("signals", None)  # it stood for the usual ones
+    if summary["format_version"] < 3:
+        scenario["plant"]["convert_units"] = False
     sections = [scenario["objective"], *scenario["constraints"].values()]
     summary["signals"] = [
         signal_units.describe(

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 from cosim.files.folder import read_json, understanding, write_json
 from cosim.files.text import frame_bytes
 from cosim.files.views import read_view, write_view
-from cosim.problem import TOTAL_READINGS
+from cosim.problem import AMOUNT_READINGS, TOTAL_READINGS
 from cosim.storage import run_folder
 from cosim.storage.signal_units import kwh
 
@@ -72,7 +72,7 @@ def objective_figure(summary: Mapping[str, Any]) -> tuple[str, str, str]:
         return "mean_reading", f"Mean {reading} of {name}", objective["reading_unit"]
     return (
         "mean_objective",
-        f"Mean {'rate of ' * (reading == 'increase')}{name}",
+        f"Mean {'rate of ' * (reading in AMOUNT_READINGS)}{name}",
         objective["mean_unit"],
     )
 

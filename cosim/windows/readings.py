@@ -61,8 +61,8 @@ def _read(method: str, series: Series) -> tuple[float, slice]:
     if method in ("max", "min"):
         at = int(values.argmax() if method == "max" else values.argmin())
         return float(values[at]), slice(at, at + 1)
-    if method == "integral":
-        return float(values.sum() * series.step), last
+    if method in ("integral", "sum"):
+        return float(values.sum() * (series.step if method == "integral" else 1)), last
     if method == "increase":
         return float(values[-1] - series.before), last
     return float(values[-1]), last

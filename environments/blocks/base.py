@@ -90,6 +90,10 @@ class Block:
         """Return a port's unit, given that of its group."""
         return shared
 
+    def factor_on(self, name: str) -> float:
+        """Return the factor that the user has put on a port, which may convert its unit."""
+        return 1.0
+
     def begin(self, time: float) -> None:
         """Work out the outputs from the first inputs."""
         self.step(time, 0.0)

@@ -119,5 +119,12 @@ class Sum(_Several):
             return "delta_degF" if shared == "degF" else "delta_K"
         return shared
 
+    def factor_on(self, name: str) -> float:
+        """Weights of 1, and those of a mean, convert nothing."""
+        weights = {u: abs(getattr(self, w)) for w, u in self._pairs}
+        if math.isclose(sum(weights.values()), 1):
+            return 1.0
+        return float(weights.get(name, min(weights.values()) if name == "y" else 1.0))
+
     def step(self, time: float, seconds: float) -> None:
         self.y = self.offset + sum(getattr(self, w) * getattr(self, u) for w, u in self._pairs)

@@ -1,5 +1,6 @@
 """Give a unit to the blocks and plant inputs that state none, from what they are connected to."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -83,7 +84,9 @@ def infer_units(
 
 def _check_agreement(group: _Group, found: Mapping[str, str], convert: bool) -> None:
     distinct = {units.canonical(unit) or unit for unit in found.values()}
-    if len(distinct) > 1 and not (convert and distinct <= {"K", "degC", "degF"}):
+    factors = [units.factor(unit, min(distinct)) for unit in distinct]
+    alike = all(map(math.isfinite, factors)) or distinct <= set(units.TEMPERATURES)
+    if set(factors) != {1} and not (convert and alike):
         listing = ", ".join(f"{name} ({unit})" for name, unit in found.items())
         raise InputError(
             f"models.{group.model}: it is connected to different units: {listing}; say which it "

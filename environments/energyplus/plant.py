@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from cosim.errors import InputError, PlantError
-from cosim.interfaces import Setting, Steps, Timeline
+from cosim.interfaces import Setting, Steps, Timeline, Variable
 from cosim.problem import Values
 from cosim.scenario import ModelSpec
 
@@ -27,7 +27,8 @@ class EnergyPlusPlant:
             raise InputError("interface and tolerance apply to an FMU, not to an IDF; remove them")
         description = IdfDescription(spec.idf.resolve())
         self.name, self.fingerprint = spec.idf.stem, description.idf.fingerprint
-        self.variables = description.variables
+        self.variables: Mapping[str, Variable] = description.variables
+        self._names = description.variables
         self._idf, self._spec = description.idf, spec
         self._period: RunPeriod | None = None
         self._process: EnergyPlusProcess | None = None
@@ -39,11 +40,11 @@ class EnergyPlusPlant:
         self._warned = False
 
     def place(self, timeline: Timeline) -> None:
-        self._period = plan(timeline, self.variables.step)
+        self._period = plan(timeline, self._names.step)
 
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:
         self.close()
-        period, outputs, actuators = self._period, self.variables.outputs, self.variables.actuators
+        period, outputs, actuators = self._period, self._names.outputs, self._names.actuators
         if period is None:
             raise PlantError("EnergyPlus was given no date and no weather: call place() first")
         keys = [name.lower() for name in recorded]
@@ -54,7 +55,7 @@ class EnergyPlusPlant:
         job = {
             "outputs": wanted,
             "first day": period.first,
-            "steps per day": round(86400 / self.variables.step),
+            "steps per day": round(86400 / self._names.step),
             "skipped": period.skipped,
             "count": period.count,
         }
@@ -70,7 +71,7 @@ class EnergyPlusPlant:
                 self._sample[column] = self._pending[actuators[key]]
 
     def set(self, values: Values) -> None:
-        given = {self.variables.actuators[name.lower()]: float(v) for name, v in values.items()}
+        given = {self._names.actuators[name.lower()]: float(v) for name, v in values.items()}
         if len(given) < len(values):
             raise PlantError(f"two of {', '.join(values)} differ only in case; keep one")
         for name, value in values.items():

@@ -112,7 +112,7 @@ def _is_mostly_lost(given: Array, kept: Array, share: float) -> bool:
 
 def _known_unit(column: Column) -> str:
     """Words in a column's name that are no unit are ignored; the user's must be one."""
-    is_degrees = units.canonical(column.unit) in ("K", "degC", "degF")
+    is_degrees = units.canonical(column.unit) in units.TEMPERATURES
     return column.unit if column.confirmed or is_degrees else ""
 
 
@@ -135,7 +135,7 @@ def _infer_unit(air: Column, dew: Array, humidity: Array, seconds: Array) -> tup
     if not values.size:
         return "K", "from its values"
     misfit = {}
-    for unit in ("K", "degC", "degF"):
+    for unit in units.TEMPERATURES:
         derived = _humidity_from(_to_kelvin(air.values, unit), _to_kelvin(dew, unit))
         if np.isfinite(error := np.abs(derived - humidity)).sum() > np.isfinite(dew).sum() / 2:
             misfit[unit] = float(np.nanmedian(error))

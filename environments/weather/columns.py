@@ -202,7 +202,7 @@ def _is_plain(name: str) -> bool:
 
 
 def _has_degrees(table: Table, column: int) -> bool:
-    return units.canonical(scaled(stated_unit(table, column))[1]) in ("K", "degC", "degF")
+    return units.canonical(scaled(stated_unit(table, column))[1]) in units.TEMPERATURES
 
 
 def _is_hinted(table: Table, column: int, signal: str) -> bool:

@@ -86,7 +86,7 @@ def test_a_meter_and_an_integral_give_the_same_energy(objective):
         ({"P": 0.001, "fan": 1}, "kW", 300 + 48),
         ({"P": 0.001}, "kW", 300),
         ({"P": 0.5}, "W", 150),
-        ({"P": 1, "fan": 1}, "", math.nan),
+        ({"P": 1, "fan": 1}, "W", 300 + 48),
         ({"P": 1, "T": 1}, "", math.nan),
     ],
 )

@@ -1,0 +1,117 @@
+"""Convert units where a context signal meets an input, and a variable meets another in a sum."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from cosim import units
+from cosim.errors import InputError, collecting, suggest
+from cosim.interfaces import Variable
+from cosim.scenario import Scenario
+
+Variables = Mapping[str, Variable]
+
+
+class Feed(NamedTuple):
+    """input = scale * signal + offset"""
+
+    input: str
+    signal: str
+    scale: float
+    offset: float
+
+
+def feeds(scenario: Scenario, signals: Mapping[str, str], variables: Variables) -> list[Feed]:
+    """Connect the context's `signals`, given with their units, to the plant's inputs."""
+    context = scenario.context
+    faults = [
+        f"context.units: '{name}' is not in context.inputs; {suggest(name, context.inputs)}"
+        for name in context.units
+        if name not in context.inputs
+    ]
+    faults += [
+        f"context.outputs: the source already has a signal '{name}'; choose another name"
+        for name in context.outputs
+        if name in signals
+    ]
+    connected = []
+    for name, signal in context.inputs.items():
+        if signal not in signals:
+            faults.append(f"context.inputs: no signal '{signal}'; {suggest(signal, signals)}")
+        elif name in variables:
+            with collecting(faults, f"context.inputs.{name} (state its unit in context.units)"):
+                connected.append(_feed(scenario, signal, signals[signal], variables[name], name))
+    if faults:
+        raise InputError(*faults)
+    return connected
+
+
+def _feed(scenario: Scenario, signal: str, have: str, variable: Variable, name: str) -> Feed:
+    context = scenario.context
+    want, applied = context.units.get(name, variable.unit), context.scale.get(signal, 1.0)
+    if signal in units.SIGNAL_UNITS and have and want:  # which must never pass as they are
+        if signal == "humidity" and not units.canonical(want):
+            raise InputError(f"cannot convert a relative humidity to '{want}'; use 1 or %")
+        scale, offset = units.conversion(have, want)
+    else:
+        if signal in context.file_units and not units.includes(applied, have, want):
+            applied = 1.0  # the unit was stated for the scaled values
+        convert = scenario.plant.convert_units
+        scale, offset = units.link(signal, have, name, want, applied if convert else None)
+    if offset and variable.relative:
+        if signal not in units.SIGNAL_UNITS:
+            offset = 0.0
+        elif name not in context.units:
+            raise InputError(f"it is a difference in {want}, and '{signal}' is none")
+    return Feed(name, signal, scale, offset)
+
+
+def with_sums_converted(scenario: Scenario, variables: Variables) -> Scenario:
+    """Give the terms of a plain sum or difference the unit of the first, by their weights.
+
+    Weights of several sizes are the user's own conversion or preference, and stay.
+    """
+
+    def converted(owner: Any, key: str) -> Any:
+        terms = getattr(owner, key)
+        if not isinstance(terms, Mapping) or len({abs(w) for w in terms.values()}) > 1:
+            return owner
+        own = {name: variables[name].unit if name in variables else "" for name in terms}
+        first = next(iter(own.values()))
+        weights = {name: terms[name] * units.factor(unit, first) for name, unit in own.items()}
+        if len({units.canonical(unit) for unit in own.values()} & set(units.TEMPERATURES)) > 1:
+            units.warn(f"the sum of {', '.join(own)} mixes scales of temperature, unconverted")
+        return (
+            owner.replace(**{key: weights}) if all(map(math.isfinite, weights.values())) else owner
+        )
+
+    if not scenario.plant.convert_units:
+        return scenario
+    limits = {name: converted(limit, "of") for name, limit in scenario.constraints.items()}
+    objective = converted(scenario.objective, "minimize")
+    return scenario.model_copy(update={"objective": objective, "constraints": limits})
+
+
+def limit_conversions(
+    scenario: Scenario, known: Mapping[str, str]
+) -> dict[tuple[str, str], tuple[float, float]]:
+    """Return (scale, offset) by constraint and side, where the limit is a variable in another
+    unit than its signal. `known` has the variables' units."""
+    found, faults = {}, list[str]()
+    for (name, limit), reading in zip(
+        scenario.constraints.items(), scenario.readings[1:], strict=True
+    ):
+        unit = units.of_formula(limit.of or name, known)
+        unit = units.integral(unit) if reading == "integral" and unit else unit
+        for side in ("min", "max") if scenario.plant.convert_units else ():
+            if isinstance(bound := getattr(limit, side), str):
+                with collecting(faults, f"constraints.{name}.{side} (or state plant.units)"):
+                    scale, offset = units.link(bound, known.get(bound, ""), name, unit)
+                    is_change = reading == "increase" or (
+                        isinstance(limit.of, Mapping) and (not sum(limit.of.values()))
+                    )
+                    if (line := (scale, 0.0 if is_change else offset)) != (1, 0):
+                        found[name, side] = line
+    if faults:
+        raise InputError(*faults)
+    return found
