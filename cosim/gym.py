@@ -1,5 +1,9 @@
 """A scenario as a Gymnasium environment, for a supervisor that is a learning agent."""
 
+import dataclasses
+import functools
+import operator
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
@@ -13,27 +17,24 @@ from cosim.engine.running_plant import RunningPlant
 from cosim.engine.window_keeper import Records
 from cosim.errors import InputError
 from cosim.interfaces import Array
+from cosim.loading import as_scenario
 from cosim.problem import Observation, Values
 from cosim.restoring import describe
 from cosim.scenario import Scenario
 from cosim.space import Space
 from cosim.storage.key_figures import kpis
 from cosim.storage.records import WindowRecord, window_table
+from cosim.user_files import Parcel
 
 try:
     import gymnasium
-    from gymnasium.envs.registration import EnvSpec
 except ImportError:
     raise InputError('Gymnasium is not installed; in a clone, run pip install ".[gym]"') from None
 
+ID = "cosim/Scenario-v0"
 _WIDEST = float(np.finfo(np.float32).max)
 
-
-def specified(scenario: Scenario) -> "ScenarioEnv":
-    """Return the environment, with the `spec` by which Gymnasium makes more of its kind."""
-    env = ScenarioEnv(scenario)
-    env.spec = EnvSpec("cosim/Scenario-v0", lambda **_: ScenarioEnv(scenario))
-    return env
+gymnasium.register(ID, "cosim.gym:ScenarioEnv")
 
 
 class Agent:
@@ -49,9 +50,17 @@ class Agent:
 
 
 class ScenarioEnv(gymnasium.Env[Array, Array]):
-    """`problem` names the set-points, the context signals and the limits."""
+    """`problem` names the set-points, the context signals and the limits.
 
-    def __init__(self, scenario: Scenario) -> None:
+    A pickle or a deep copy holds the scenario and the episode's actions, and takes those again.
+    """
+
+    def __init__(self, scenario: Scenario | str | os.PathLike[str] = "recurring") -> None:
+        self.spec = dataclasses.replace(gymnasium.spec(ID), kwargs={"scenario": scenario})
+        scenario = self._given = as_scenario(scenario)
+        #: The episode so far: its seed, and each action.
+        self._seed: int | None = None
+        self._actions: list[Values] = []
         self._agent, self._records, self._stack = Agent(), Records(), ExitStack()
         run = scenario.run.replace(trust=True)  # an agent's action is always applied
         self._scenario = scenario.replace(run=run, supervisor=self._agent, supervisors={})
@@ -84,14 +93,16 @@ class ScenarioEnv(gymnasium.Env[Array, Array]):
     ) -> tuple[Array, dict[str, Any]]:
         """Start the plant, and go through the start-up windows at the safe points.
 
-        `seed` is the run's. Without one, the first episode has the scenario's and later ones vary.
+        `seed` is the run's. Without one it is random, unless this is the first episode of a
+        scenario that states its own.
         """
-        if seed is None and self._np_random is None:
+        if seed is None and self._np_random is None and "seed" in self._given.run.model_fields_set:
             seed = self._scenario.run.seed
         super().reset(seed=seed)
         self.close()
         seed = int(self.np_random.integers(2**31)) if seed is None else seed
         self._parts, self._records = assemble(self._scenario.with_seed(seed)), Records()
+        self._seed, self._actions = seed, []
         running = self._stack.enter_context(RunningPlant(self._parts))
         simulation = Simulation(self._parts, running, self._records)
         self._questions, self._ledger = simulation.questions(), simulation.windows.reader.ledger
@@ -104,12 +115,18 @@ class ScenarioEnv(gymnasium.Env[Array, Array]):
             raise InputError("no episode is under way; call reset() first")
         self._agent.action = self._setpoints(action)
         self._advance()
+        self._actions.append(self._agent.action)
         last, ended = self._records[-1], self._questions is None
         return self._observation(), -last.observation.objective, False, ended, self._info([last])
 
     def close(self) -> None:
         self._questions = None
         self._stack.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {"_np_random": self._np_random, "_np_random_seed": self._np_random_seed}
+        again = functools.partial(_replayed, self._given, self._seed, self._actions)
+        return operator.call, (Parcel(again),), state
 
     def _advance(self) -> None:
         assert self._questions is not None
@@ -147,3 +164,12 @@ class ScenarioEnv(gymnasium.Env[Array, Array]):
             "setpoints": dict(records[-1].observation.setpoints),
             "failed": records[-1].observation.failed,
         }
+
+
+def _replayed(scenario: Scenario, seed: int | None, actions: list[Values]) -> ScenarioEnv:
+    env = ScenarioEnv(scenario)
+    if seed is not None:
+        env.reset(seed=seed)
+    for action in actions:
+        env.step(action)
+    return env

@@ -111,9 +111,9 @@ def make_env(scenario: Scenario | PathLike = "recurring") -> "ScenarioEnv":
     The action is the set-points and the observation the context, each in the scenario's order and
     units. The reward is minus the objective, and `info["cost"]` the window's violation cost.
     """
-    from cosim.gym import specified  # loads Gymnasium
+    from cosim.gym import ScenarioEnv  # loads Gymnasium
 
-    return specified(as_scenario(scenario))
+    return ScenarioEnv(as_scenario(scenario))
 
 
 def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Run:

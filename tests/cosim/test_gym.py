@@ -1,8 +1,13 @@
+import copy
+import math
+import pickle
+
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import Script, bowl_scenario, lag_scenario
+from helpers import Script, bowl_scenario, lag_scenario, write_toml
 
 import cosim
 
@@ -73,3 +78,28 @@ def test_a_failure_ends_the_episode(lag):
         env.step([1])
     with pytest.raises(cosim.InputError, match="call reset"):
         env.step([1])
+
+
+def test_unseeded_copies_in_a_vector_differ():
+    scenario = lag_scenario(context=NOISY)
+    by_hand = gymnasium.vector.SyncVectorEnv([lambda: cosim.make_env(scenario)] * 3)
+    by_id = gymnasium.make_vec("cosim/Scenario-v0", 3, scenario=scenario)
+    for vector in (by_hand, by_id):
+        assert len(set(vector.reset()[0][:, 0])) == 3
+
+
+def test_the_id_is_enough(tmp_path):
+    env = gymnasium.make("cosim.gym:cosim/Scenario-v0", scenario=write_toml(tmp_path))
+    env.reset()
+    assert env.step([1.0])[1] == pytest.approx(math.expm1(-6))
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does(tmp_path, clone):
+    env = clone(cosim.make_env(write_toml(tmp_path, more="[noise]\ny = 0.1")))
+    env.reset()
+    env.step([2.0])
+    twin = clone(env)
+    for _ in range(2):
+        assert twin.step([0.5])[1:] == env.step([0.5])[1:]
+        assert twin.reset()[1] == env.reset()[1]
