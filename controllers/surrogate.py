@@ -177,7 +177,7 @@ class Surrogate:
         doubt = observation.uncertainty.get(signal.name, 0.0)
         if not (observation.settled or observation.uncertainty) and signal.readings:
             doubt = settings.UNSETTLED * abs(y - signal.readings[-1].y)
-        reading = Reading(self.windows, x, y, doubt**2)
+        reading = Reading(self.windows, x, y, doubt**2, earlier=observation.prior)
         if limit and y > 0:  # a violation did happen
             caps = observation.constraints[signal.name] / max(window_cap(limit), 1e-300)
             cost = limit.charge(observation.charged[signal.name])
@@ -189,6 +189,8 @@ class Surrogate:
     def _with(self, signal: Signal, reading: Reading, review: Review) -> Signal:
         if len(signal.readings) >= self.memory:
             signal = signal.thinned(self.memory - 1 - self.memory // 20)
+        if signal.readings and signal.readings[-1].earlier > reading.earlier:
+            signal = replace(signal, seen=0, due=0)
         seen, squares = signal.seen + 1, signal.squares
         new = replace(signal, readings=(*signal.readings, reading), seen=seen)
         if seen < signal.due and abs(reading.z) < settings.SURPRISE:

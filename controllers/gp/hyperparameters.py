@@ -47,7 +47,7 @@ class Hyperprior:
 
     @classmethod
     def of(cls, kind: Kind, spans: Array, own: Any, censored: bool) -> "Hyperprior":
-        """`spans` has each context signal's range, and `own` which readings are this plant's."""
+        """`spans` has each context signal's range, and `own` which readings are of this regime."""
         medians, widths, is_limit = dict(settings.MEDIANS), settings.WIDTHS, kind.cap is not None
         least = {"noise": settings.LEAST_NOISE, "scatter": settings.LEAST_SCATTER}
         if kind.whole_window:

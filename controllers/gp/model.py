@@ -68,7 +68,8 @@ class Model:
             size = max(size, float(np.abs(y).max()), caps * self.kind.cap)
         size = size if size > 1e-9 * abs(y[0]) else abs(float(y[0])) or 1.0
         new.warp = Warp(float(y.min()), size, 1.0)
-        prior = Hyperprior.of(self.kind, spans, data.x[:, REGIME] >= 0, censored.any())
+        present = data.x[:, REGIME] == max(data.x[:, REGIME].max(), 0)
+        prior = Hyperprior.of(self.kind, spans, present, censored.any())
         starts = [prior.centre if self._theta is None or len(y) < 3 else self._theta]
         if afresh:
             starts.append(prior.centre.copy())

@@ -26,6 +26,8 @@ class Reading:
     #: The violation as the ledger sees it, in caps of one window, and what it was charged.
     caps: float = 0.0
     cost: float = 0.0
+    #: Whether it is of a warm start. The plant may have changed since, so that is a regime too.
+    earlier: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,9 @@ class Signal:
     def data(self, readings: Sequence[Reading] | None = None) -> Data:
         """Return `readings` with their regimes; by default, all that the model is fitted to."""
         own = self.readings if readings is None else readings
-        windows, y, extra = np.array([(r.window, r.y, r.extra) for r in own]).T
-        x = np.column_stack([[r.x for r in own], np.searchsorted(self.changes, windows, "right")])
+        windows, y, extra, earlier = np.array([(r.window, r.y, r.extra, r.earlier) for r in own]).T
+        regimes = np.searchsorted(self.changes, windows, "right") + 1 - earlier
+        x = np.column_stack([[r.x for r in own], regimes])
         if readings is not None or (other := self.borrowed) is None:
             return Data(x, y, extra)
         return Data(np.vstack([other.x, x]), np.r_[other.y, y], np.r_[other.extra, extra])
@@ -80,7 +83,7 @@ class Signal:
 
     def now(self, x: Array) -> Array:
         """Put input rows into the present regime."""
-        x[..., REGIME] = len(self.changes)
+        x[..., REGIME] = len(self.changes) + 1 - self.readings[-1].earlier
         return x
 
 

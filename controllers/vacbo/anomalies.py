@@ -89,7 +89,7 @@ def _alternatives(before: Signal, tuned: Signal) -> Iterator[Signal]:
         # The surprises that led up to it. The rows of a warm start have no order in time.
         held = [r for r in outliers if r.window > readings[-2].window]
         run = [r for r in held or readings[-2:-1] if r.z * np.sign(z) > settings.SURPRISE]
-        if run and run[0].x[-1] < latest.x[-1]:
+        if run and not run[0].earlier:
             yield _moved(replace(before, changes=(*before.changes, run[0].window)), back=run)
     z, error = (own[-len(readings) :] for own in tuned.model.left_out(tuned.data()))
     z = np.abs(z) * (np.abs(error) > material)

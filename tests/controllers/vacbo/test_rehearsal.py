@@ -74,6 +74,12 @@ def test_a_warm_start_helps_in_any_order_and_without_the_safe_point():
     assert kept(first) and share(first) > cold() + 0.1
 
 
+def test_a_warm_start_from_before_the_plant_changed_is_confirmed_first():
+    told = [replace(row, prior=True, initial=False) for row in rehearsal(0.05, 0.8, 3)]
+    rows, _ = play(straight, 15, earlier=told)
+    assert kept(rows) and share(rows) > cold()
+
+
 def test_a_snapshot_holds_the_prior():
     _, supervisor = play(straight, 4, earlier=rehearsal())
     twin = Vacbo(supervisor.problem, seed=0)
