@@ -114,7 +114,7 @@ class Plant(Protocol):
 
     name: str
     variables: Mapping[str, Variable]
-    #: Changes whenever the model does.
+    #: Changes whenever the model does. One may add `files_fingerprint`, for files that it names.
     fingerprint: str
 
     def start(self, time: float, values: Mapping[str, Setting], recorded: Sequence[str]) -> None:

@@ -20,7 +20,7 @@ from cosim.spec import explain
 Table = dict[str, Any]
 
 _OPAQUE = "python_object"
-_PATHS = {"fmu", "idf", "path", "warm_start"}
+_PATHS = {"fmu", "idf", "path", "warm_start", "baseline"}
 _REFERENCES = {"python", "name", "policy", "source"}
 #: Overriding one key of a group removes the others.
 _RIVALS = [("windows", "duration"), ("fmu", "idf", "builtin", "python")]
@@ -151,6 +151,7 @@ def _join_dotted_names(table: Table) -> None:
             table[section] = joined
     bounds = table.get("constraints")
     by_name = [(table.get("objective"), "minimize"), (table.get("supervisor"), "setpoints")]
+    by_name += [(table.get("objective"), "price")]
     by_name += [(limit, "of") for limit in (bounds.values() if isinstance(bounds, dict) else ())]
     for owner, key in by_name:
         if isinstance(owner, dict) and isinstance(owner.get(key), dict):
@@ -167,7 +168,11 @@ def _leaves(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def _anchor(table: Table, folder: Path) -> None:
     """Make relative paths absolute."""
-    sections: list[Any] = [table.get(name) for name in ("plant", "context", "supervisor", "window")]
+    names = ("plant", "context", "supervisor", "window", "run")
+    sections: list[Any] = [table.get(name) for name in names]
+    if isinstance(sections[1], dict):
+        files = sections[1].get("files", [])
+        sections += files if isinstance(files, list) else [files]
     if isinstance(sections[0], dict) and isinstance(sections[0].get("models"), dict):
         sections += sections[0]["models"].values()
     if isinstance(named := table.get("supervisors"), dict):
@@ -227,6 +232,8 @@ def _own(value: Any) -> Any:
     """Copy the tables in a value, so that the caller's are not changed with ours."""
     if isinstance(value, BaseModel):
         value = {key: item for key, item in value if key in value.model_fields_set}
+    if type(value) is list:
+        return [_own(item) for item in value]
     return {key: _own(item) for key, item in value.items()} if type(value) is dict else value
 
 

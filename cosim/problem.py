@@ -60,6 +60,14 @@ def _check_limit(value: Any) -> Any:
     return moderate(number)
 
 
+def _check_price(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _check_price(price) for name, price in value.items()}
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError(f"expected a number, a signal's name or a table of those, got {value!r}")
+    return _check_limit(value)
+
+
 def _check_budget(budget: float) -> float:
     if limits.NUMBER < budget < math.inf:
         raise ValueError(f"a budget is at most {limits.NUMBER:g}; give inf for no bound")
@@ -127,6 +135,18 @@ class Objective(Spec):
     minimize: Formula
     #: By default the window's.
     reading: Reading | None = None
+    #: A number, a context signal or a plant variable, or one of these for each term of a sum. It is
+    #: per kWh unless it states a unit.
+    price: Annotated[float | str | dict[str, float | str], PlainValidator(_check_price)] | None = (
+        None
+    )
+    currency: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.currency and self.price is None:
+            raise ValueError("a currency needs a price; give one, or remove it")
+        return self
 
 
 class Constraint(Spec):

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from cosim.engine.assembly import Parts, assemble, digest
-from cosim.errors import InputError
+from cosim.engine.other_baseline import check_comparable, under_conditions_of
+from cosim.errors import InputError, collecting
 from cosim.files.folder import FORMAT_VERSION, agree
-from cosim.loading import to_json
+from cosim.loading import load_scenario, to_json
 from cosim.results import stored_scenario
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
@@ -59,6 +60,18 @@ def restored(folder: Path, summary: dict[str, Any], given: Scenario | None) -> P
             + way_out(changed, folder / run_folder.SUMMARY)
         )
     return parts
+
+
+def named_baseline(parts: Parts, file: str, place: Path | None = None) -> Parts:
+    """Return the parts of the scenario that run.baseline names, or of the one begun in `place`."""
+    faults: list[str] = []
+    with collecting(faults, f"run.baseline ({Path(file).name})"):
+        if place and run_folder.is_baseline(place):
+            return restored(place, run_folder.read_summary(place), None)
+        other = assemble(under_conditions_of(parts.scenario, load_scenario(file)))
+        check_comparable(parts, other)
+        return other
+    raise InputError(*faults)
 
 
 def changes(stored: dict[str, Any], parts: Parts, with_scenario: bool = True) -> list[str]:

@@ -4,7 +4,7 @@ import functools
 import io
 import os
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -44,11 +44,14 @@ class Run:
         lost = run_folder.lost_windows(folder, self.summary, len(self.records))
         # The journal is the truth: a killed run never got to sum itself up.
         self.summary |= kpis(self.records, self.summary)
-        #: The run at the safe set-points under the same context, if it has all of these windows.
+        #: The run that this one is measured against, if it has all of these windows.
         self.baseline, trouble = self._open_baseline()
         own = self.summary["scenario"]["run"].get("baseline") and not self._needs_baseline
         safe = self.baseline.records[: len(self.records)] if self.baseline else []
         self.summary |= savings(self.records, self.records if own else safe, self.summary)
+        named = self.baseline and self.baseline.summary[run_folder.IS_BASELINE]
+        if isinstance(named, str) and self.summary["baseline"]:
+            self.summary["baseline"]["scenario"], safe = PureWindowsPath(named).name, []
         learned = run_folder.read_learned(folder) or self._usual_policy()
         advice = {k: learned.get(k) for k in ("context", "setpoints", "binding")}
         self.summary["recommended"] = advice if advice["setpoints"] else None
@@ -87,8 +90,7 @@ class Run:
             except InputError as damage:
                 cause = f"cannot be read: {damage}"
         warning = (
-            "no saving can be given until `cosim resume` has completed the baseline at the safe "
-            f"set-points. It {cause}"
+            f"no saving can be given until `cosim resume` has completed the baseline. It {cause}"
         )
         return None, [warning] * (self._needs_baseline and bool(self.records))
 

@@ -19,7 +19,7 @@ from cosim.files.scratch import scratch_folder
 from cosim.files.text import csv_bytes, frame_bytes
 from cosim.files.views import clear, publish, read_view, write_view
 from cosim.loading import as_scenario
-from cosim.restoring import describe, restored
+from cosim.restoring import describe, named_baseline, restored
 from cosim.results import Run
 from cosim.scenario import Scenario
 from cosim.storage import run_folder
@@ -121,11 +121,13 @@ def _start(parts: Parts, folder: Path, overwrite: bool, options: _Options) -> Ru
     warn_of_loose_inputs(parts)
     if parts.table and parts.table.resolve() == (folder / run_folder.LOOKUP).resolve():
         raise InputError(f"the run would replace its own table in {folder}; choose another folder")
+    named = summary["scenario"]["run"]["baseline"]
+    other = named_baseline(parts, named) if isinstance(named, str) else None
     with locked(folder):
         _check_room(folder, summary, parts)
         own = [run_folder.BASELINE] * run_folder.is_baseline(folder / run_folder.BASELINE)
         clear(folder, [*run_folder.FILES, *own], overwrite)
-        return _complete(parts, folder, summary, options)
+        return _complete(parts, other, folder, summary, options)
 
 
 def _carry_on(
@@ -136,8 +138,13 @@ def _carry_on(
         raise InputError(f"{folder} is a baseline; resume its run, in {folder.resolve().parent}")
     with locked(folder):
         summary, result = run_folder.read_summary(folder), Run(folder, scenario, short=True)
-        if baseline is not None:
-            summary["scenario"]["run"]["baseline"] = baseline
+        asked, place = summary["scenario"]["run"], folder / run_folder.BASELINE
+        if baseline is not None:  # true stands for the one that was begun or named, if there is one
+            begun = (
+                run_folder.is_baseline(place)
+                and run_folder.read_summary(place)[run_folder.IS_BASELINE]
+            )
+            asked["baseline"] = baseline and (begun or asked.get("baseline") or True)
         whole = run_folder.is_whole(folder, summary, result.records)
         if whole:
             run_folder.check_trace(folder, summary, result.records)
@@ -150,7 +157,9 @@ def _carry_on(
         _check_room(folder, summary, parts)
         if not whole:
             summary |= _going_on(folder, summary, parts, len(result.records))
-        return _complete(parts, folder, summary, options, whole)
+        named = asked.get("baseline")
+        other = named_baseline(parts, named, place) if isinstance(named, str) else None
+        return _complete(parts, other, folder, summary, options, whole)
 
 
 def _going_on(folder: Path, summary: dict[str, Any], parts: Parts, window: int) -> dict[str, Any]:
@@ -181,9 +190,17 @@ def _check_room(folder: Path, summary: dict[str, Any], parts: Parts) -> None:
 
 
 def _complete(
-    parts: Parts, folder: Path, summary: dict[str, Any], options: _Options, whole: bool = False
+    parts: Parts,
+    other: Parts | None,
+    folder: Path,
+    summary: dict[str, Any],
+    options: _Options,
+    whole: bool = False,
 ) -> Run:
-    """Simulate what is missing, which for a run that is `whole` is only its baseline."""
+    """Simulate what is missing, which for a run that is `whole` is only its baseline.
+
+    `other` is of the scenario that run.baseline names.
+    """
     ending: dict[str, Any] = {"status": "finished"} if whole else {}
     # This is what stays if the process is killed, or the disk fills.
     status = "finished" if summary["status"] == "finished" else "interrupted"
@@ -210,8 +227,10 @@ def _complete(
 
     try:
         if run_folder.needs_baseline(summary):
-            safe = baseline_parts(parts, job.folder)
-            described = describe(safe) | {run_folder.IS_BASELINE: True}
+            safe = baseline_parts(parts, job.folder, other)
+            described = describe(safe) | {
+                run_folder.IS_BASELINE: summary["scenario"]["run"]["baseline"]
+            }
             place = job.folder / run_folder.BASELINE
             beside(Job(safe, place, crowded=True), described, simulate, apart)
         else:

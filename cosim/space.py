@@ -12,9 +12,9 @@ class Space:
     def __init__(self, problem: Problem) -> None:
         setpoints = list(problem.setpoints.values())
         self.names, self.size = list(problem.setpoints), len(setpoints)
-        self.low, self.high = np.array([s.bounds for s in setpoints]).T
+        self.low, self.high = np.reshape([s.bounds for s in setpoints], (-1, 2)).T
         self.span = self.high - self.low
-        self.log = np.array([s.scale == "log" for s in setpoints])
+        self.log = np.array([s.scale == "log" for s in setpoints], dtype=bool)
         #: The spacing of each set-point's values; 0 where any value will do.
         self.step = np.array([s.step or float(s.integer) for s in setpoints])
         self.stepped = self.step > 0

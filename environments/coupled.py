@@ -65,9 +65,9 @@ class CoupledPlant:
         self.name = " + ".join(
             [n for n, m in self._members.items() if not m.block] or self._members
         )
-        self.fingerprint = digest(
-            "".join(m.plant.fingerprint for m in self._members.values()).encode()
-        )
+        plants = [member.plant for member in self._members.values()]
+        self.fingerprint = digest("".join(plant.fingerprint for plant in plants).encode())
+        self.files_fingerprint = "".join(getattr(own, "files_fingerprint", "") for own in plants)
         self._in_step = not any(member.spec.step for member in self._members.values())
         self._one_way = self._in_step and one_way(list(self._members.values()))
         self._latest: dict[str, float] = {}

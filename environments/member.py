@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim import units
 from cosim.engine.lookahead import copyable
-from cosim.engine.running_plant import take_steps
+from cosim.engine.steps import take_steps
 from cosim.errors import InputError, PlantError
 from cosim.interfaces import Array, Plant, Steps, Variable
 from cosim.scenario import ModelSpec

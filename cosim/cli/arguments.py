@@ -149,7 +149,7 @@ def _baseline(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--baseline",
         action=argparse.BooleanOptionalAction,
-        help="also run the safe set-points, to say what was saved (default: run.baseline)",
+        help="also run the safe set-points, or what run.baseline names, to say what was saved",
     )
 
 

@@ -120,14 +120,16 @@ def _scenario(arguments: Namespace) -> Scenario:
         overrides["run.seed"] = arguments.seed
     if arguments.prior:
         overrides["supervisor.prior"] = arguments.prior
-    if getattr(arguments, "baseline", None) is not None:
-        overrides["run.baseline"] = arguments.baseline
-    return load_scenario(
+    scenario = load_scenario(
         arguments.scenario,
         weather=arguments.weather,
         supervisor=arguments.supervisor,
         overrides=overrides,
     )
+    if (asked := getattr(arguments, "baseline", None)) is None:
+        return scenario
+    run = scenario.run  # --baseline keeps the scenario that is named as one
+    return scenario.replace(run=run.replace(baseline=asked and (run.baseline or True)))
 
 
 def _toml_value(text: str) -> Any:

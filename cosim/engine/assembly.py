@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim import plugins
+from cosim.engine.billing import BilledPlant, with_prices_fed
 from cosim.engine.clock import Clock
 from cosim.engine.context import Context
 from cosim.engine.lookahead import Lookahead, copyable
@@ -66,6 +67,9 @@ class Parts:
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""
         prints = {"plant": self.plant.fingerprint, WEATHER: self.context.fingerprint}
+        prints |= {name: file.fingerprint for name, file in self.context.files.items()}
+        if named := getattr(getattr(self.plant, "plant", self.plant), "files_fingerprint", ""):
+            prints["files that the model names"] = named
         prints |= {name: digest(repr(rows).encode()) for name, rows in self._told().items() if rows}
         return prints | {name: digest(tidy(text)) for name, text in self.texts().items()}
 
@@ -80,7 +84,7 @@ class Parts:
 
     def inputs(self) -> dict[str, Any]:
         """Return what the run's folder is to keep, for `assemble` to take back."""
-        return {WEATHER: self.context.to_keep(), **self._told()}
+        return self.context.to_keep() | self._told()
 
     def _told(self) -> dict[str, Sequence[Observation]]:
         return {WARM_START: self.supervisor.prior, PRIOR: self.supervisor.rehearsal}
@@ -103,6 +107,13 @@ def open_plant(spec: ModelSpec) -> Plant:
     return plant
 
 
+def billed(plant: Plant, scenario: Scenario, context: Context) -> Plant:
+    """Return the plant with a bill, if the objective has a price."""
+    if scenario.objective.price is None:
+        return plant
+    return BilledPlant(plant, with_prices_fed(scenario, plant.variables), context.units)
+
+
 def place(plant: Plant, scenario: Scenario, context: Context, now: float) -> None:
     """Tell a plant that follows the calendar that it starts, or warms up to, `now` in the run."""
     if hasattr(plant, "place"):
@@ -110,7 +121,7 @@ def place(plant: Plant, scenario: Scenario, context: Context, now: float) -> Non
         begin = now - scenario.warmup_steps * step
         duration = longest_duration(scenario) - begin
         plant.place(
-            Timeline(context.calendar.shifted(begin), step, duration, scenario.context.path)
+            Timeline(context.calendar.shifted(begin), step, duration, scenario.context.weather)
         )
 
 
@@ -121,6 +132,8 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
     """
     scenario, kept = with_paths_located(scenario), kept or {}
     faults = list(_timing_faults(scenario))
+    if not scenario.setpoints and scenario.supervisor.name != "fixed":
+        raise InputError('setpoints: give at least one, or supervisor = "fixed" to tune nothing')
     if too_large := size_faults(scenario):  # the parts may not even be built in reasonable time
         raise InputError(*faults, *too_large)
     made: dict[str, Any] = {}
@@ -131,10 +144,9 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
     with collecting(faults, "supervisor"):
         terms = terms_of(scenario, kept)
     variables = made["plant"].variables if "plant" in made else {}
+    fed = with_prices_fed(scenario, variables)
     with collecting(faults, "context"):
-        made["context"] = Context(
-            scenario, variables, kept.get(WEATHER), terms.hide if terms else ()
-        )
+        made["context"] = Context(fed, variables, kept, terms.hide if terms else ())
         made["context"].check(longest_duration(scenario))
     with collecting(faults, "window.policy"):
         kind = plugins.find("policies", window.policy)
@@ -145,7 +157,9 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
         scenario = conversions.with_sums_converted(scenario, made["plant"].variables)
         if "context" in made:
             with collecting(faults):
-                made["feeds"] = conversions.feeds(scenario, made["context"].units, variables)
+                made["feeds"] = conversions.feeds(fed, made["context"].units, variables)
+                made["plant"] = billed(made["plant"], scenario, made["context"])
+                made["feeds"] += getattr(made["plant"], "feeds", [])
             with collecting(faults, "plant"):
                 place(made["plant"], scenario, made["context"], 0.0)
     signals = Signals(scenario)
@@ -188,7 +202,8 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
     if run.duration:
         total = math.ceil(run.duration / scenario.window.length - 1e-9)
         windows = max(total - 1 - len(scenario.also_safe), 0)
-    return Problem(
+    build: Any = Problem if scenario.setpoints else Problem.model_construct  # a user's needs one
+    problem: Problem = build(
         setpoints=scenario.setpoints,
         constraints={
             name: limit.replace(reading=reading)
@@ -202,6 +217,7 @@ def make_problem(scenario: Scenario, context: list[str]) -> Problem:
         reading=scenario.readings[0],
         window=scenario.window.length,
     )
+    return problem
 
 
 def _supervised(

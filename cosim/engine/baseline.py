@@ -1,4 +1,4 @@
-"""The baseline: the safe set-points under a run's context, simulated beside the run."""
+"""The baseline: the safe set-points, or another scenario, simulated beside the run."""
 
 import contextlib
 import dataclasses
@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.engine.assembly import Parts, open_plant
+from cosim.engine.assembly import Parts, billed, open_plant
 from cosim.engine.simulate import Job
 from cosim.errors import CosimError, InputError, PlantError
 from cosim.files.folder import keep_aside, write_json, writing
 from cosim.files.lines import from_line
 from cosim.files.views import remove
 from cosim.storage import run_folder
+from cosim.storage.inputs import keep_inputs
 from cosim.storage.key_figures import kpis
 from cosim.supervision.making import make_supervisor
 from cosim.windows.samples import Samples
@@ -53,25 +54,32 @@ class SameWindows:
             time.sleep(_PATIENCE)
 
 
-def baseline_parts(parts: Parts, folder: Path) -> Parts:
-    """`folder` is the run's. The plant and the context are shared until the process is forked."""
-    old = parts.scenario
+def baseline_parts(parts: Parts, folder: Path, other: Parts | None = None) -> Parts:
+    """`folder` is the run's, and `other` is of the scenario that it names, if it names one.
+
+    Otherwise the plant and the context are shared until the process is forked.
+    """
+    own = other or parts
+    old, fixed = own.scenario, parts.scenario.window.fixed
     scenario = old.replace(
-        supervisor="fixed",
-        supervisors={},
         run=old.run.replace(realtime=None, baseline=False),
         window=old.window.replace(guard=False),
         # A failed window ends early, and the rest would no longer be the run's.
-        plant=old.plant if old.window.fixed else old.plant.replace(on_failure="stop"),
+        plant=old.plant if fixed else old.plant.replace(on_failure="stop"),
     )
+    policy = own.policy if fixed else SameWindows(folder / run_folder.JOURNAL)
+    if other:
+        return dataclasses.replace(other, scenario=scenario, policy=policy)
+    scenario = scenario.replace(supervisor="fixed", supervisors={})
+    plant = billed(open_plant(old.plant), old, parts.context) if parts.lookahead else parts.plant
     return dataclasses.replace(
         parts,
         scenario=scenario,
         supervisor=make_supervisor(scenario, parts.problem),
         period=None,
         lookahead=None,
-        plant=open_plant(scenario.plant) if parts.lookahead else parts.plant,
-        policy=parts.policy if old.window.fixed else SameWindows(folder / run_folder.JOURNAL),
+        plant=plant,
+        policy=policy,
     )
 
 
@@ -105,6 +113,8 @@ def beside(
         write_json(job.folder / run_folder.SUMMARY, {**summary, **figures, **ending})
 
     note(status="interrupted")
+    if isinstance(summary[run_folder.IS_BASELINE], str):  # it has read the files for itself
+        keep_inputs(job.folder, job.parts.scenario, job.parts.inputs())
     try:
         try:
             job.apart(run_once)

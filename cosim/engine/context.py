@@ -2,19 +2,22 @@
 
 import logging
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from cosim import plugins, units
+from cosim.engine.further_files import aligned, read_files, without
 from cosim.engine.rows import KeptRows, Rows
 from cosim.engine.summaries import forecast, summarise, summary_unit
 from cosim.errors import InputError, suggest
 from cosim.interfaces import Array, ContextSource, Variable
 from cosim.problem import Values
 from cosim.scenario import ContextSpec, Scenario
+from cosim.storage.inputs import WEATHER
 from cosim.times import CALENDAR_SIGNALS, Calendar
 
 #: The most pieces into which a window is cut, to summarise a source that can only be sampled.
@@ -48,7 +51,7 @@ class Tabulated(Protocol):
 class Context:
     """`variables` are the plant's; there are none if it could not be opened.
 
-    What `to_keep` gave earlier may be passed as `kept`, and takes the place of the file.
+    What `to_keep` gave earlier may be among the inputs `kept`, and takes the place of the files.
     `hide` is what this run's supervisor is not to see, beside context.hide.
     """
 
@@ -56,7 +59,7 @@ class Context:
         self,
         scenario: Scenario,
         variables: Mapping[str, Variable],
-        kept: Any = None,
+        kept: Mapping[str, Any] | None = None,
         hide: Collection[str] = (),
     ) -> None:
         self._scenario, self._spec = scenario, _with_default_holds(scenario.context, variables)
@@ -65,26 +68,41 @@ class Context:
         if faults := list(_forecasts_of_outputs(spec)):
             raise InputError(*faults)
         kind, seed = plugins.find("contexts", spec.kind), scenario.run.seed
+        #: The further files by their names among the run's inputs, and by their signals.
+        self.files = read_files(spec, kept := kept or {})
+        self._filed = {name: file for file in self.files.values() for name in file.units}
         source: ContextSource = (
-            KeptRows(kept)
-            if kept
-            else plugins.build(kind, "at", spec, seed=seed, options=spec.options)
+            KeptRows(kept[WEATHER])
+            if kept.get(WEATHER)
+            else plugins.build(
+                kind, "at", without(spec, self._filed), seed=seed, options=spec.options
+            )
         )
+        given = _joined_units([source, *self.files.values()])
         self._source, self._rows = source, source if isinstance(source, Tabulated) else None
         self._duration, self._cached = math.inf, (-1, dict[str, float]())
         # A signal of the source keeps its meaning, even with the name of one of the calendar's.
-        self._dated = {n: unit for n, unit in CALENDAR_SIGNALS.items() if n not in source.units}
+        self._dated = {n: unit for n, unit in CALENDAR_SIGNALS.items() if n not in given}
         self._fed = [name for name in self._dated if name in spec.inputs.values()]
-        self.per_window, self.fingerprint = source.per_window and not self._fed, source.fingerprint
+        self._joins, self.fingerprint = bool(self._fed or self.files), source.fingerprint
+        self.per_window = source.per_window and not self._joins
         #: Whether `table` can be used.
         self.tabulated = bool(self._rows) and not self._fed
         #: What was taken from a file or a frame, in a line; empty for other sources.
-        self.origin_line: str = getattr(source, "origin_line", "")
-        self.at: Callable[[float, int], dict[str, float]] = self._at if self._fed else source.at
+        lines = [getattr(own, "origin_line", "") for own in (source, *self.files.values())]
+        self.origin_line = " ".join(filter(None, lines))
+        self.at: Callable[[float, int], dict[str, float]] = self._at if self._joins else source.at
         #: The signals that `at` returns and that can feed the plant, with their units.
-        self.units = {**source.units, **{name: self._dated[name] for name in self._fed}}
-        known = {**source.units, **self._dated}
+        self.units = {**given, **{name: self._dated[name] for name in self._fed}}
+        known = {**given, **self._dated}
         hidden = {*hide, *(self._rows.only_summarised if self._rows else ())}
+        if self.files:  # as with one file, what is only summarised or not among `signals` is hidden
+            asked = {
+                *spec.inputs.values(),
+                *(n for own in (spec, *spec.files) for n in own.signals),
+            }
+            summarised = {summary.of for summary in spec.summaries.values()} & self._filed.keys()
+            hidden |= (set(given) if spec.signals else summarised) - asked
         shown = [*self.units, *(name for name in spec.signals if name in self._dated)]
         self._shown = [n for n in dict.fromkeys(shown) if not (n in hidden or spec.shows_none)]
         self._summaries = {n: s for n, s in spec.summaries.items() if n not in hide}
@@ -105,20 +123,26 @@ class Context:
     def check(self, duration: float) -> None:
         """Raise InputError unless the context lasts that long, and fit the calendar to it."""
         self._source.check(duration)
-        self._duration, self.calendar = duration, self._calendar(duration)
+        self._duration, self.calendar = (
+            duration,
+            aligned(self.files, self._calendar(duration), duration),
+        )
+        for file in self.files.values():
+            file.check(duration)
         # Both ends must have a date: the warm-up's start, and the last window that is summarised.
         self.calendar.at(-self._scenario.warmup_steps * self._scenario.run.step)
         self.calendar.at(duration + self._scenario.window.length)
 
-    def to_keep(self) -> dict[str, Any] | None:
-        """Return the rows that the run needs, if the source was read from a file or a frame."""
-        if not isinstance(self._source, Rows) or self._spec.kind not in ("file", "frame"):
-            return None
-        return self._source.to_keep(self._duration + self._scenario.window.length, self.calendar)
+    def to_keep(self) -> dict[str, Any]:
+        """Return the rows that the run needs of each file or frame, by the input's name."""
+        sources, seconds = dict(self.files), self._duration + self._scenario.window.length
+        if isinstance(self._source, Rows) and self._spec.kind in ("file", "frame"):
+            sources[WEATHER] = self._source
+        return {name: rows.to_keep(seconds, self.calendar) for name, rows in sources.items()}
 
     def table(self, times: Array) -> Array:
         assert self._rows
-        return self._rows.table(times)
+        return np.hstack([own.table(times) for own in (self._rows, *self.files.values())])
 
     def observe(
         self, signals: Values, time: float, window: int, since: float | None = None
@@ -127,7 +151,7 @@ class Context:
 
         `signals` are those that the plant was last fed.
         """
-        if self._fed and self._source.per_window:  # the window may open between two updates
+        if self._joins and self._source.per_window:  # the window may open between two updates
             signals = self.at(time, window)
         seen = {
             name: self._date(name, time) if name in self._dated else float(signals[name])
@@ -143,28 +167,30 @@ class Context:
     def _at(self, time: float, window: int) -> dict[str, float]:
         if not self._source.per_window or self._cached[0] != window:
             self._cached = window, self._source.at(time, window)
-        return self._cached[1] | {name: self._date(name, time) for name in self._fed}
+        filed = {k: v for file in self.files.values() for k, v in file.at(time, window).items()}
+        return self._cached[1] | filed | {name: self._date(name, time) for name in self._fed}
 
     def _date(self, name: str, time: float) -> float:
         value = self.calendar.signal(name, time)
         return value // 1 if name in self._spec.hold else value
 
     def _summarise(self, name: str, reading: str, begin: float, window: int) -> float:
-        length, source = self._scenario.window.length, self._source
+        length, source = self._scenario.window.length, self._filed.get(name, self._source)
         end = begin + length
         if name in self._dated:
             full_hour = begin + round(3600 * (-self.calendar.signal("hour", begin) % 1), 6)
             edges = sorted({begin, *np.arange(full_hour, end, 3600).tolist(), end})
             return summarise(reading, lambda time: self._date(name, time), edges, length)
-        if self._rows:
-            edges = self._rows.edges(name, begin, end)
+        if rows := self._filed.get(name, self._rows):
+            edges = rows.edges(name, begin, end)
         elif source.per_window:
             edges = [begin, begin]
         else:  # it has promised values until the run's end, and no further
             end = max(min(end, self._duration), begin)
             steps = math.ceil((end - begin) / self._scenario.run.step - 1e-9)
             edges = np.linspace(begin, end, min(max(steps, 1), _MOST_PIECES) + 1).tolist()
-        return summarise(reading, lambda time: float(source.at(time, window)[name]), edges, length)
+        turn = source.turns.get(name, 0.0) if isinstance(source, Rows) else 0.0
+        return summarise(reading, lambda t: float(source.at(t, window)[name]), edges, length, turn)
 
     def _calendar(self, duration: float) -> Calendar:
         spec = self._spec
@@ -186,7 +212,11 @@ class Context:
         near_a_date = [f"did you mean '{name}'?" for name in self._dated]
         named += [("inputs", n) for n in spec.inputs.values() if suggest(n, known) in near_a_date]
         if not self._rows:  # which knows more signals than it has read, and checks these itself
-            named += [("hold", name) for name in self._scenario.context.hold]
+            named += [
+                ("hold", name)
+                for name in self._scenario.context.hold
+                if name not in spec.inputs.values()
+            ]
             named += [("hide", name) for name in spec.hide]
         for key, name in named:
             if name not in known:
@@ -202,6 +232,16 @@ class Context:
                 logging.getLogger("cosim").warning(
                     "context.signals: no signal '%s'; %s", name, suggest(name, known)
                 )
+
+
+def _joined_units(sources: Sequence[ContextSource]) -> dict[str, str]:
+    given = Counter(name for source in sources for name in source.units)
+    if twice := [name for name, count in given.items() if count > 1]:
+        raise InputError(
+            f"files: two sources give '{twice[0]}'; name what is wanted of each under its own "
+            f'`signals`, or read one under another name, with columns = {{ other = "{twice[0]}" }}'
+        )
+    return {name: unit for source in sources for name, unit in source.units.items()}
 
 
 def _with_default_holds(spec: ContextSpec, variables: Mapping[str, Variable]) -> ContextSpec:

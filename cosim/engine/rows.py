@@ -29,6 +29,8 @@ class Rows:
     only_summarised: Collection[str]
     fingerprint: str
     origin_line: str
+    #: A full turn, for each signal that is an angle.
+    turns: Mapping[str, float]
 
     def __init__(
         self,
@@ -46,6 +48,15 @@ class Rows:
         self._start, self._period, self._ends, self._slack = start, period, ends, _SLACK * jumps
         #: From when to when it applies, its row's time, and each signal's value and slope.
         self._segment: tuple[float, float, float, list[tuple[str, float, float]]] = (0, 0, 0, [])
+
+    def calendar(self, duration: float) -> Calendar:
+        raise NotImplementedError
+
+    def check(self, duration: float) -> None:
+        """Raise InputError unless the rows last that long. Those that were kept do."""
+
+    def begin_at(self, calendar: Calendar) -> None:
+        """Move the run's start to that date. Rows that were kept are there already."""
 
     def at(self, time: float, window: int) -> dict[str, float]:
         time += self._start
@@ -95,6 +106,7 @@ class Rows:
             "only_summarised": sorted(self.only_summarised),
             "fingerprint": self.fingerprint,
             "origin_line": self.origin_line,
+            "turns": dict(self.turns),
             "calendar": [calendar.start.isoformat(), zone, calendar.stated],
             "rows": {
                 "start": self._start,
@@ -115,12 +127,10 @@ class KeptRows(Rows):
         super().__init__(**kept["rows"])
         self.units, self.only_summarised = kept["units"], kept["only_summarised"]
         self.fingerprint, self.origin_line = kept["fingerprint"], kept["origin_line"]
+        self.turns = kept.get("turns", {})
         text, zone, stated = kept["calendar"]
         start = datetime.fromisoformat(text)
         self._calendar = Calendar(start.astimezone(ZoneInfo(zone)) if zone else start, stated)
 
     def calendar(self, duration: float) -> Calendar:
         return self._calendar
-
-    def check(self, duration: float) -> None:
-        """The rows were checked for this run before they were kept."""

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from cosim.engine.assembly import Parts, place
+from cosim.engine.steps import take_steps
 from cosim.errors import CosimError, PlantError
-from cosim.interfaces import Array, Plant, Steps, plant_log
+from cosim.interfaces import Array, Steps, plant_log
 from cosim.isolation.status import CALLS, RESTART, STEP, PlantStatus
 from cosim.problem import Values
 from cosim.scenario import wiring
@@ -27,20 +28,6 @@ def make_status(parts: Parts, file: Path | None = None) -> PlantStatus:
     return PlantStatus(
         parts.plant.name, list(parts.scenario.setpoints), fed, parts.scenario.run.step, file
     )
-
-
-def take_steps(plant: Plant, steps: Steps) -> None:
-    """Take them all at once if the plant can, and else one by one."""
-    if steps.length > 1 and hasattr(plant, "take") and plant.take(steps):
-        return
-    origin, first, length, seconds, names, inputs, moved, samples, mark = steps
-    number = mark[0]
-    for k in range(length):
-        mark[0] = number + k
-        if names and moved[k]:
-            plant.set(dict(zip(names, inputs[k].tolist(), strict=True)))
-        plant.step(origin + (first + k) * seconds, seconds)
-        samples += plant.read()
 
 
 class RunningPlant:

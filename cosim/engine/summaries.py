@@ -14,17 +14,28 @@ _JUST_BEFORE = 1e-5
 
 
 def summarise(
-    reading: str, signal: Callable[[float], float], edges: Sequence[float], length: float
+    reading: str,
+    signal: Callable[[float], float],
+    edges: Sequence[float],
+    length: float,
+    turn: float = 0.0,
 ) -> float:
     """Read a signal that is linear between `edges`, and may jump at them.
 
     The edges may end before the window's `length`, where the data do. An integral is then
-    that of the mean, so that it compares with other windows'.
+    that of the mean, so that it compares with other windows'. An angle, of which `turn` is a
+    full one, has the mean of its directions.
     """
     begins, ends = np.array(edges[:-1]), np.array(edges[1:])
     widths = ends - begins
     if reading in ("mean", "integral"):
         middles = [signal(time) for time in (begins + widths / 2).tolist()]
+        if turn and reading == "mean" and widths.any():
+            half = np.array(middles) - [signal(time) for time in edges[:-1]]
+            chords = widths * np.sinc(2 * ((half / turn + 0.5) % 1 - 0.5))  # of each piece's arc
+            angle = np.angle(chords @ np.exp(2j * np.pi * np.array(middles) / turn))
+            mean = round(float(angle) * turn / (2 * np.pi), 9)
+            return mean if min(middles) < 0 else mean % turn
         mean = float(np.average(middles, weights=widths)) if widths.any() else middles[0]
         return mean * length if reading == "integral" else mean
     ends = (ends - np.minimum(_JUST_BEFORE, widths / 2)).tolist()

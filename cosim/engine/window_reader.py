@@ -8,6 +8,7 @@ import numpy as np
 from cosim.engine.assembly import Parts
 from cosim.engine.open_window import OpenWindow
 from cosim.interfaces import Array
+from cosim.prices import ENERGY
 from cosim.problem import (
     AMOUNT_READINGS,
     STEADY_READINGS,
@@ -93,7 +94,7 @@ class WindowReader:
         else:
             true, observation, settling_time = self._read_whole(window, now, progress)
         costs = self.ledger.charge(dict(zip(self.limits, true.g.tolist(), strict=True)))
-        g = self.signals.table_g(up)
+        g, energy = self.signals.table_g(up), self.signals.conditions(up).get(ENERGY)
         settled = not math.isnan(settling_time) if self._settling else observation.settled
         return WindowRecord(
             window=window.index,
@@ -116,6 +117,7 @@ class WindowReader:
             failure=window.failure,
             failed_step=window.failed_step,
             answers=window.answers,
+            energy=None if energy is None else math.fsum(energy),
         )
 
     def _read_whole(

@@ -35,7 +35,7 @@ def two_days(run: Run) -> list[Section]:
             for axes, signal in zip(panels, summary["signals"], strict=False):
                 day.signal(axes, signal)
                 if signal is not summary["signals"][0] and signal["reading"] not in TOTAL_READINGS:
-                    day.limits(axes, limits[signal["name"]])
+                    day.limits(axes, signal)
             for axes, name in zip(panels[len(summary["signals"]) :], others, strict=True):
                 day.line(axes, name)
             own: list[Any] = [next(iter(limits.values()), {}), *limits.values()]

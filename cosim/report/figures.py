@@ -69,6 +69,9 @@ def _objective_rows(summary: Mapping[str, Any]) -> Rows:
     objective = summary["signals"][0]
     name, reading, unit = objective["name"], objective["reading"], objective["reading_unit"]
     rows = []
+    if "cost" in summary:
+        cost = number(summary["cost"], summary["currency"])
+        return [["Cost", cost], ["Energy", number(summary["energy_kwh"], "kWh")]]
     if reading not in AMOUNT_READINGS:
         rows.append([f"Mean {name}", number(summary["mean_objective"], objective["unit"])])
     if reading in ("max", "min", *TOTAL_READINGS):

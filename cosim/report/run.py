@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cosim.prices import PRICE
 from cosim.problem import STEADY_READINGS, TOTAL_READINGS, VIOLATION_READINGS
 from cosim.report import drawing, learned
 from cosim.report.binding import binding_section
@@ -84,14 +85,9 @@ class _Plots:
             sections.append(
                 Section("Budget spent", text, self._stack(self._budget, list(limits), 1.6))
             )
-        setpoints = self._stack(self._setpoint, list(self.scenario["setpoints"]), 1.4)
-        sections.append(
-            Section(
-                "Set-points",
-                "Dotted lines are the bounds; the dashed one is the safe value.",
-                setpoints,
-            )
-        )
+        if names := list(self.scenario["setpoints"]):
+            text = "Dotted lines are the bounds; the dashed one is the safe value."
+            sections.append(Section("Set-points", text, self._stack(self._setpoint, names, 1.4)))
         if summary["context"]:
             weather = self._stack(self._context, list(summary["context"]), 1.4)
             sections.append(
@@ -99,6 +95,7 @@ class _Plots:
             )
         # A variable that never moved has nothing to show.
         recorded, trace = self.scenario["plant"]["record"], self.run.trace
+        recorded = [*(name for name in trace if name.startswith(PRICE)), *recorded]
         if others := [name for name in recorded if trace[name].max() > trace[name].min()][:12]:
             sections.append(
                 Section(
@@ -143,7 +140,7 @@ class _Plots:
                 label=label if reading in STEADY_READINGS else None,
             )
         if limit:
-            self.whole.limits(axes, limit)
+            self.whole.limits(axes, signal)
             self.whole.shade(axes, limit)
 
     def _totals(self, axes: Any, signal: dict[str, str], readings: Any, limit: Any) -> None:

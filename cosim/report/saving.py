@@ -10,6 +10,7 @@ from cosim.report.drawing import BLUE, GREY, PALE, thinned
 from cosim.report.figures import shown_unit
 from cosim.report.page import Section, titled
 from cosim.report.timeline import TimeAxis
+from cosim.report.verdict import baseline_name
 from cosim.results import Run
 from cosim.storage.records import WindowRecord
 from cosim.storage.signal_units import total_unit
@@ -29,7 +30,7 @@ def saving_section(run: Run) -> list[Section]:
         drawing.legend_above(*grid[0])
 
     text = (
-        "The baseline held the safe set-points under the same context, so the weather is not in "
+        f"Against {baseline_name(run.summary)} under the same context, so the weather is not in "
         "the difference. All exploration is counted."
     )
     plot = drawing.picture(draw, 1, 2, 2.7, fitted=False, width_ratios=(2, 1))
@@ -78,7 +79,9 @@ def _draw_totals(axes: Any, run: Run) -> None:
     objective, axis = run.summary["signals"][0], TimeAxis(run.summary)
     reading, (factor, unit) = objective["reading"], shown_unit(total_unit(objective))
     label, scale = titled("energy", unit), np.full(len(own), factor)
-    if unit != "kWh" or reading in ("max", "min"):
+    if "cost" in run.summary:
+        label = titled("cost", run.summary["currency"])
+    elif unit != "kWh" or reading in ("max", "min"):
         kind = reading if reading in ("max", "min") else "mean"
         label = titled(f"{kind} {objective['name']} so far", objective["mean_unit"])
         scale = 1 / np.maximum(np.cumsum(seconds), 1e-300)

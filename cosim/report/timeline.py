@@ -1,12 +1,15 @@
 """A run's variables over time: the axis, the limits and the hours in which they apply."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
 import matplotlib.dates
 import numpy as np
 
+from cosim import units
+from cosim.errors import InputError
 from cosim.interfaces import Array
 from cosim.report import drawing
 from cosim.report.drawing import BLUE, RED, thinned
@@ -68,6 +71,17 @@ def shown_signal(trace: Any, signal: Mapping[str, str], step: float) -> tuple[An
     return values, titled(signal["name"], unit)
 
 
+def shown_limit(
+    trace: Any, summary: Mapping[str, Any], signal: Mapping[str, str], name: str
+) -> Any:
+    """Return a limit that is the variable `name`, in the unit of its signal."""
+    scale, offset = 1.0, 0.0
+    if summary["scenario"]["plant"].get("convert_units", True):
+        with suppress(InputError):
+            scale, offset = units.conversion(summary["trace"]["units"][name], signal["unit"])
+    return scale * trace[name] + offset
+
+
 class Stretch:
     """Some rows of a run's trace, drawn against `place(seconds)`."""
 
@@ -84,13 +98,15 @@ class Stretch:
         self._plot(axes, values, color=colour, linewidth=0.8)
         axes.set_ylabel(label)
 
-    def limits(self, axes: Any, limit: Mapping[str, Any]) -> None:
-        """Draw a limit where it applies."""
+    def limits(self, axes: Any, signal: Mapping[str, str]) -> None:
+        """Draw a signal's limit where it applies."""
+        limit = self._summary["scenario"]["constraints"][signal["name"]]
         applies = self._applies(limit)
         for i, side in enumerate(limit[key] for key in ("max", "min") if key in limit):
             style = {"color": RED, "linewidth": 1, "label": None if i else "limit"}
             if isinstance(side, str):
-                self._plot(axes, np.where(applies, self._trace[side], np.nan), **style)
+                values = shown_limit(self._trace, self._summary, signal, side)
+                self._plot(axes, np.where(applies, values, np.nan), **style)
             else:
                 axes.axhline(side, linestyle="--", **style)
 

@@ -21,7 +21,43 @@ def run_verdict(run: Run) -> list[str]:
         for signal in summary["signals"][1:]
     ]
     prior = agreement(run_folder.read_learned(run.folder))
-    return [_saving(summary), *limits_sentence(limits), *_advice(run), *prior]
+    return [
+        *_bill(summary),
+        _saving(summary),
+        *limits_sentence(limits),
+        *_baseline_limits(run),
+        *_advice(run),
+        *prior,
+    ]
+
+
+def baseline_name(summary: Mapping[str, Any]) -> str:
+    named = (summary["baseline"] or {}).get("scenario")
+    return f"the baseline {named}" if named else "the safe set-points"
+
+
+def _bill(summary: Mapping[str, Any]) -> list[str]:
+    """The sentence on the saving states these too."""
+    if "cost" not in summary or (
+        summary["saving"] is not None and run_folder.needs_baseline(summary)
+    ):
+        return []
+    cost, energy = number(summary["cost"], summary["currency"]), summary["energy_kwh"]
+    return [f"The cost was {cost}, for {number(energy, 'kWh')}."]
+
+
+def _baseline_limits(run: Run) -> list[str]:
+    """Another scenario may use less because it keeps the limits less well."""
+    if not run.baseline or "scenario" not in (run.summary["baseline"] or {}):
+        return []
+    own = run.baseline.summary
+    broken = [
+        f"{signal['name']}, at a violation cost of "
+        + number(cost, cost_unit(signal, own["scenario"]["constraints"][signal["name"]]), 3)
+        for signal in own["signals"][1:]
+        if (cost := own["constraints"][signal["name"]]["violation_cost"])
+    ]
+    return [f"The baseline itself passed the limit on {listed(broken)}."] if broken else []
 
 
 def agreement(learned: Mapping[str, Any]) -> list[str]:
@@ -102,19 +138,29 @@ def _limit(signal: Mapping[str, str], c: Mapping[str, Any], scenario: Mapping[st
 
 def _saving(summary: Mapping[str, Any]) -> str:
     share, objective = summary["saving"], summary["signals"][0]
-    if run_folder.holds_safe_point(summary):
+    if run_folder.holds_safe_point(summary) and not run_folder.needs_baseline(summary):
         return "This run held the safe set-points, against which savings are measured."
     if share is None:
         if summary["baseline"]:
-            return "The objective is 0 at the safe set-points, so a saving has no share of it."
+            return (
+                f"The objective is 0 at {baseline_name(summary)}, so a saving has no share of it."
+            )
         if run_folder.needs_baseline(summary):
             return "The saving is not known, since the baseline is not complete."
         return (
             "To see what was saved against the safe set-points, add --baseline to `cosim run` or "
             "to `cosim resume`, or set run.baseline = true."
         )
-    energy = summary["baseline"]["energy_kwh"]
-    if math.isnan(energy) or objective["reading"] in ("max", "min"):
+    base = summary["baseline"]
+    if "cost" in summary:
+        saved, unit = base["energy_kwh"] - summary["energy_kwh"], summary["currency"]
+        size = f"{number(summary['cost'], unit)} for {number(base['cost'], unit)}"
+        did = (
+            f"{'lowered' if share >= 0 else 'raised'} the cost by {percent(abs(share), 1)} ({size})"
+        )
+        did += f", with {number(abs(saved), 'kWh', 3)} {'less' if saved >= 0 else 'more'} energy"
+        did += f" ({number(summary['energy_kwh'], 'kWh')} in all),"
+    elif math.isnan(energy := base["energy_kwh"]) or objective["reading"] in ("max", "min"):
         name = "the objective" if objective["name"] == "objective" else objective["name"]
         did = f"{'lowered' if share >= 0 else 'raised'} {name} by {percent(abs(share), 1)}"
     else:
@@ -122,13 +168,14 @@ def _saving(summary: Mapping[str, Any]) -> str:
         did = f"saved {percent(share, 1)} of the energy {size}"
         did = did if share >= 0 else f"used {percent(-share, 1)} more energy {size}"
     whole = "the whole run" if summary["status"] == "finished" else "the windows so far"
-    sentence = f"Against the safe set-points, {summary['supervisor']} {did} over {whole}"
+    sentence = f"Against {baseline_name(summary)}, {summary['supervisor']} {did} over {whole}"
     late = summary["late_saving"]
     if late is None or summary["supervisor"] in ("lookup", "fixed", "random"):
         return f"{sentence}."
     later = percent(late, 1)
     if share < 0 or late < 0:
-        later = f"did {percent(abs(late), 1)} {'better' if late >= 0 else 'worse'} than they"
+        than = "it" if "scenario" in base else "they"
+        later = f"did {percent(abs(late), 1)} {'better' if late >= 0 else 'worse'} than {than}"
     when = "once learning was done (the last third)"
     if not summary["levelled_off"] or late <= 0:
         when = "in the last third" + ", when it may still have been learning" * (late > 0)
@@ -150,5 +197,5 @@ def _advice(run: Run) -> list[str]:
         table = (run.folder / run_folder.LOOKUP).exists()
         return [recommendation(summary["recommended"], units, summary["context"], table)]
     if summary["supervisor"] == "fixed":
-        return [f"The set-points were {settings(last, units)}."]
+        return [f"The set-points were {settings(last, units)}."] if last else []
     return [f"No set-points are recommended; the last were {settings(last, units)}."]

@@ -14,7 +14,7 @@ import numpy as np
 from cosim.interfaces import Array
 from cosim.problem import TOTAL_READINGS
 from cosim.report.page import Section, titled
-from cosim.report.timeline import TimeAxis, shown_signal
+from cosim.report.timeline import TimeAxis, shown_limit, shown_signal
 from cosim.results import Run
 
 #: The packed samples may take this many bytes, which with the library keeps a page under 10 MB.
@@ -69,7 +69,11 @@ def _panels(run: Run) -> list[tuple[str, list[Array], list[float]]]:
         sides *= signal["reading"] not in TOTAL_READINGS
         applies = trace[limit["when"]].fillna(0) != 0 if "when" in limit else True
         fixed = [side for side in sides if applies is True and not isinstance(side, str)]
-        moving = [trace[s] if isinstance(s, str) else s for s in sides if s not in fixed]
+        moving = [
+            shown_limit(trace, summary, signal, s) if isinstance(s, str) else s
+            for s in sides
+            if s not in fixed
+        ]
         lines = [values, *(np.where(applies, side, np.nan) for side in moving)]
         panels.append((label, [np.asarray(line, float) for line in lines], fixed))
     shown = [signal["column"] for signal in summary["signals"]]

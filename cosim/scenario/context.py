@@ -1,9 +1,10 @@
 """The [context] section."""
 
 from datetime import date, datetime
-from typing import Annotated, Any, Literal, get_args
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, PlainValidator, field_validator
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from cosim.errors import suggest
 from cosim.spec import File, Finite, NonNegative, Period, Spec, dotted, listed
@@ -77,14 +78,10 @@ class Summary(Spec):
         return value
 
 
-class ContextSpec(WeatherOptions):
-    #: A source's name, "file.py:Class" or a class; by default it follows from the other keys.
-    source: Any = None
-    options: dict[str, Any] = Field(default_factory=dict)
-    values: Annotated[list[dict[str, Finite]], listed] = Field(default_factory=list)
-    noise: dict[str, NonNegative] = Field(default_factory=dict)
+class ContextFile(WeatherOptions):
+    """A file, and what is done with its signals."""
+
     path: File | None = None
-    frame: Any = None
     start: Annotated[str | datetime, PlainValidator(_check_start)] | None = None
     #: Where to get the file, shown when there is none.
     origin: str = ""
@@ -94,13 +91,40 @@ class ContextSpec(WeatherOptions):
     #: Signals that keep each row's value until the next row.
     hold: Annotated[list[str], listed] = Field(default_factory=list)
     summaries: dict[str, Summary] = Field(default_factory=dict)
-    interval: Period | None = None
     #: Plant input = context signal.
     inputs: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
-    #: Context signal = plant variable.
-    outputs: dict[str, str] = Field(default_factory=dict)
     #: Plant input = the unit it expects, where it declares none.
     units: Annotated[dict[str, str], dotted] = Field(default_factory=dict)
+
+
+class ContextSpec(ContextFile):
+    #: A source's name, "file.py:Class" or a class; by default it follows from the other keys.
+    source: Any = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    values: Annotated[list[dict[str, Finite]], listed] = Field(default_factory=list)
+    noise: dict[str, NonNegative] = Field(default_factory=dict)
+    frame: Any = None
+    #: Further files, each on its own clock.
+    files: Annotated[list[ContextFile], listed] = Field(default_factory=list)
+    interval: Period | None = None
+    #: Context signal = plant variable.
+    outputs: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _gather(self) -> Self:
+        """What is fed, summarised or hidden is the whole context's, wherever it was written."""
+        for number, file in enumerate(self.files):
+            if not file.path:
+                raise ValueError(f"files.{number} needs a path")
+            own = {k: getattr(file, k) | getattr(self, k) for k in ("inputs", "units", "summaries")}
+            vars(self).update(own, hide=list(dict.fromkeys([*self.hide, *file.hide])))
+        return self
+
+    @property
+    def weather(self) -> Path | None:
+        """The file for a plant that reads the weather itself: the first EPW, or else `path`."""
+        paths = [own.path for own in (self, *self.files) if own.path]
+        return next((path for path in paths if path.suffix.lower() == ".epw"), self.path)
 
     @property
     def shows_none(self) -> bool:

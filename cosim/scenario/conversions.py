@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from cosim import units
 from cosim.errors import InputError, collecting, suggest
 from cosim.interfaces import Variable
+from cosim.prices import PRICE
 from cosim.scenario import Scenario
 
 Variables = Mapping[str, Variable]
@@ -37,7 +38,8 @@ def feeds(scenario: Scenario, signals: Mapping[str, str], variables: Variables) 
     connected = []
     for name, signal in context.inputs.items():
         if signal not in signals:
-            faults.append(f"context.inputs: no signal '{signal}'; {suggest(signal, signals)}")
+            key = name if name.startswith(PRICE) else "context.inputs"
+            faults.append(f"{key}: no signal '{signal}'; {suggest(signal, signals)}")
         elif name in variables:
             with collecting(faults, f"context.inputs.{name} (state its unit in context.units)"):
                 connected.append(_feed(scenario, signal, signals[signal], variables[name], name))
@@ -48,13 +50,14 @@ def feeds(scenario: Scenario, signals: Mapping[str, str], variables: Variables) 
 
 def _feed(scenario: Scenario, signal: str, have: str, variable: Variable, name: str) -> Feed:
     context = scenario.context
-    want, applied = context.units.get(name, variable.unit), context.scale.get(signal, 1.0)
+    options = next((own for own in (*context.files, context) if signal in own.scale), context)
+    want, applied = context.units.get(name, variable.unit), options.scale.get(signal, 1.0)
     if signal in units.SIGNAL_UNITS and have and want:  # which must never pass as they are
         if signal == "humidity" and not units.canonical(want):
             raise InputError(f"cannot convert a relative humidity to '{want}'; use 1 or %")
         scale, offset = units.conversion(have, want)
     else:
-        if signal in context.file_units and not units.includes(applied, have, want):
+        if signal in options.file_units and not units.includes(applied, have, want):
             applied = 1.0  # the unit was stated for the scaled values
         convert = scenario.plant.convert_units
         scale, offset = units.link(signal, have, name, want, applied if convert else None)

@@ -33,8 +33,9 @@ class RunSpec(Spec):
     seed: Annotated[int, Field(ge=0)] = 0
     #: Simulated seconds per second of wall clock; as fast as possible when left out.
     realtime: Positive | None = None
-    #: Also run the safe set-points under the same context, to say what was saved.
-    baseline: bool = False
+    #: Also run the safe set-points, or this other scenario, under the same context, to say what
+    #: was saved.
+    baseline: Annotated[bool | Path, Field(union_mode="left_to_right")] = False
     #: The signals that are never doubted, or true for all: "objective", limits and the context's.
     trust: bool | list[str] = False
 
@@ -111,7 +112,7 @@ class Scenario(Spec):
     run: RunSpec = RunSpec()
     window: WindowSpec = WindowSpec()
     plant: PlantSpec
-    setpoints: Annotated[dict[str, SetPoint], Field(min_length=1), few_setpoints]
+    setpoints: Annotated[dict[str, SetPoint], few_setpoints]
     #: Safe points beside the one that the set-points' `safe` values make.
     also_safe: list[Annotated[dict[str, Finite], dotted]] = Field(default_factory=list)
     context: ContextSpec = ContextSpec()
@@ -125,6 +126,13 @@ class Scenario(Spec):
     supervisors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     #: The file this was loaded from.
     file: Path | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _allow_no_setpoints(cls, fields: Any) -> Any:
+        """A plant that is left to its own control has none, and the supervisor `fixed`."""
+        own = _as_supervisor(fields.get("supervisor")) if isinstance(fields, dict) else {}
+        return {"setpoints": {}} | fields if dict(own).get("name") == "fixed" else fields
 
     @property
     def readings(self) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.errors import RunError, blame
 from cosim.interfaces import Array
+from cosim.prices import COST, ENERGY, price_columns
 from cosim.problem import STEADY_READINGS
 from cosim.scenario.sections import Scenario
 
@@ -20,7 +21,8 @@ def formula_variables(formula: Any) -> list[str]:
 class Signals:
     """Column 0 is the objective; the constraints follow in the scenario's order.
 
-    A table of samples has those columns, and after them the variables that the limits depend on.
+    A table of samples has those columns, then the variables that the limits depend on, and a
+    bill's energy.
     """
 
     def __init__(
@@ -30,8 +32,11 @@ class Signals:
     ) -> None:
         """`conversions` are those of limits that are variables, as `limit_conversions` has them."""
         objective, limits = scenario.objective.minimize, scenario.constraints
-        self._formulas = [objective, *(limit.of or name for name, limit in limits.items())]
+        prices, billed = list(price_columns(scenario.objective)), formula_variables(objective)
+        objective = COST if prices else objective
+        self.formulas = [objective, *(limit.of or name for name, limit in limits.items())]
         self.names = [objective if isinstance(objective, str) else "objective", *limits]
+        self.names[0] = "cost" if prices and "cost" not in limits else self.names[0]
         self.readings, self.constraints = scenario.readings, list(limits.values())
         floors = scenario.window.floor
         #: The least half-width of each signal's settling band, where the scenario gives one.
@@ -48,10 +53,11 @@ class Signals:
             i, own = self.names.index(name, 1) - 1, f"constraints.{name}.{side}"
             lines[own] = getattr(self.constraints[i], side), *line
             self.constraints[i] = self.constraints[i].replace(**{side: own})
-        self._conditions = lines
+        self._conditions = lines | ({ENERGY: (ENERGY, 1.0, 0.0)} if prices else {})
         #: The variables that must stay finite.
-        self.used = [name for formula in self._formulas for name in formula_variables(formula)]
+        self.used = [name for formula in self.formulas for name in formula_variables(formula)]
         self.used += [*scenario.context.outputs.values(), *(name for name, _, _ in lines.values())]
+        self.used += [*billed, *prices, ENERGY] if prices else []
         #: What is read from the plant at every step.
         inputs, extra = [*scenario.setpoints, *scenario.context.inputs], scenario.plant.record
         self.recorded = list(dict.fromkeys([*inputs, *self.used, *extra, *scenario.noise]))
@@ -59,24 +65,25 @@ class Signals:
         #: By signal that is read as a meter, unless it is trusted: the columns of its variables.
         trust = scenario.run.trust or []
         self.meters = {
-            i: [self._index[name] for name in formula_variables(self._formulas[i])]
+            i: [self._index[name] for name in formula_variables(self.formulas[i])]
             for i, key in enumerate(["objective", *limits])
             if self.readings[i] == "increase" and trust is not True and key not in trust
+            if i or not prices  # a bill mends its own meters, and may fall
         }
         self.derived = [
-            i for i, formula in enumerate(self._formulas) if not isinstance(formula, str)
+            i for i, formula in enumerate(self.formulas) if not isinstance(formula, str)
         ]
         #: The trace column of each signal.
         self.columns = [
             formula if isinstance(formula, str) else _unused(name, self.recorded)
-            for name, formula in zip(self.names, self._formulas, strict=True)
+            for name, formula in zip(self.names, self.formulas, strict=True)
         ]
         self.trace_columns = [*self.recorded, *(self.columns[i] for i in self.derived)]
 
     def evaluate(self, rows: Array) -> Array:
         """Map rows (samples, recorded variables) to (samples, signals)."""
-        values = np.empty((len(rows), len(self._formulas)))
-        for column, formula in enumerate(self._formulas):
+        values = np.empty((len(rows), len(self.formulas)))
+        for column, formula in enumerate(self.formulas):
             if isinstance(formula, str):
                 values[:, column] = rows[:, self._index[formula]]
             elif isinstance(formula, Mapping):
@@ -116,7 +123,7 @@ class Signals:
     def _call(self, column: int, row: list[float]) -> float:
         if all(value != value for value in row):  # the plant is down
             return np.nan
-        function: Any = self._formulas[column]
+        function: Any = self.formulas[column]
         try:
             return float(function(dict(zip(self.recorded, row, strict=True))))
         except Exception as cause:

@@ -17,6 +17,11 @@ from cosim.storage.tuner_folder import EVENTS
 WEATHER, WARM_START, PRIOR = "weather", "warm start", "prior"
 
 
+def further_file(number: int) -> str:
+    """Return the name of the input that is one of context.files, counted from 0."""
+    return f"file context.files.{number}"
+
+
 def keep_inputs(folder: Path, scenario: Scenario, contents: Mapping[str, Any]) -> None:
     """Write those of `contents` that are not empty, unless the folder has them all."""
     names = [name for name, content in contents.items() if content]
@@ -48,6 +53,7 @@ def _origin(scenario: Scenario, name: str) -> list[str]:
     """Return digests of what an input is read from: of its bytes, and of its tidied text."""
     frame, contents = scenario.context.frame, []
     paths = {WEATHER: scenario.context.path, WARM_START: scenario.supervisor.warm_start}
+    paths |= {further_file(i): file.path for i, file in enumerate(scenario.context.files)}
     path = paths[name] if name in paths else Path(scenario.supervisor_options.get(PRIOR) or "")
     if name == WEATHER and isinstance(frame, pd.DataFrame):
         contents = [frame_bytes(frame[:0]) + pd.util.hash_pandas_object(frame).to_numpy().tobytes()]

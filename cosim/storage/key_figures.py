@@ -16,7 +16,7 @@ def merit(summary: Mapping[str, Any]) -> float:
 
 
 def kpis(records: Sequence[WindowRecord], summary: Mapping[str, Any]) -> dict[str, Any]:
-    scenario, objective = summary["scenario"], summary["signals"][0]
+    scenario = summary["scenario"]
     seconds = sum(record.seconds for record in records)
     integral = math.fsum(record.objective_integral for record in records)
     read = [record for record in records if not record.failure]
@@ -31,7 +31,7 @@ def kpis(records: Sequence[WindowRecord], summary: Mapping[str, Any]) -> dict[st
             sum(record.end - record.start for record in read),
         ),
         "objective_integral": integral,
-        "energy_kwh": kwh(integral, total_unit(objective)),
+        **_energy_and_cost(records, integral, summary),
         "constraints": {
             name: _constraint([record.constraints[name] for record in records], limit)
             for name, limit in scenario["constraints"].items()
@@ -50,6 +50,16 @@ def kpis(records: Sequence[WindowRecord], summary: Mapping[str, Any]) -> dict[st
         "failed_windows": len(records) - len(read),
         "overruns": sum(record.overruns for record in records),
     }
+
+
+def _energy_and_cost(
+    records: Sequence[WindowRecord], integral: float, summary: Mapping[str, Any]
+) -> dict[str, Any]:
+    unit = total_unit(summary["signals"][0])
+    if "price" not in summary["scenario"]["objective"]:
+        return {"energy_kwh": kwh(integral, unit)}
+    energy = math.fsum(record.energy or 0.0 for record in records)
+    return {"energy_kwh": energy, "cost": integral, "currency": "" if unit == "1" else unit}
 
 
 def _constraint(windows: list[Exposure], limit: Mapping[str, Any]) -> dict[str, Any]:

@@ -63,6 +63,8 @@ class WindowRecord:
     failed_step: int | None = None
     #: The answers in this window of a supervisor with a period. `observation` has the last.
     answers: list[list[float]] = field(default_factory=list)
+    #: In kWh, if the objective is the cost of that.
+    energy: float | None = None
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any], like: Mapping[str, Any]) -> "WindowRecord":

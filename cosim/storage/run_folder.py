@@ -25,7 +25,8 @@ INPUTS = "inputs.jsonl"
 #: What cannot be worked out from the other files.
 RECORDS = (SUMMARY, JOURNAL, TRACE, INPUTS)
 FILES = (*RECORDS, WINDOWS, DECISIONS, POLICY, REPORT, LOOKUP, LEARNED, SNAPSHOT)
-#: The run folder inside a run folder, and the key by which its summary is known for that.
+#: The run folder inside a run folder, and the key by which its summary is known for that:
+#: true, or the path of the scenario that run.baseline named.
 BASELINE, IS_BASELINE = "baseline", "is_baseline"
 #: What an FMU wrote, in a run that had a working directory of its own.
 WORK = "work"
@@ -61,7 +62,8 @@ def holds_safe_point(summary: Mapping[str, Any]) -> bool:
 
 
 def needs_baseline(summary: Mapping[str, Any]) -> bool:
-    return bool(summary["scenario"]["run"].get("baseline")) and not holds_safe_point(summary)
+    asked = summary["scenario"]["run"].get("baseline")
+    return isinstance(asked, str) or (bool(asked) and not holds_safe_point(summary))
 
 
 def upgrade(summary: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What a run saved against its baseline, which held the safe set-points."""
+"""What a run saved against its baseline: the safe set-points, or another scenario."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,8 +31,11 @@ def savings(records: Records, baseline: Records, summary: Mapping[str, Any]) -> 
     found: dict[str, Any] = dict.fromkeys(("saving", "late_saving", "levelled_off", "baseline"))
     if not baseline:
         return found
+    # Another scenario has set-points and limits of its own.
+    summary = {**summary, "scenario": summary["scenario"] | {"constraints": {}, "setpoints": {}}}
     figures, third = kpis(baseline, summary), len(records) // 3
-    found["baseline"] = {k: figures[k] for k in ("mean_objective", "mean_reading", "energy_kwh")}
+    keys = ("mean_objective", "mean_reading", "energy_kwh", "cost")
+    found["baseline"] = {key: figures[key] for key in keys if key in figures}
     found["saving"] = _or_none(saving(records, baseline, summary))
     if third >= _FEWEST:
         middle, late = (

@@ -16,7 +16,7 @@ from cosim.files.text import frame_bytes
 from cosim.files.views import read_view, write_view
 from cosim.problem import AMOUNT_READINGS, TOTAL_READINGS
 from cosim.storage import run_folder
-from cosim.storage.signal_units import kwh
+from cosim.storage.signal_units import kwh, total_unit
 
 SUMMARY, RUNS = "study.json", "runs"
 TABLES: tuple[str, ...] = ("table", "runs", "oracle", "constant", "trials")
@@ -66,6 +66,8 @@ def objective_figure(summary: Mapping[str, Any]) -> tuple[str, str, str]:
     """Return the column of a `run_row` that shows the objective best, its title and its unit."""
     objective = summary["signals"][0]
     name, reading = objective["name"], objective["reading"]
+    if "price" in summary["scenario"]["objective"]:
+        return "cost", "Cost", total_unit(objective)
     if reading in TOTAL_READINGS and np.isfinite(kwh(1.0, objective["reading_unit"])):
         return "energy_kwh", "Energy", "kWh"
     if reading in ("max", "min"):

@@ -109,7 +109,7 @@ def run_row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "integrated_violation",
     )
     figures = ("mean_objective", "energy_kwh", "settled_share", "windows", "mean_reading")
-    row = {key: summary[key] for key in figures}
+    row = {key: summary[key] for key in (*figures, "cost") if key in summary}
     return row | {
         f"{name}_{key}": c[key] for name, c in summary["constraints"].items() for key in keys
     }

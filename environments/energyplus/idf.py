@@ -18,6 +18,7 @@ _DROPPED = re.compile(
 #: The kinds of ExternalInterface that wait on a socket for another program to step the model.
 _PARTNERS = ("ptolemyserver", "functionalmockupunitexport")
 _EXCHANGED = re.compile(r"externalinterface:(functionalmockupunitexport:\w+:)?(\w+)")
+_FILE_FIELDS = {"schedule:file": 3, "schedule:file:shading": 1, "construction:windowdatafile": 2}
 #: Schedules that hold values, and the field at which those begin.
 _FIRST_VALUES = {
     "schedule:compact": 3,
@@ -48,8 +49,11 @@ class Idf:
             )
         if rest.strip():
             raise InputError(f"{path} ends in an object with no semicolon: {rest.strip()[:60]!r}")
-        #: Changes with the file, and with the files that it names.
-        self.fingerprint = digest(b"".join([content, *self._named_files()]))
+        # Stored runs have the first, which covers only some kinds of file; the second covers all.
+        some = [field(e, at) for e in self.objects if (at := _FILE_FIELDS.get(e[0].lower()))]
+        self.fingerprint = digest(b"".join([content, *self._files(some)]))
+        every = [word for entry in self.objects for word in entry[2:] or entry[1:]]
+        self.files_fingerprint = digest(b"".join(self._files(every)))
         if any(field(entry, 1).lower() in _PARTNERS for entry in self.all("ExternalInterface")):
             self.objects = [new for entry in self.objects for new in _without_partner(entry)]
 
@@ -112,9 +116,8 @@ class Idf:
         objects = [*kept, ["SimulationControl", *control], ["RunPeriod", "Run", *days, "", *rules]]
         return "".join(",\n  ".join(entry) + ";\n" for entry in objects)
 
-    def _named_files(self) -> list[bytes]:
-        """Return the files that any field names. EnergyPlus reports those that it cannot read."""
-        fields = [word for entry in self.objects for word in entry[2:] or entry[1:]]
+    def _files(self, fields: list[str]) -> list[bytes]:
+        """Return the files that these fields name. EnergyPlus reports those that it cannot read."""
         files = {}
         for word in set(fields):
             with suppress(OSError, ValueError):

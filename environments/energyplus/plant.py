@@ -29,6 +29,7 @@ class EnergyPlusPlant:
         self.name, self.fingerprint = spec.idf.stem, description.idf.fingerprint
         self.variables: Mapping[str, Variable] = description.variables
         self._names = description.variables
+        self.files_fingerprint = description.idf.files_fingerprint
         self._idf, self._spec = description.idf, spec
         self._period: RunPeriod | None = None
         self._process: EnergyPlusProcess | None = None

@@ -1,7 +1,8 @@
 """Read a weather file of any known kind."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, tzinfo
 from pathlib import Path
 
@@ -12,12 +13,13 @@ from cosim.errors import InputError
 from cosim.files.numbers import digits
 from cosim.files.tables import OpenQuestion
 from cosim.scenario import WeatherOptions
-from cosim.times import parse_zone
+from cosim.times import CALENDAR_SIGNALS, parse_zone
 
 from . import zones
 from .angles import turns_of
 from .asking import either, option
 from .climate import Column
+from .columns import split_name
 from .data import Weather
 from .formats import open_sheet
 from .quality import blank_faulty
@@ -37,8 +39,22 @@ def read_weather(path: Path, options: WeatherOptions, signals: Sequence[str] = (
 
     If none is named and the file has no temperature, read every column of numbers.
     """
-    try:
+    with _explained(path, options):
         return _read(path, options, signals)
+
+
+def named_in(path: Path, options: WeatherOptions, signals: Sequence[str]) -> list[str]:
+    """Return those of `signals` that are the name of a column, but for case, signs and a unit."""
+    with _explained(path, options):
+        sheet = open_sheet(path, options)
+    names = {split_name(name)[0] for name in [*sheet.table.names, *sheet.signals]}
+    return [s for s in signals if split_name(s)[0] in names and s not in CALENDAR_SIGNALS]
+
+
+@contextmanager
+def _explained(path: Path, options: WeatherOptions) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         faults = list(error.faults)
         if isinstance(error, OpenQuestion):

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from cosim.units import SIGNAL_UNITS
 from .angles import turns_of
 from .data import Weather
 from .dates import run_calendar
-from .reader import read_weather
+from .reader import named_in, read_weather
 from .repeats import merge
 from .times import TYPICAL_YEAR, Times
 from .track import tracks_of
@@ -34,6 +36,7 @@ class WeatherSource(Rows):
         self._weather = weather = _from_frame(spec) if spec.frame is not None else _from_file(spec)
         self._name = spec.path.name if spec.path else "the frame"
         self.units, self.only_summarised = _choose(spec, weather)
+        self.turns = weather.turns
         self._held = [
             name for name in self.units if name in (*spec.hold, *weather.flags, *weather.blocks)
         ]
@@ -86,6 +89,26 @@ class WeatherSource(Rows):
             ends={name: float(track.last) for name, track in self._tracks.items()},
             jumps=any(track.jumps for track in tracks),
         )
+
+    @classmethod
+    def among_several(cls, spec: ContextSpec, wanted: Sequence[str], hold: Sequence[str]) -> Self:
+        """Read also those of the signals `wanted` for which the file has a column."""
+        assert spec.path is not None
+        signals = list(dict.fromkeys([*spec.signals, *named_in(spec.path, spec, wanted)]))
+        held = [*spec.hold, *(name for name in hold if name in signals)]
+        return cls(spec.replace(signals=signals, hold=held), seed=0)
+
+    def begin_at(self, calendar: Calendar) -> None:
+        """Times with no zone are on the run's wall clock. A `start` of the file's own stays."""
+        weather, start = self._weather, calendar.start
+        if self._asked is None and (weather.dated or weather.typical):
+            self._start = self._locate(start if weather.zone_known else start.replace(tzinfo=None))
+            if weather.zone_known and not start.tzinfo and not weather.typical:
+                logging.getLogger("cosim").warning(
+                    "the run has no time zone, so it is taken to be in that of %s; give "
+                    "context.timezone if it is not",
+                    self._name,
+                )
 
     def calendar(self, duration: float) -> Calendar:
         return self._named_date or run_calendar(self._weather, self._start, self._asked, duration)
