@@ -14,8 +14,13 @@ _FUELS = (
 _DAYS = 28
 
 
-def building_scenario(description: Any, idf: str, weather: str | None) -> str:
-    """Tune the set-back, and its end, in the zones that share the commonest comfort level."""
+def building_scenarios(
+    description: Any, idf: str, weather: str | None, baseline: str | None
+) -> tuple[str, str]:
+    """Return a job, and its baseline: the model as it is, which is to be saved as `baseline`.
+
+    The job tunes the set-back, and its end, in the zones that share the commonest comfort level.
+    """
     # `away` is the direction from comfort to the set-back.
     if thermostats := description.thermostats("heating"):
         away, side, month = -1, "min", 1
@@ -44,25 +49,14 @@ def building_scenario(description: Any, idf: str, weather: str | None) -> str:
     origin = "" if weather else "  # the nearest that comes with EnergyPlus; give your own"
     sources = {f"building.{zone.actuator}": "thermostat.y" for zone in zones}
     sources |= {f"building.{name}": "thermostat.active" for name in description.fan_schedules()}
-    sources |= {f"rooms.u{i}": f"building.{zone.temperature}" for i, zone in enumerate(zones, 1)}
-    links = "\n".join(f"{toml_key(name)} = {toml_value(value)}" for name, value in sources.items())
-    return f"""\
-# A daily job for {one_line(description.path.name)}: the least energy, with rooms
-# comfortable from Monday to Friday, 8 to 18 h. Each choice below is a guess: check it.
-# `cosim inspect` lists every variable.
-
+    rooms = {f"rooms.u{i}": f"building.{zone.temperature}" for i, zone in enumerate(zones, 1)}
+    model = one_line(description.path.name)
+    run = f"""\
 [run]
 step = "{description.step / 60:g} min"  # a multiple of the model's Timestep
 duration = "{windows} d"
-baseline = true  # also run the safe set-points, to say what was saved
-
-[window]
-length = "1 d"
-
-[plant.models.thermostat]  # replaces the model's own schedules, on every day of the week
-builtin = "schedule"
-parameters = {{ days = "mon-fri", end = 18, inside = {day!r} }}
-
+"""
+    plant = f"""\
 [plant.models.occupied]  # from the step that ends at 8 h, when people arrive
 builtin = "schedule"
 parameters = {{ days = "mon-fri", start = {arrival:g}, end = 18 }}
@@ -75,26 +69,14 @@ builtin = "{side}"
 parameters = {{ count = {len(zones)} }}
 
 [plant.connections]  # input = output, or input = set-point
-"thermostat.start" = "start_hour"
-"thermostat.outside" = "night"
-{links}
-
-[setpoints.start_hour]
-bounds = [2, 8]
-safe = 3  # must keep every limit: try it with --supervisor fixed
-
-[setpoints.night]  # degC
-bounds = {night!r}
-safe = {round(day + away, 2)!r}
-
+"""
+    context = f"""\
 [context]
 path = {toml_value(weather or description.nearest_weather)}{origin}
 start = "{start}"  # the year decides the weekdays
 signals = ["workday"]
-
-[context.summaries]
-T_day = {{ of = "temperature", reading = "mean", error = 1.0 }}  # a forecast, good to 1 K
-
+"""
+    goal = f"""\
 [objective]
 minimize = {{ {total} }}
 reading = "increase"  # meters are running totals, in J
@@ -107,7 +89,58 @@ reading = "exceedance"
 cost = "linear"
 budget = 10.0      # K h in all
 step_budget = 2.0  # K h in a day
+"""
+    job = f"""\
+# A daily job for {model}: the least energy, with rooms
+# comfortable from Monday to Friday, 8 to 18 h. Each choice below is a guess: check it.
+# `cosim inspect` lists every variable.
 
+{run}baseline = {toml_value(baseline or True)}  # to say what was saved; true is the safe set-points
+
+[window]
+length = "1 d"
+
+[plant.models.thermostat]  # replaces the model's own schedules, on every day of the week
+builtin = "schedule"
+parameters = {{ days = "mon-fri", end = 18, inside = {day!r} }}
+
+{plant}"thermostat.start" = "start_hour"
+"thermostat.outside" = "night"
+{_links(sources | rooms)}
+
+[setpoints.start_hour]
+bounds = [2, 8]
+safe = 3  # must keep every limit: try it with --supervisor fixed
+
+[setpoints.night]  # degC
+bounds = {night!r}
+safe = {round(day + away, 2)!r}
+
+{context}
+[context.summaries]
+T_day = {{ of = "temperature", reading = "mean", error = 1.0 }}  # a forecast, good to 1 K
+
+{goal}
 [supervisor]
 name = "vacbo"
 """
+    as_built = f"""\
+# {model} under its own schedules. As a job's baseline, it takes
+# that job's length, windows, weather and price.
+
+{run}
+[window]
+length = "1 d"
+
+{plant}{_links(rooms)}
+
+{context}
+{goal}
+[supervisor]
+name = "fixed"  # there is nothing to tune
+"""
+    return job, as_built
+
+
+def _links(sources: dict[str, str]) -> str:
+    return "\n".join(f"{toml_key(name)} = {toml_value(value)}" for name, value in sources.items())

@@ -21,11 +21,13 @@ def inspect(arguments: Namespace) -> None:
 def init(arguments: Namespace) -> None:
     description = models.describe(arguments.model, arguments.weather)
     out = arguments.out or Path(f"{description.path.stem}.toml")
-    text = models.starting_scenario(description, arguments.model, arguments.weather, out.parent)
+    texts = models.starting_scenarios(description, arguments.model, arguments.weather, out)
     if str(out) == "-":
-        print(text, end="")
+        print(texts[out], end="")
     else:
-        write_file(out, text.encode(), arguments.overwrite)
-        print(f"Wrote {out}. Edit it, then: cosim run {shlex.quote(str(out))}")
+        for path in sorted(texts, key=Path.exists, reverse=True):  # so a refusal comes first
+            write_file(path, texts[path].encode(), arguments.overwrite)
+        written = " and its baseline ".join(map(str, texts))
+        print(f"Wrote {written}. Edit it, then: cosim run {shlex.quote(str(out))}")
     if refusal := description.refusal():
         print(f"warning: {refusal}", file=sys.stderr)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim import plugins
-from cosim.cli.init_building import building_scenario
+from cosim.cli.init_building import building_scenarios
 from cosim.cli.init_fmu import fmu_scenario, is_internal
 from cosim.cli.toml_text import toml_value
 from cosim.errors import InputError
@@ -30,13 +30,19 @@ def describe(model: str, weather: str | None) -> Any:
     return plugins.find("tools", "describe_fmu")(Path(found))
 
 
-def starting_scenario(description: Any, model: str, weather: str | None, folder: Path) -> str:
-    """Return the text of a scenario that is to be saved in `folder`."""
+def starting_scenarios(
+    description: Any, model: str, weather: str | None, out: Path
+) -> dict[Path, str]:
+    """Return the text of a scenario that is to be saved as `out`, and of its baseline if any."""
+    folder = out.parent
     weather = weather and _seen_from(folder, weather)
     if _is_idf(model):
-        return building_scenario(description, _seen_from(folder, model), weather)
+        other = None if str(out) == "-" else out.with_name(f"{out.stem}_as_built.toml")
+        idf = _seen_from(folder, model)
+        job, as_built = building_scenarios(description, idf, weather, other.name if other else None)
+        return {out: job, other: as_built} if other else {out: job}
     key, value = ("builtin", model) if _is_builtin(model) else ("fmu", _seen_from(folder, model))
-    return fmu_scenario(description, f"{key} = {toml_value(value)}", weather)
+    return {out: fmu_scenario(description, f"{key} = {toml_value(value)}", weather)}
 
 
 def variable_rows(

@@ -142,7 +142,7 @@ class Context:
 
     def table(self, times: Array) -> Array:
         assert self._rows
-        return np.hstack([own.table(times) for own in (self._rows, *self.files.values())])
+        return np.hstack([self._rows.table(times), *(f.table(times) for f in self.files.values())])
 
     def observe(
         self, signals: Values, time: float, window: int, since: float | None = None

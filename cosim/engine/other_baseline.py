@@ -68,5 +68,5 @@ def _context(run: ContextSpec, other: ContextSpec) -> ContextSpec:
     read = [*run.signals, *run.inputs.values(), *run.scale, *run.file_units, *run.means, *run.hold]
     if signals := [name for name in [*own.pop("signals"), *read] if name not in run.outputs]:
         own["signals"] = signals
-    unfed = {"inputs": {}, "units": {}, "summaries": {}, "hide": []}
+    unfed: dict[str, Any] = {"inputs": {}, "units": {}, "summaries": {}, "hide": []}
     return ContextSpec(**shared | own | {"files": [file.replace(**unfed) for file in run.files]})

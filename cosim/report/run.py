@@ -95,7 +95,7 @@ class _Plots:
             )
         # A variable that never moved has nothing to show.
         recorded, trace = self.scenario["plant"]["record"], self.run.trace
-        recorded = [*(name for name in trace if name.startswith(PRICE)), *recorded]
+        recorded = [*(name for name in trace.columns if name.startswith(PRICE)), *recorded]
         if others := [name for name in recorded if trace[name].max() > trace[name].min()][:12]:
             sections.append(
                 Section(

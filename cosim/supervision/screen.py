@@ -92,7 +92,7 @@ class Screen:
 
     def _doubts_of_readings(self, told: Observation) -> dict[Signal, Doubt]:
         before, self._point = self._point, self._space.encode(told.setpoints)
-        move = float(np.abs(self._point - before).max())
+        move = float(np.abs(self._point - before).max(initial=0.0))
         values = {signal: _value(signal, told) for signal in self._readings}
         for signal, value in values.items():
             signal.follow(value, move)

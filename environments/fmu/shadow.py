@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.engine.running_plant import take_steps
+from cosim.engine.steps import take_steps
 from cosim.interfaces import Plant, Setting, Steps
 from cosim.problem import Values
 

@@ -33,7 +33,10 @@ def test_the_commands(tmp_path, capfd):
         job, tmp_path / "study", supervisors=["fixed"], budgets=[1], seeds=2, jobs=2, oracle=False
     )
     assert study.summary["failures"] == []
-    rooms = cosim.run(job).trace["rooms.y"].to_numpy()
+    run = cosim.run(job)
+    assert run.summary["baseline"]["scenario"] == "room_as_built.toml"
+    assert run.baseline.trace["rooms.y"][1:].to_numpy() == pytest.approx(21, abs=0.01)
+    rooms = run.trace["rooms.y"].to_numpy()
     monday_night, monday_noon = rooms[4 * (24 + 7)], rooms[4 * (24 + 12)]
     assert (monday_night, monday_noon) == pytest.approx((13, 21), abs=0.01)
 
