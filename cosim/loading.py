@@ -20,10 +20,10 @@ from cosim.spec import explain
 Table = dict[str, Any]
 
 _OPAQUE = "python_object"
-_PATHS = {"fmu", "idf", "path", "warm_start", "baseline"}
+_PATHS = {"fmu", "idf", "ssp", "modelica", "path", "warm_start", "baseline"}
 _REFERENCES = {"python", "name", "policy", "source"}
 #: Overriding one key of a group removes the others.
-_RIVALS = [("windows", "duration"), ("fmu", "idf", "builtin", "python")]
+_RIVALS = [("windows", "duration"), ("fmu", "idf", "ssp", "modelica", "builtin", "python")]
 _BACKSLASHES = "Write Windows paths with / or in 'single quotes'."
 _KEY_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^."'][^.]*?|))\s*(\.|\Z)""")
 
@@ -119,7 +119,7 @@ def from_json(data: Any) -> Any:
 
 def _locate(scenario: str | os.PathLike[str]) -> Path:
     path, builtin = Path(scenario), plugins.registered("scenarios")
-    if path.suffix.lower() in (".fmu", ".idf"):
+    if path.suffix.lower() in (".fmu", ".idf", ".ssp", ".ssd", ".mo"):
         raise InputError(f"{path} is a model, not a scenario; write one with `cosim init {path}`")
     if path.is_file():
         return path.resolve()
@@ -225,6 +225,8 @@ def _override(table: Table, dotted: str, value: Any) -> None:
             if key in group:
                 for rival in group:
                     section.pop(rival, None)
+        if "model" in section and key in _RIVALS[1] and key != "modelica":
+            del section["model"]
     section[key] = _own(value)
 
 

@@ -199,7 +199,7 @@ def _for_pint(unit: str) -> str:
         degrees = canonical(match[0]) if match[0] not in ("c", "f", "k") else None
         return degrees or _WORDS.get(match[0].lower(), match[0])
 
-    text = unicodedata.normalize("NFKC", canonical(unit) or unit).replace("−", "-").strip()
+    text = unicodedata.normalize("NFKC", canonical(unit) or unit).replace("−", "-").strip("[] ")
     text = re.sub(r"(?<=[a-zA-Z])(-?\d)(?![\da-zA-Z])", r"**\1", text.replace("^", "**"))
     text = re.sub(r"/([^/()]+-[a-zA-Z][^/()]*)", r"/(\1)", text)
     text = re.sub(r"(?<=[\w)])[-.·](?=[a-zA-Z(])", "*", text).replace("delta_K", "K")

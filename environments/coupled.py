@@ -31,18 +31,22 @@ class CoupledPlant:
     of the models (Gauss-Seidel). A model always steps with its sources' latest outputs.
     """
 
+    #: Whether a model's name may have dots, as one in a subsystem does.
+    _nested = False
+
     def __init__(self, spec: PlantSpec) -> None:
         faults: list[str] = []
         self._converts = spec.convert_units
         self._members: dict[str, Member] = {}
         self.variables: dict[str, Variable] = {}
+        self._owners: dict[str, tuple[Member, str]] = {}
         #: Per input of the whole plant, what it feeds: (member, own input, scale, offset).
         self._inputs: dict[str, list[tuple[Member, str, float, float]]] = {}
         for name, model in spec.models.items():
             with collecting(faults, f"models.{name}"):
-                if "." in name:
+                if "." in name and not self._nested:
                     raise InputError("a model's name cannot contain a dot")
-                if model.stop_time is None and spec.stop_time is not None and model.fmu:
+                if model.stop_time is None and spec.stop_time is not None and model.has_fmu:
                     model = model.replace(stop_time=spec.stop_time)
                 own = {
                     k.split(".", 1)[-1]: u
@@ -90,6 +94,7 @@ class CoupledPlant:
         for own, variable in plant.variables.items():
             causality = "local" if (variable.alias_of or own) in given else variable.causality
             full = f"{name}.{own}"
+            self._owners[full] = self._members[name], own
             alias_of = variable.alias_of and f"{name}.{variable.alias_of}"
             self.variables[full] = dataclasses.replace(
                 variable, name=full, causality=causality, alias_of=alias_of
@@ -122,13 +127,13 @@ class CoupledPlant:
 
     def _connect(self, target: str, source: str) -> None:
         scale, offset = self._conversion(target, source)
-        model, own = target.split(".", 1)
+        member, own = self._owners[target]
         if self.variables[target].settable == "never":
             raise InputError(f"under another name, it is {self.variables[target].causality}")
         if source in self._inputs:
-            self._inputs[source].append((self._members[model], own, scale, offset))
+            self._inputs[source].append((member, own, scale, offset))
         else:
-            self._members[model].links.append((own, source, scale, offset))
+            member.links.append((own, source, scale, offset))
         main = wiring.main_name(target, self.variables)
         for name in [n for n, v in self.variables.items() if (v.alias_of or n) == main]:
             self.variables[name] = dataclasses.replace(
@@ -166,7 +171,9 @@ class CoupledPlant:
         self.set(cast(Values, values))
         given = {name: member.pending for name, member in self._members.items()}
         started: dict[str, dict[str, float]] = {}
-        feeders = {n: [link[1].split(".")[0] for link in m.links] for n, m in self._members.items()}
+        feeders = {
+            n: [self._owners[k[1]][0].name for k in m.links] for n, m in self._members.items()
+        }
         order = [self._members[name] for name in sources_first(feeders)]
         for _ in range(len(order) + 2):
             calm = True
@@ -258,10 +265,7 @@ class CoupledPlant:
                 stack.callback(member.plant.close)
 
     def _targets(self, full: str) -> list[tuple[Member, str, float, float]]:
-        if full in self._inputs:
-            return self._inputs[full]
-        model, own = full.split(".", 1)
-        return [(self._members[model], own, 1.0, 0.0)]
+        return self._inputs[full] if full in self._inputs else [(*self._owners[full], 1.0, 0.0)]
 
     def _due(self, time: float, seconds: float) -> list[Member]:
         """Return a model for each of its steps that ends by `time + seconds`, in their order."""

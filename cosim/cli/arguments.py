@@ -7,7 +7,7 @@ from pathlib import Path
 from cosim.cli.argument_kinds import a_list, a_time, add_output, pairs
 from cosim.cli.weather_arguments import add_weather_arguments
 
-_MODEL = "an FMU or IDF file, PACKAGE:FILE, or a built-in plant such as vcs"
+_MODEL = "an .fmu, .idf, .ssp, .ssd or .mo file, PACKAGE:FILE, or a built-in plant such as vcs"
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -101,7 +101,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--runs", action="store_true", help="draw each run of a study too")
 
     sub = command("inspect", "list a model's variables and abilities")
-    sub.add_argument("model", metavar="MODEL", help=_MODEL)
+    _model(sub)
     sub.add_argument(
         "--filter",
         metavar="TEXT",
@@ -111,7 +111,7 @@ def make_parser() -> argparse.ArgumentParser:
     sub.add_argument("--weather", metavar="EPW", help="say whether an IDF can run with this file")
 
     sub = command("init", "write a commented scenario for a model")
-    sub.add_argument("model", metavar="MODEL", help=_MODEL)
+    _model(sub)
     sub.add_argument(
         "--weather",
         metavar="FILE",
@@ -142,6 +142,16 @@ def _scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--weather", metavar="FILE", help="take the context from this weather file")
     parser.add_argument(
         "--set", **pairs(), metavar="section.key=value", help="change any key of the scenario"
+    )
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help=_MODEL)
+    parser.add_argument(
+        "--model",
+        dest="name",
+        metavar="CLASS",
+        help="the class in a Modelica file, if it has several",
     )
 
 

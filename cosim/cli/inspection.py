@@ -11,7 +11,7 @@ from cosim.cli.terminal import show
 
 
 def inspect(arguments: Namespace) -> None:
-    description = models.describe(arguments.model, arguments.weather)
+    description = models.describe(arguments.model, arguments.weather, arguments.name)
     show([list(pair) for pair in description.facts().items()], header=False)
     rows, remark = models.variable_rows(description.variables, arguments.filter, arguments.all)
     show(rows)
@@ -19,7 +19,7 @@ def inspect(arguments: Namespace) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    description = models.describe(arguments.model, arguments.weather)
+    description = models.describe(arguments.model, arguments.weather, arguments.name)
     out = arguments.out or Path(f"{description.path.stem}.toml")
     texts = models.starting_scenarios(description, arguments.model, arguments.weather, out)
     if str(out) == "-":

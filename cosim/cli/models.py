@@ -17,32 +17,38 @@ from cosim.packages import locate
 
 #: Without --all, a listing stops here.
 _MOST_LISTED = 100
+_KEYS = {".idf": "idf", ".ssp": "ssp", ".ssd": "ssp", ".mo": "modelica"}
 _ORDER = ["input", "actuator", "meter", "output", "parameter"]
 _USES = {"always": "any step", "start": "at start", "never": ""}
 
 
-def describe(model: str, weather: str | None) -> Any:
-    if _is_idf(model):
-        return plugins.find("tools", "describe_idf")(locate(model), weather and locate(weather))
-    found = plugins.find("plants", model) if _is_builtin(model) else locate(model)
+def describe(model: str, weather: str | None, name: str | None = None) -> Any:
+    """`name` is that of the class, in a Modelica file."""
+    key = _key(model)
+    if name and key != "modelica":
+        raise InputError("--model names a class in a Modelica file, which ends in .mo; remove it")
+    found = plugins.find("plants", model) if key == "builtin" else locate(model)
     if callable(found):
-        raise InputError(f"'{model}' is a Python class, and only FMU and IDF files are described")
-    return plugins.find("tools", "describe_fmu")(Path(found))
+        raise InputError(f"'{model}' is a Python class, and only the files of models are described")
+    more = {"idf": [weather and locate(weather)], "modelica": [name]}.get(key, [])
+    return plugins.find("tools", f"describe_{key.replace('builtin', 'fmu')}")(Path(found), *more)
 
 
 def starting_scenarios(
     description: Any, model: str, weather: str | None, out: Path
 ) -> dict[Path, str]:
     """Return the text of a scenario that is to be saved as `out`, and of its baseline if any."""
-    folder = out.parent
+    folder, key = out.parent, _key(model)
     weather = weather and _seen_from(folder, weather)
-    if _is_idf(model):
+    if key == "idf":
         other = None if str(out) == "-" else out.with_name(f"{out.stem}_as_built.toml")
         idf = _seen_from(folder, model)
         job, as_built = building_scenarios(description, idf, weather, other.name if other else None)
         return {out: job, other: as_built} if other else {out: job}
-    key, value = ("builtin", model) if _is_builtin(model) else ("fmu", _seen_from(folder, model))
-    return {out: fmu_scenario(description, f"{key} = {toml_value(value)}", weather)}
+    source = f"{key} = {toml_value(model if key == 'builtin' else _seen_from(folder, model))}"
+    if key == "modelica":
+        source += f"\nmodel = {toml_value(description.class_name)}"
+    return {out: fmu_scenario(description, source, weather)}
 
 
 def variable_rows(
@@ -73,12 +79,11 @@ def _some_of_each(variables: list[Variable]) -> list[Variable]:
     return [variables[i] for i in sorted(i for _, i in sorted(ranks)[:_MOST_LISTED])]
 
 
-def _is_idf(model: str) -> bool:
-    return model.lower().endswith(".idf")
-
-
-def _is_builtin(model: str) -> bool:
-    return model in plugins.registered("plants") and not Path(model).exists()
+def _key(model: str) -> str:
+    """Return the key of [plant] that takes this model."""
+    if model in plugins.registered("plants") and not Path(model).exists():
+        return "builtin"
+    return _KEYS.get(Path(model).suffix.lower(), "fmu")
 
 
 def _seen_from(folder: Path, given: str) -> str:

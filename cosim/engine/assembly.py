@@ -62,7 +62,7 @@ class Parts:
     @property
     def writes_files(self) -> bool:
         """Whether a model is the user's FMU, which may write into the working directory."""
-        return any(m.fmu for m in (self.scenario.plant, *self.scenario.plant.models.values()))
+        return any(m.has_fmu for m in (self.scenario.plant, *self.scenario.plant.models.values()))
 
     def fingerprints(self) -> dict[str, str]:
         """Return what must stay the same for the run to be resumed."""

@@ -9,10 +9,14 @@ from cosim.spec import File, Instant, Pause, Period, Positive, Spec, dotted, lis
 
 
 class ModelSpec(Spec):
-    """One model: an FMU, an EnergyPlus file, a built-in plant, or a Python class."""
+    """One model: an FMU, a file of EnergyPlus, SSP or Modelica, a built-in plant, or a class."""
 
     fmu: File | None = None
     idf: File | None = None
+    ssp: File | None = None
+    modelica: File | None = None
+    #: The class in the Modelica file, unless it is the only model there.
+    model: str | None = None
     builtin: str | None = None
     #: A class, or "file.py:Class".
     python: Any = None
@@ -39,8 +43,13 @@ class ModelSpec(Spec):
         keys = [kind for kind in self._kinds() if getattr(self, kind)]
         return next((n for n in plugins.registered("drivers") if n.split(".")[-1] in keys), keys[0])
 
+    @property
+    def has_fmu(self) -> bool:
+        """Whether it is the user's FMU, or is run as one or several."""
+        return bool(self.fmu or self.ssp or self.modelica)
+
     def _kinds(self) -> list[str]:
-        return ["fmu", "idf", "builtin", "python"]
+        return ["fmu", "idf", "builtin", "python", "ssp", "modelica"]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,6 +61,8 @@ class ModelSpec(Spec):
             raise ValueError("stop_time is told to FMUs only; remove it here")
         if self.own_calendar and not self.idf:
             raise ValueError("own_calendar belongs beside idf")
+        if self.model and not self.modelica:
+            raise ValueError("model names a class in a Modelica file, and belongs beside modelica")
         return self
 
 

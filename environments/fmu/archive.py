@@ -16,27 +16,35 @@ from cosim.errors import InputError, PlantError
 MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_DESCRIPTION_BYTES = 512 * 2**20
 MAX_MEMBERS = 100_000
+_FMU = "modelDescription.xml"
 
 
-def list_members(path: Path) -> list[str]:
-    """Return the archive's file names, if it is within the limits and stays in its folder."""
+def list_members(path: Path, description: str = _FMU) -> list[str]:
+    """Return the archive's file names, if it is within the limits and stays in its folder.
+
+    It must hold the file `description`, which is another for an SSP archive.
+    """
+    kind = "an FMU" if description == _FMU else "an SSP archive"
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except zipfile.BadZipFile:
+        if key := {".mo": "modelica", ".ssd": "ssp"}.get(path.suffix.lower()):
+            raise InputError(f"{path} is not {kind}; give it as plant.{key}") from None
         raise InputError(
-            f"{path} is not an FMU: it is no zip archive. Is it a cut-off download or a Git LFS "
+            f"{path} is not {kind}: it is no zip archive. Is it a cut-off download or a Git LFS "
             "pointer? Export or fetch it again"
         ) from None
     sizes = {member.filename.replace("\\", "/"): member.file_size for member in members}
-    if "modelDescription.xml" not in sizes:
-        raise InputError(f"{path} is not an FMU: it has no modelDescription.xml at its top level")
+    if description not in sizes:
+        system = "; give a system as plant.ssp" * ("SystemStructure.ssd" in sizes)
+        raise InputError(f"{path} is not {kind}: it has no {description} at its top level{system}")
     for amount, limit, what in [
         (len(members), MAX_MEMBERS, "files"),
         (sum(member.file_size for member in members), MAX_UNPACKED_BYTES, "bytes when unpacked"),
-        (sizes["modelDescription.xml"], MAX_DESCRIPTION_BYTES, "bytes of model description"),
+        (sizes[description], MAX_DESCRIPTION_BYTES, "bytes of model description"),
     ]:
         if amount > limit:
             raise InputError(
@@ -52,8 +60,8 @@ def list_members(path: Path) -> list[str]:
     return [name for name in sizes if not name.endswith("/")]
 
 
-def unpack(path: Path, folder: Path) -> None:
-    list_members(path)
+def unpack(path: Path, folder: Path, description: str = _FMU) -> None:
+    list_members(path, description)
     try:
         with zipfile.ZipFile(path) as archive:
             for member in archive.infolist():
