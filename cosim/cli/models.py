@@ -30,8 +30,9 @@ def describe(model: str, weather: str | None, name: str | None = None) -> Any:
     found = plugins.find("plants", model) if key == "builtin" else locate(model)
     if callable(found):
         raise InputError(f"'{model}' is a Python class, and only the files of models are described")
-    more = {"idf": [weather and locate(weather)], "modelica": [name]}.get(key, [])
-    return plugins.find("tools", f"describe_{key.replace('builtin', 'fmu')}")(Path(found), *more)
+    more: dict[str, list[Any]] = {"idf": [weather and locate(weather)], "modelica": [name]}
+    tool = plugins.find("tools", "describe_fmu" if key == "builtin" else f"describe_{key}")
+    return tool(Path(found), *more.get(key, []))
 
 
 def starting_scenarios(

@@ -164,8 +164,8 @@ def assemble(scenario: Scenario, kept: Mapping[str, Any] | None = None) -> Parts
                 place(made["plant"], scenario, made["context"], 0.0)
     signals = Signals(scenario)
     with collecting(faults):
-        known = {name: variables[name].unit for name in signals.recorded if name in variables}
-        signals = Signals(scenario, conversions.limit_conversions(scenario, known))
+        every = made["plant"].variables if "plant" in made else {}
+        signals = Signals(scenario, {n: every[n].unit for n in signals.recorded if n in every})
     faults += [
         f"window.floor: '{name}' is not the objective or a constraint; "
         f"{suggest(name, signals.names)}"

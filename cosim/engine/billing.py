@@ -5,11 +5,9 @@ import math
 from array import array
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from cosim import units
 from cosim.engine.lookahead import copyable
 from cosim.engine.steps import take_steps
 from cosim.errors import InputError, collecting
@@ -18,14 +16,8 @@ from cosim.meters import Meter
 from cosim.prices import COST, ENERGY, PRICE, as_amount, per_kwh, price_columns
 from cosim.problem import AMOUNT_READINGS, Values
 from cosim.scenario import Scenario
-from cosim.scenario.conversions import Feed
-
-
-class _Term(NamedTuple):
-    variable: str
-    #: From its value, or its increase, to kWh; for a power, to kWh per second.
-    factor: float
-    price: str
+from cosim.scenario.conversions import Feed, priced_terms
+from cosim.scenario.signals import formula_variables
 
 
 def with_prices_fed(scenario: Scenario, variables: Mapping[str, Variable]) -> Scenario:
@@ -64,7 +56,10 @@ class BilledPlant:
             with collecting(faults, column):
                 self._add(column, price, signals if column in scenario.context.inputs else None)
         with collecting(faults, PRICE):
-            self._terms = _terms(scenario, plant.variables)
+            names = [
+                n for n in formula_variables(scenario.objective.minimize) if n in plant.variables
+            ]
+            self._terms = priced_terms(scenario, {n: plant.variables[n].unit for n in names})
         if faults:
             raise InputError(*faults)
         money = self._currency or "1"
@@ -164,35 +159,3 @@ class BilledPlant:
         totals = self._meters[name].total(values) if self._mends else values
         before, self._totals[name] = self._totals[name], float(totals[-1])
         return np.nan_to_num(np.diff(totals, prepend=before))
-
-
-def _terms(scenario: Scenario, variables: Mapping[str, Variable]) -> list[_Term]:
-    formula, reading, price = (
-        scenario.objective.minimize,
-        scenario.readings[0],
-        scenario.objective.price,
-    )
-    if callable(formula) or reading in ("max", "min"):
-        what = "a function" if callable(formula) else f'the reading "{reading}"'
-        raise InputError(f"it is a price of energy, and cannot be put on {what}; remove one")
-    weights = {formula: 1.0} if isinstance(formula, str) else formula
-    if isinstance(price, Mapping) and price.keys() != weights.keys():
-        raise InputError(f"give one price, or one for each of {', '.join(weights)}")
-    if any(name not in variables for name in weights):
-        return []  # which is reported with the other names
-    unit = units.of_formula(formula, {name: variables[name].unit for name in weights})
-    power, energy = units.factor(unit, "W") / 3.6e6, units.factor(unit, "J") / 3.6e6
-    factor = energy if reading in AMOUNT_READINGS else power
-    if math.isnan(power) and math.isnan(energy):
-        fault = f"is in {unit}" if unit else "has no unit"
-        raise InputError(
-            f"it needs a power or an energy, but objective.minimize {fault}; "
-            f'state it, as in plant.units = {{ "{next(iter(weights))}" = "W" }}'
-        )
-    if math.isnan(factor):
-        fitting = '"integral"' if math.isnan(energy) else '"increase" for a meter, or else "sum"'
-        raise InputError(f"objective.minimize is in {unit}, so set objective.reading = {fitting}")
-    return [
-        _Term(name, weight * factor, f"{PRICE}.{name}" if isinstance(price, Mapping) else PRICE)
-        for name, weight in weights.items()
-    ]

@@ -44,15 +44,15 @@ def recalled(
         told = [record.observation for record in records]
         with suppress(InputError):  # most supervisors do without samples, and so without a trace
             run_folder.check_trace(folder, {**summary, "trace_crc": None}, list(records))
-            told = list(_with_samples(folder, records, scenario))
+            told = list(_with_samples(folder, records, scenario, summary["trace"]["units"]))
         Snapshots(folder, supervisor).catch_up(supervisor.steps_of(told))
     return supervisor
 
 
 def _with_samples(
-    folder: Path, records: Sequence[WindowRecord], scenario: Scenario
+    folder: Path, records: Sequence[WindowRecord], scenario: Scenario, units: Mapping[str, str]
 ) -> Iterator[Observation]:
-    signals = Signals(scenario)
+    signals = Signals(scenario, units)
     recorder = Recorder(scenario, signals, Records().write_trace)
     rows = run_folder.read_trace(folder, len(signals.trace_columns), mapped=True)
     for record in records:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.interfaces import Array
 from cosim.meters import Meter
+from cosim.prices import COST
 from cosim.scenario import Scenario
 from cosim.scenario.signals import Signals
 
@@ -29,6 +30,11 @@ class Recorder:
         self._used = [recorded.index(name) for name in signals.used]
         self._noisy = [recorded.index(name) for name in noise]
         self._levels = np.array(list(noise.values()))
+        self._billed = [
+            (list(noise).index(name), factor, recorded.index(price), recorded.index(COST))
+            for name, factor, price in signals.terms
+            if name in noise
+        ]
         # Drawn sample by sample, so the noise at a given time depends on the seed alone.
         self._rng = np.random.default_rng([scenario.run.seed, _NOISE_STREAM])
         self._meters = {column: Meter() for own in signals.meters.values() for column in own}
@@ -49,7 +55,9 @@ class Recorder:
         self._carry_on(true, rows, carried)
         if self._noisy:
             noise = self._rng.standard_normal((len(rows), len(self._noisy)))
-            rows[:, self._noisy] += self._levels * noise
+            rows[:, self._noisy] += (noise := self._levels * noise)
+            for which, factor, price, cost in self._billed:
+                rows[:, cost] += factor * noise[:, which] * rows[:, price]
             measured = self._signals.table(rows)
             self._carry_on(measured, rows, carried)
         if len(rows):

@@ -11,6 +11,8 @@ import numpy as np
 from cosim import units
 from cosim.errors import InputError
 from cosim.interfaces import Array
+from cosim.prices import COST, PRICE
+from cosim.problem import TOTAL_READINGS
 from cosim.report import drawing
 from cosim.report.drawing import BLUE, RED, thinned
 from cosim.report.figures import span
@@ -68,6 +70,8 @@ def shown_signal(trace: Any, signal: Mapping[str, str], step: float) -> tuple[An
             values, unit = values / 1000, "kW"
     elif signal["reading"] == "sum":
         unit = f"{signal['unit']} per step".strip()
+    if signal["column"] == COST and signal["reading"] in TOTAL_READINGS and unit.endswith("/s"):
+        values, unit = 3600 * values, f"{unit.removesuffix('/s')}/h"
     return values, titled(signal["name"], unit)
 
 
@@ -91,7 +95,8 @@ class Stretch:
 
     def line(self, axes: Any, column: str, colour: str = BLUE) -> None:
         self._plot(axes, self._trace[column], color=colour, linewidth=0.8)
-        axes.set_ylabel(titled(column, self._summary["trace"]["units"].get(column, "")))
+        name = column.replace(PRICE, "price")
+        axes.set_ylabel(titled(name, self._summary["trace"]["units"].get(column, "")))
 
     def signal(self, axes: Any, signal: Mapping[str, str], colour: str = BLUE) -> None:
         values, label = shown_signal(self._trace, signal, self._summary["trace"]["step"])

@@ -1,4 +1,4 @@
-"""Convert units where a context signal meets an input, and a variable meets another in a sum."""
+"""Convert units where a context signal meets an input, and in sums, limits and priced terms."""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +8,7 @@ from cosim import units
 from cosim.errors import InputError, collecting, suggest
 from cosim.interfaces import Variable
 from cosim.prices import PRICE
+from cosim.problem import AMOUNT_READINGS
 from cosim.scenario import Scenario
 
 Variables = Mapping[str, Variable]
@@ -20,6 +21,14 @@ class Feed(NamedTuple):
     signal: str
     scale: float
     offset: float
+
+
+class Term(NamedTuple):
+    variable: str
+    #: From its value, or its increase, to kWh; for a power, to kWh per second.
+    factor: float
+    #: The column of the trace that has its price.
+    price: str
 
 
 def feeds(scenario: Scenario, signals: Mapping[str, str], variables: Variables) -> list[Feed]:
@@ -118,3 +127,36 @@ def limit_conversions(
     if faults:
         raise InputError(*faults)
     return found
+
+
+def priced_terms(scenario: Scenario, known: Mapping[str, str]) -> list[Term]:
+    """Return the terms of an objective that has a price. `known` has the variables' units."""
+    formula, reading, price = (
+        scenario.objective.minimize,
+        scenario.readings[0],
+        scenario.objective.price,
+    )
+    if callable(formula) or reading in ("max", "min"):
+        what = "a function" if callable(formula) else f'the reading "{reading}"'
+        raise InputError(f"it is a price of energy, and cannot be put on {what}; remove one")
+    weights = {formula: 1.0} if isinstance(formula, str) else formula
+    if isinstance(price, Mapping) and price.keys() != weights.keys():
+        raise InputError(f"give one price, or one for each of {', '.join(weights)}")
+    if any(name not in known for name in weights):
+        return []  # which is reported with the other names
+    unit = units.of_formula(formula, known)
+    power, energy = units.factor(unit, "W") / 3.6e6, units.factor(unit, "J") / 3.6e6
+    factor = energy if reading in AMOUNT_READINGS else power
+    if math.isnan(power) and math.isnan(energy):
+        fault = f"is in {unit}" if unit else "has no unit"
+        raise InputError(
+            f"it needs a power or an energy, but objective.minimize {fault}; "
+            f'state it, as in plant.units = {{ "{next(iter(weights))}" = "W" }}'
+        )
+    if math.isnan(factor):
+        fitting = '"integral"' if math.isnan(energy) else '"increase" for a meter, or else "sum"'
+        raise InputError(f"objective.minimize is in {unit}, so set objective.reading = {fitting}")
+    return [
+        Term(name, weight * factor, f"{PRICE}.{name}" if isinstance(price, Mapping) else PRICE)
+        for name, weight in weights.items()
+    ]

@@ -9,6 +9,7 @@ from cosim.errors import RunError, blame
 from cosim.interfaces import Array
 from cosim.prices import COST, ENERGY, price_columns
 from cosim.problem import STEADY_READINGS
+from cosim.scenario.conversions import limit_conversions, priced_terms
 from cosim.scenario.sections import Scenario
 
 
@@ -25,12 +26,8 @@ class Signals:
     bill's energy.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        conversions: Mapping[tuple[str, str], tuple[float, float]] | None = None,
-    ) -> None:
-        """`conversions` are those of limits that are variables, as `limit_conversions` has them."""
+    def __init__(self, scenario: Scenario, units: Mapping[str, str] | None = None) -> None:
+        """Without the recorded variables' `units`, it is good for names only."""
         objective, limits = scenario.objective.minimize, scenario.constraints
         prices, billed = list(price_columns(scenario.objective)), formula_variables(objective)
         objective = COST if prices else objective
@@ -49,7 +46,7 @@ class Signals:
         )
         #: Name = (variable, scale, offset). A limit that is converted gets a name of its own.
         lines = {n: (n, 1.0, 0.0) for limit in self.constraints for n in limit.variables}
-        for (name, side), line in (conversions or {}).items():
+        for (name, side), line in limit_conversions(scenario, units or {}).items():
             i, own = self.names.index(name, 1) - 1, f"constraints.{name}.{side}"
             lines[own] = getattr(self.constraints[i], side), *line
             self.constraints[i] = self.constraints[i].replace(**{side: own})
@@ -70,6 +67,8 @@ class Signals:
             if self.readings[i] == "increase" and trust is not True and key not in trust
             if i or not prices  # a bill mends its own meters, and may fall
         }
+        #: The terms of a bill, through which a sensor's noise reaches the cost.
+        self.terms = priced_terms(scenario, units) if units and COST in units else []
         self.derived = [
             i for i, formula in enumerate(self.formulas) if not isinstance(formula, str)
         ]

@@ -17,6 +17,8 @@ from cosim.storage.signal_units import kwh
 
 #: An objective keeps rising if it gains this share of its whole rise in this many windows.
 _RISE_SHARE, _RISING_WINDOWS = 1e-3, 3
+#: Samples are taken in blocks, of which only those with a fall are gone through one by one.
+_BLOCK = 4096
 _CHOICES = 'A power is read as "integral", the energy of each step as "sum", a meter as "increase".'
 
 
@@ -29,13 +31,17 @@ def misread_totals(
     if not records or len(trace) < records[-1].rows:
         return
     trace, objective = trace[: records[-1].rows], summary["signals"][0]
-    yield from _rising(objective, trace[:, columns.index(objective["column"])], records)
+    found = list(_rising(objective, trace[:, columns.index(objective["column"])], records))
+    if objective["reading"] == "integral" and not found and kwh(1.0, objective["unit"]) > 0:
+        found.append(
+            f"the objective '{objective['name']}' is an energy, in {objective['unit']}, so its "
+            f'"integral" is none. {_CHOICES}'
+        )
     # A meter begins again with its plant.
     starts = [r.rows for r in records[:-1] if r.failure or scenario["window"].get("restart")]
     trust = scenario["run"].get("trust") or []
     formulas = {"objective": scenario["objective"]["minimize"]}
     formulas |= {name: own.get("of", name) for name, own in scenario["constraints"].items()}
-    found = []
     for signal, (key, formula) in zip(summary["signals"], formulas.items(), strict=True):
         if signal["reading"] == "increase" and trust is not True and key not in trust:
             names = [formula] if isinstance(formula, str) else list(formula)
@@ -48,7 +54,8 @@ def misread_totals(
 def _meter(name: str, key: str, parts: Sequence[Array], summary: Mapping[str, Any]) -> list[str]:
     meters, unit = [Meter() for _ in parts], summary["trace"]["units"].get(name, "")
     for meter, part in zip(meters, parts, strict=True):
-        meter.total(np.array(part))
+        for first in range(0, len(part), _BLOCK):
+            meter.total(np.array(part[first : first + _BLOCK]))
     firsts = np.cumsum([0, *map(len, parts)]).tolist()
     breaks = [(first, b) for first, m in zip(firsts, meters, strict=False) for b in m.breaks]
     falls, rises = sum(m.falls for m in meters), sum(m.rises for m in meters)

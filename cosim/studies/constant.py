@@ -19,7 +19,6 @@ from cosim.interfaces import Array
 from cosim.problem import Constraint, Values
 from cosim.results import Run
 from cosim.scenario import Scenario
-from cosim.scenario.conversions import limit_conversions
 from cosim.scenario.signals import Signals
 from cosim.space import Space
 from cosim.storage.key_figures import merit
@@ -116,9 +115,7 @@ def find_constants(parts: Parts, budgets: Sequence[Limits], workers: Workers) ->
 def _trial(scenario: Scenario, budgets: Sequence[Limits]) -> dict[str, Any]:
     with scratch_folder() as scratch:
         run = runner.run_quietly(scenario, scratch)
-        excesses = _excesses(
-            run, Signals(scenario, limit_conversions(scenario, run.summary["trace"]["units"]))
-        )
+        excesses = _excesses(run, Signals(scenario, run.summary["trace"]["units"]))
     row = run_row(run.summary)
     margins = [[margin(limits[name], *excesses[name]) for name in limits] for limits in budgets]
     feasible = [keeps(row, limits) for limits in budgets]

@@ -39,7 +39,7 @@ def bindings(documents: Documents, element: Any) -> Iterator[tuple[str, Bound]]:
                     entry.get("target"),
                     Bound(value, unit * converts(entry), transformation(entry)),
                 )
-            if not mapped:
+            if binding.find("ParameterMapping") is None:  # with one, only what it maps applies
                 yield name, Bound(value, unit, Line())
 
 

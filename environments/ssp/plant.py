@@ -19,6 +19,9 @@ from ..start_order import sources_first
 from .documents import Line
 from .structure import Structure
 
+#: The steps into which `cosim init` divides a run that is proposed without one.
+_STEPS = 1000
+
 
 class SspPlant(CoupledPlant):
     """A variable is named as in SSP, such as "subsystem.component.variable".
@@ -174,8 +177,13 @@ class SspDescription:
         # The system's own connectors come first.
         self.variables = dict(sorted(plant.variables.items(), key=lambda item: "." in item[0]))
         self._fmus = {n: FmuDescription(m.fmu) for n, m in plant.structure.models.items() if m.fmu}
-        steps = [step for own in self._fmus.values() if (step := own.experiment.get("stepSize"))]
-        self.experiment = plant.structure.experiment | ({"stepSize": min(steps)} if steps else {})
+        # SSP proposes no step, and a coupling needs a short one.
+        runs = [plant.structure.experiment, *(own.experiment for own in self._fmus.values())]
+        steps = [
+            run.get("stepSize") or (run.get("stopTime", 0) - run.get("startTime", 0)) / _STEPS
+            for run in runs
+        ]
+        self.experiment = runs[0] | {"stepSize": min((s for s in steps if s > 0), default=0.0)}
 
     def refusal(self) -> str | None:
         models = self._structure.models

@@ -95,3 +95,4 @@ def test_the_increase_of_what_is_no_total_is_questioned(options, why):
 def test_energy_per_step_is_summed():
     summary = pump("each", "sum")
     assert (summary["energy_kwh"], summary["mean_reading"]) == (120, 10_000)
+    assert 'each step as "sum"' in pump("each", "integral")["warnings"][0]

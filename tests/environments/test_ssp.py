@@ -164,13 +164,16 @@ def test_units_are_converted_before_the_transformation(pack, units, factor, supp
 
 def test_parameters_by_mapping_in_other_units_and_through_a_connector(pack):
     entry = f'<ssv:MappingEntry source="half" target="sub.k">{linear(2, 0)}</ssv:MappingEntry>'
+    entry += '<ssv:MappingEntry source="air" target="sub.a.T_amb"/>'
     mapping = f"<ssv:ParameterMapping>{entry}</ssv:ParameterMapping>"
     mapping = f"<ssd:ParameterMapping>{mapping}</ssd:ParameterMapping>"
     inner = system(
         "sub", component("a"), link("k", "a.gain", linear(1, 1)), connectors(k="parameter")
     )
-    path = pack(system("root", inner, more=bound({"half": 4, "sub.a.T_amb": "300 K"}, "", mapping)))
-    assert settled(path, "sub.a.gain", "sub.a.T_amb") == pytest.approx([9, 26.85])
+    path = pack(
+        system("root", inner, more=bound({"half": 4, "air": "300 K", "sub.a.tau": 1}, "", mapping))
+    )
+    assert settled(path, "sub.a.gain", "sub.a.T_amb", "sub.a.tau") == pytest.approx([9, 26.85, 30])
 
 
 TWO = component("a", y="output kW") + component("b", u="input K", on="input", hit="inout")

@@ -78,6 +78,16 @@ def test_the_answer_states_cost_and_energy(files):
     assert run_verdict(cosim.run(heater(price=0.5)))[0] == "The cost was 33, for 66 kWh."
 
 
+def test_a_sensors_noise_is_in_the_cost_that_is_told():
+    plain, priced = Script(), Script()
+    for script, price in ((plain, None), (priced, 0.5)):
+        run = cosim.run(heater(supervisor=script, price=price).replace(noise={"P": 0.2}))
+    told = [observation.objective for observation in priced.told]
+    assert told == pytest.approx([0.5 * each.objective / 3600 for each in plain.told])
+    assert sum(told) != pytest.approx(33)
+    assert run.summary["cost"] == pytest.approx(33)
+
+
 def test_a_price_for_each_fuel():
     prices = {"P": "30 ct/kWh", "gas": "80 USD/MWh"}
     summary = cosim.run(heater(minimize={"P": 1, "gas": 1}, price=prices)).summary

@@ -1,5 +1,6 @@
 """The EnergyPlus driver, on a one-room model whose answers are known."""
 
+import hashlib
 import os
 import signal
 import subprocess
@@ -214,6 +215,11 @@ def test_the_model_s_files_are_found_from_its_folder_which_stays_as_it_is(room, 
     (tmp_path / "scratch" / "hours.csv").unlink()
     assert first.trace["EMS:Looked Up"][1::4].tolist() == pytest.approx([58, 60, 62, 64])
     assert sorted(home.iterdir()) == before
+    # As stored runs have it, which know nothing of the table.
+    stored = hashlib.sha256(
+        (home / "room.idf").read_bytes() + (tmp_path / "hours.csv").read_bytes()
+    )
+    assert first.summary["fingerprints"]["plant"] == stored.hexdigest()
     (home / "table.csv").write_text("0,10\n100,110\n")
     assert cosim.run(scenario).summary["fingerprints"] != first.summary["fingerprints"]
 
