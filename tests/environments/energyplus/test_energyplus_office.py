@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, cli
@@ -48,3 +49,14 @@ def test_the_summer_job_fits_its_building():
     parts = assemble(cosim.load_scenario(ROOT / "scenarios" / "summer.toml"))
     assert parts.problem.safe == {"supply_air": 12.8, "chilled_water": 6.7}
     assert [parts.plant.variables[name].unit for name in parts.problem.safe] == ["degC", "degC"]
+
+
+def test_the_bill_of_the_precooling_job():
+    short = {"run.duration": "2 d", "run.baseline": False}
+    file = Path(__file__).parents[3] / "scenarios" / "precooling.toml"
+    run = cosim.run(cosim.load_scenario(file, supervisor="fixed", overrides=short))
+    meters = run.trace[["building.Cooling:Electricity", "building.Fans:Electricity"]]
+    kwh = meters.sum(axis=1) / 3.6e6
+    peak = kwh[(24 + 19) * 3600] - kwh[(24 + 14) * 3600]  # the second day is a Monday
+    assert peak > 10
+    assert run.summary["cost"] == pytest.approx(0.08 * kwh.iloc[-1] + 0.32 * peak)
