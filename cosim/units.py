@@ -109,7 +109,8 @@ def link(
     if applied == 1 and (line := _line(have, want)):
         return line
     if not includes(applied or 1.0, have, want):
-        why = f"its factor {applied:g} is taken to convert it" if applied else "that is turned off"
+        why = "plant.convert_units is false"
+        why = why if applied is None else f"its factor {applied:g} is taken to convert it"
         why = "no conversion is known" if applied == 1 else why
         warn(f"{source} ({have}) feeds {target} ({want}) unconverted, since {why}")
     return 1.0, 0.0

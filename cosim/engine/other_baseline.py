@@ -21,6 +21,8 @@ def under_conditions_of(run: Scenario, other: Scenario) -> Scenario:
     if not run.run.duration:  # the start-up windows count too
         total = (run.run.windows or DEFAULT_WINDOWS) + len(run.also_safe)
         length = {"windows": max(total - len(other.also_safe), 1), "duration": None}
+    if not run.window.fixed:  # they end on the run's steps
+        length["step"] = run.run.step
     objective = other.objective.replace(reading=other.readings[0])
     if objective.price is None or run.objective.price is None:
         objective = objective.replace(price=run.objective.price, currency=run.objective.currency)

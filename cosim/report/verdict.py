@@ -139,7 +139,12 @@ def _limit(signal: Mapping[str, str], c: Mapping[str, Any], scenario: Mapping[st
 def _saving(summary: Mapping[str, Any]) -> str:
     share, objective = summary["saving"], summary["signals"][0]
     if run_folder.holds_safe_point(summary) and not run_folder.needs_baseline(summary):
-        return "This run held the safe set-points, against which savings are measured."
+        held = (
+            "held the safe set-points"
+            if summary["scenario"]["setpoints"]
+            else "left the plant to its own control"
+        )
+        return f"This run {held}, against which savings are measured."
     if share is None:
         if summary["baseline"]:
             return (

@@ -1,9 +1,10 @@
+import json
 import math
 import subprocess
 import sys
 
 import pytest
-from helpers import lag_scenario
+from helpers import interrupt, lag_scenario
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -98,6 +99,19 @@ def fed(folder, unit, **options):
 def test_a_column_is_converted_once(tmp_path, caplog, options, watts, warns):
     assert fed(tmp_path, "kW", **options) == pytest.approx(watts)
     assert ("unconverted" in caplog.text) == warns
+
+
+def test_a_run_of_an_earlier_format_carries_on_as_it_began(tmp_path, caplog):
+    fed(tmp_path, "kW")
+    context = {"path": tmp_path / "load.csv", "inputs": {"x": "load"}}
+    old = loads(context=context, plant={"python": Loads, "convert_units": False})
+    cosim.run(old, out := tmp_path / "run", report=False)
+    summary = json.loads((out / "summary.json").read_text("utf-8")) | {"format_version": 2}
+    del summary["scenario"]["plant"]["convert_units"]
+    (out / "summary.json").write_text(json.dumps(summary))
+    interrupt(out, 1)
+    assert set(cosim.resume(out, loads(context=context), report=False).trace["x"]) == {2}
+    assert "load (kW) feeds x (W) unconverted" in caplog.text
 
 
 def test_another_kind_of_unit_is_refused(tmp_path):

@@ -195,6 +195,13 @@ def test_another_scenario_as_the_baseline(files, tmp_path, capsys):
     assert (summary["cost"], summary["baseline"]) == (whole["cost"], whole["baseline"])
 
 
+def test_another_scenario_repeats_adaptive_windows_and_follows_overrides(files, tmp_path):
+    changes = {"window.policy": "adaptive", "run.duration": "12 h", "objective.price": 2}
+    run = cosim.run(cosim.load_scenario(write_job(tmp_path, TODAY), overrides=changes))
+    assert run.baseline.windows["end"].tolist() == run.windows["end"].tolist()
+    assert (run.summary["cost"], run.summary["baseline"]["cost"]) == pytest.approx((48, 96))
+
+
 def test_a_changed_tariff_is_not_resumed(files, tmp_path):
     cosim.run(write_job(tmp_path, TODAY), tmp_path / "out", report=False)
     interrupt(tmp_path / "out", 2)
