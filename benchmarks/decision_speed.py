@@ -5,6 +5,7 @@ import time
 import warnings
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import common
 import numpy as np
@@ -13,6 +14,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import cosim
+from controllers.gp.kernel import PlantKernel
+from controllers.gp.regressor import Regressor
 from controllers.vacbo import Vacbo
 from cosim.engine.assembly import assemble
 from cosim.problem import Values
@@ -94,18 +97,31 @@ def wide_problem(
     return problem, Mixer(problem, seed)
 
 
+def mean_decision(setpoints: int, limits: int, seed: int) -> float:
+    """Return the mean in ms over a run of 150 windows, in CPU time."""
+    problem, plant = wide_problem(setpoints, limits, 150, seed)
+    supervisor, began = Vacbo(problem, seed=seed), time.process_time()
+    for window in range(151):
+        context = plant.weather()
+        point = supervisor.ask(context) if window else problem.safe
+        values = plant.readings(point, context)
+        supervisor.tell(cosim.Observation(point, context, *values, initial=not window))
+    return 1e3 * (time.process_time() - began) / 150
+
+
 def by_size() -> pd.DataFrame:
-    """Return the mean over a run of 150 windows, for three seeds."""
+    """The smaller is also timed without each fast path."""
 
-    def mean(setpoints: int, limits: int, seed: int) -> float:
-        problem, plant = wide_problem(setpoints, limits, 150, seed)
-        supervisor, began = Vacbo(problem, seed=seed), time.perf_counter()
-        for window in range(151):
-            context = plant.weather()
-            point = supervisor.ask(context) if window else problem.safe
-            values = plant.readings(point, context)
-            supervisor.tell(cosim.Observation(point, context, *values, initial=not window))
-        return 1e3 * (time.perf_counter() - began) / 150
+    def full_gradient(kernel: PlantKernel, x: Any) -> Any:
+        k, gradient = kernel(x, eval_gradient=True)
+        return k, lambda w: np.tensordot(w, gradient)
 
-    sizes = {"3 set-points, 1 limit": (3, 1), "12 set-points, 12 limits": (12, 12)}
-    return pd.DataFrame([{k: mean(*size, seed) for k, size in sizes.items()} for seed in range(3)])
+    rounds = []
+    for seed in range(3):
+        rounds.append({"3 set-points, 1 limit": mean_decision(3, 1, seed)})
+        with patch.object(Regressor, "predict", GaussianProcessRegressor.predict):
+            rounds[-1]["without the fast prediction"] = mean_decision(3, 1, seed)
+        with patch.object(PlantKernel, "with_gradient", full_gradient):
+            rounds[-1]["without the contracted gradient"] = mean_decision(3, 1, seed)
+        rounds[-1]["12 set-points, 12 limits"] = mean_decision(12, 12, seed)
+    return pd.DataFrame(rounds)
