@@ -28,12 +28,8 @@ def review(signal: Signal, spans: Array) -> Signal:
     if len(signal.readings) >= settings.FEW:
         accounts += [other.tuned(spans) for other in _alternatives(signal, accounts[0])]
     best = max(accounts, key=score) if len(accounts) > 1 else accounts[0]
-    # Two outliers in quick turn are not both false. A limit's are the boundary's to explain.
-    latest = [
-        r for r in best.outliers if signal.readings[-1].window - r.window < settings.RECURRENCE
-    ]
-    if signal.model.kind.cap is None and len(latest) > 1:
-        best = _moved(best, back=latest).tuned(spans, afresh=True)
+    if signal.model.kind.cap is None and (again := _recurring(best)):
+        best = _moved(best, back=again).tuned(spans, afresh=True)
     return replace(best, outliers=best.outliers[-_MOST_OUTLIERS:])
 
 
@@ -75,6 +71,22 @@ def hits(limit: Signal, cause: int) -> list[Hit]:
         for r in [*high, *limit.readings]
         for costly, surprise in [(bool(r.caps > settings.COSTLY), r.z > settings.SURPRISE)]
         if (r in high or (costly and r.z > 1)) and r.window > max(limit.changes, default=-1)
+    ]
+
+
+def _recurring(objective: Signal) -> list[Reading]:
+    """Return the outliers that came again soon, by about as much. Those are not false.
+
+    A limit's are the boundary's to explain.
+    """
+    pairs = list(zip(objective.outliers, errors(objective), strict=True))
+    return [
+        reading
+        for reading, error in pairs
+        if any(
+            0 < abs(other.window - reading.window) < settings.RECURRENCE and 0.5 < own / error < 2
+            for other, own in pairs
+        )
     ]
 
 
