@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from cosim.interfaces import Array
@@ -166,7 +167,9 @@ class BayesianSupervisor:
         known, limits = self.known_ground(search, context, advice=True), self.surrogate.signals[1:]
         # A limit that has only read its floor holds where it was tried, and `known` keeps to that.
         levels = np.array([1e100 * limit.at_floor for limit in limits])
-        least = np.log(RECOMMEND_CONFIDENCE)
+        # Where the model is less sure even of the safe point, that is no better refuge.
+        of_safe = log_within(search.pool[: len(self.space.safe)], levels).max()
+        least = np.clip(of_safe, log_ndtr(settings.INSIDE), np.log(RECOMMEND_CONFIDENCE))
         best = search.best(
             lambda b: -b.mean - b.std, lambda b: log_within(b, levels) - least, known
         )

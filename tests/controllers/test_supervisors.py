@@ -48,6 +48,13 @@ def test_the_recommendation_follows_the_limit_with_the_context(supervisor):
     assert run.recommend({"z": 1})["u"] <= 0.5
 
 
+def test_a_limit_that_is_as_noisy_at_the_safe_point_does_not_send_advice_there():
+    supervisor, rng = Vacbo(ONE, seed=0), np.random.default_rng(0)
+    for u in np.linspace(0.1, 0.9, 80):
+        supervisor.tell(seen(u, 1 - u, rng.normal(-1.2, 1), prior=True))
+    assert supervisor.recommend({})["u"] > 0.5
+
+
 def test_vabo_is_blind_to_the_context():
     assert cosim.run(bowl_scenario(supervisor="vabo")).policy["u"].nunique() == 1
 
