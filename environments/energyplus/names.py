@@ -57,7 +57,7 @@ _known: dict[str, Names] = {}
 
 def find_names(idf: Idf, weather: Path) -> Names:
     """Any `weather` will do."""
-    if (model := idf.fingerprint + idf.files_fingerprint) not in _known:
+    if (key := idf.fingerprint + idf.files_fingerprint) not in _known:
         # EnergyPlus names the kinds of variable freely, but their keys only once they are wanted.
         # That takes two runs. Half of each is loading, which they do side by side.
         with (
@@ -70,8 +70,8 @@ def find_names(idf: Idf, weather: Path) -> Names:
             model = idf.copy(_DAY, _DAY, [(name, "*") for name in kinds], brief=True)
             (points, step), text = _set_up(idf, model, second, "eplusout.eso")
         reported = [entry for entry in _REPORTED.findall(text) if entry[1] in kinds]
-        _known[model] = _name(idf, points, reported, kinds, step)
-    return _known[model]
+        _known[key] = _name(idf, points, reported, kinds, step)
+    return _known[key]
 
 
 def _set_up(idf: Idf, model: str, process: EnergyPlusProcess, dictionary: str) -> tuple[Any, str]:
