@@ -75,17 +75,18 @@ def hits(limit: Signal, cause: int) -> list[Hit]:
 
 
 def _recurring(objective: Signal) -> list[Reading]:
-    """Return the outliers that came again soon, by about as much. Those are not false.
+    """Return the outliers that came again at once, or soon and by about as much.
 
-    A limit's are the boundary's to explain.
+    Those are not false. A limit's are the boundary's to explain.
     """
     pairs = list(zip(objective.outliers, errors(objective), strict=True))
     return [
         reading
         for reading, error in pairs
         if any(
-            0 < abs(other.window - reading.window) < settings.RECURRENCE and 0.5 < own / error < 2
+            (gap == 1 and own * error > 0) or (gap < settings.RECURRENCE and 0.5 < own / error < 2)
             for other, own in pairs
+            if (gap := abs(other.window - reading.window))
         )
     ]
 

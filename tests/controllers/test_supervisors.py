@@ -49,9 +49,10 @@ def test_the_recommendation_follows_the_limit_with_the_context(supervisor):
 
 
 def test_a_limit_that_is_as_noisy_at_the_safe_point_does_not_send_advice_there():
-    supervisor, rng = Vacbo(ONE, seed=0), np.random.default_rng(0)
-    for u in np.linspace(0.1, 0.9, 80):
-        supervisor.tell(seen(u, 1 - u, rng.normal(-1.2, 1), prior=True))
+    supervisor = Vacbo(ONE, seed=0)
+    for u in np.linspace(0.1, 0.9, 20):
+        for noise in (-1.3, -0.4, 0.4, 1.3):  # so the limit holds with about 90 % at best
+            supervisor.tell(seen(u, 1 - u, noise - 1 - u / 3, prior=True))
     assert supervisor.recommend({})["u"] > 0.5
 
 

@@ -74,8 +74,8 @@ def test_warm_start_from_a_run_or_a_table(tmp_path):
             (earlier.windows["heat"] - 5).tolist()
         )
         assert run.summary["constraints"]["heat"]["violation_cost"] == 0
-    warm = cosim.run(bowl_scenario(run={"windows": 2}, supervisor={"warm_start": tmp_path / "run"}))
-    assert warm.windows["u"].tolist()[1:] == pytest.approx([0.5, 0.6], abs=0.03)
+    warm = cosim.run(bowl_scenario(run={"windows": 3}, supervisor={"warm_start": tmp_path / "run"}))
+    assert warm.windows["u"].tolist()[2:] == pytest.approx([0.6, 0.5], abs=0.03)  # one to confirm
 
 
 def test_warm_start_names_a_missing_column(tmp_path):
