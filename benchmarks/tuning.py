@@ -30,7 +30,7 @@ PARTS = {
     "Warp": {f"settings.{own}MEDIANS": {"bend": 1e-6} for own in ("", "LIMIT_")},
     "Censoring": {"gp.model.floor_of": lambda *_: None},
     "Trend": {"settings.TREND": 0.0, "settings.WINDOW_TREND": 0.0},
-    "Outliers and changes": {"settings.FEW": math.inf},
+    "Outliers, changes and plateaus": {"settings.FEW": math.inf},
     "Boundary": {"vacbo.anomalies.hits": lambda *_: []},
     "Lipschitz radius": {"settings.LEAST_RADIUS": 0.25},
     "Scouting": {"settings.SCOUTING_BUDGET": -1.0},
