@@ -69,12 +69,12 @@ class BayesianSupervisor:
     def make_models(self, of_objective: Any, of_limits: Any, noise: float) -> list[Model]:
         """Return the objective's, then each limit's, with the user's kernels where given."""
         space, limits = self.space, self.problem.constraints.values()
-        whole = bool({limit.reading for limit in limits} - {None, "mean", *STEADY_READINGS})
+        readings, own = {limit.reading for limit in limits}, self.problem.reading
+        whole = bool(readings - {None, "mean", *STEADY_READINGS})
         # Safe points are chosen on the costly side, so the objective falls away from their bounds.
         trend = (2 * space.safe[0] - 1) / math.sqrt(max(space.size / 3, 1))
         trend *= settings.WINDOW_TREND if whole else settings.TREND
         # A tuner may not say how its objective is read. Beside kelvin-hours it is a total.
-        readings, own = {limit.reading for limit in limits}, self.problem.reading
         total = whole and (own not in STEADY_READINGS if own else "exceedance" in readings)
         kinds = [Kind(None, trend, space.notch, total)]
         for limit in limits:  # an exceedance's cap is in unit × hours, and its margin is not
@@ -194,6 +194,7 @@ class BayesianSupervisor:
         limits, clear = self.surrogate.signals[1:], self.clear(context, advice)
         tolerated = np.zeros(len(limits)) if tolerated is None else tolerated
         centres = search.pool[: len(self.space.safe) + len(self.boundary.good)]
+        further = None if advice else self.further()
         if advice:
             unseen = any(limit.at_floor for limit in limits)
             radii = np.full(len(centres.points), 0.0 if unseen else settings.SAME)
@@ -205,8 +206,8 @@ class BayesianSupervisor:
         def margins(belief: Belief) -> Array:
             apart = trust_region.distances(self.space, belief.points, centres.points)
             inside = (radii - apart).max(axis=1)
-            if not advice:
-                inside = np.maximum(inside, self.further(belief.points, apart.min(axis=1)))
+            if further:
+                inside = np.maximum(inside, further(belief.points, apart.min(axis=1)))
             return np.column_stack([inside, clear(belief)])
 
         return margins
@@ -214,9 +215,9 @@ class BayesianSupervisor:
     def longest_radius(self) -> float:
         return settings.RADIUS / (1 + sum(edge.level for edge in self.boundary.edges)) ** 2
 
-    def further(self, points: Array, apart: Array) -> Array | float:
-        """Return margins that admit more points, which lie that far `apart` from the centres."""
-        return -np.inf
+    def further(self) -> Callable[[Array, Array], Array] | None:
+        """Return margins that admit more points, given those and their distance to the centres."""
+        return None
 
     def retreat(self, search: Search, known: Score) -> tuple[Belief, str]:
         """With nothing admitted: a safe point, unless the data speak against it here."""

@@ -69,12 +69,14 @@ class Prior:
     def agreement(self, signals: Sequence[Signal]) -> dict[str, dict[str, Any]]:
         """Return for each signal the share of its variance that the prior alone has foretold."""
         return {
-            signal.name: {"explained": max(1 - missed, 0.0), "used": signal.borrowed is not None}
+            signal.name: {"explained": self._explained(signal), "used": signal.borrowed is not None}
             for signal in signals
             if signal.name in self._sources and len(signal.readings) >= _TO_JUDGE
-            for spread in [np.var([r.y for r in signal.readings]) + 1e-300]
-            for missed in [min(float(self._errors(signal).var()), spread) / float(spread)]
         }
+
+    def _explained(self, signal: Signal) -> float:
+        spread = np.var([reading.y for reading in signal.readings]) + 1e-300
+        return float(1 - min(self._errors(signal).var(), spread) / spread)
 
     def _errors(self, signal: Signal) -> Array:
         own = signal.data(signal.readings)

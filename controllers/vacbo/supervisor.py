@@ -158,12 +158,16 @@ class Vacbo(BayesianSupervisor):
     def longest_radius(self) -> float:
         return min(super().longest_radius(), settings.SAME if self._unchecked() else 1.0)
 
-    def further(self, points: Array, apart: Array) -> Array | float:
+    def further(self) -> Callable[[Array, Array], Array] | None:
         """Ground that a rehearsal has tried is approached faster, as long as nothing is amiss."""
         if not (prior := self._prior_in_use()) or self.longest_radius() < settings.RADIUS:
-            return -np.inf
-        near = settings.PRIOR_NEAR - distances(self.space, points, prior.ground).min(axis=1)
-        return np.asarray(np.minimum(settings.PRIOR_RADIUS - apart, near))
+            return None
+
+        def margins(points: Array, apart: Array) -> Array:
+            near = settings.PRIOR_NEAR - distances(self.space, points, prior.ground).min(axis=1)
+            return np.asarray(np.minimum(settings.PRIOR_RADIUS - apart, near))
+
+        return margins
 
     def to_snapshot(self) -> Any:
         """Return the state as JSON data; None if it holds objects of the user's."""
